@@ -1,0 +1,1 @@
+"""A path tracer in Python and Taichi."""

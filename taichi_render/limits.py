@@ -1,0 +1,11 @@
+"""Sizes above which input is refused before memory is taken for it."""
+
+MAX_PICTURE_SIDE = 32_768
+MAX_PICTURE_PIXELS = 16_384 * 16_384
+MAX_TRIANGLES = 100_000_000
+MAX_INSTANCES = 10_000_000
+MAX_NESTING = 200
+MAX_BOUNCES = 1024
+MAX_SPP = 1 << 24
+# Squares and products of coordinates must stay within float32.
+MAX_COORDINATE = 1e12

@@ -1,0 +1,243 @@
+"""Materials. The formulas stand beside their code in `kernels/materials`."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from taichi_render.scene.base import Table, fail_at, suggest
+from taichi_render.scene.metals import METALS
+from taichi_render.scene.values import (
+    BLACK,
+    WHITE,
+    Color,
+    ColorOrTexture,
+    ExponentOrTexture,
+    Fraction,
+    FractionOrTexture,
+    Number,
+    TextureRef,
+    grey,
+)
+
+Distribution = Literal["ggx", "beckmann"]
+Ior = Annotated[float, Field(strict=True, ge=0.1, le=1000)]
+
+
+class Bump(Table):
+    """A height map that tilts the normal by its gradient."""
+
+    texture: str
+    """The name of an entry of `textures`; its luminance is the height."""
+    strength: Number = 0.01
+    """The height in metres of a value of 1."""
+
+
+class NormalMap(Table):
+    """A tangent-space normal map: red along +u, green along +v, blue out of the surface."""
+
+    texture: str
+    """The name of an entry of `textures`."""
+    strength: Number = 1.0
+    """Multiplies the normal's red and green parts."""
+
+
+class MaterialBase(Table):
+    """Keys of every material."""
+
+    emission: ColorOrTexture = BLACK
+    """Radiance that leaves the front face."""
+    emission_sides: Literal["front", "both"] = "front"
+    """Whether the back face emits too."""
+    opacity: FractionOrTexture = 1.0
+    """The share of rays that meet the surface. A texture gives its alpha, if it has one."""
+    opacity_cutoff: Fraction | None = None
+    """Make `opacity` 1 from this value up, and 0 below."""
+    bump: Bump | None = None
+    """A height map."""
+    normal_map: NormalMap | None = None
+    """A tangent-space normal map."""
+    backface: Literal["shade", "black", "cull"] = "shade"
+    """The back of an opaque surface is like its front, is black, or is hidden from the camera."""
+
+    def texture_uses(self) -> Iterator[tuple[str, TextureRef | Bump | NormalMap]]:
+        """Each key that names a texture, with its value."""
+        for key, value in self:
+            if isinstance(value, TextureRef | Bump | NormalMap):
+                yield key, value
+
+
+class Diffuse(MaterialBase):
+    """A matte surface, by Lambert's law."""
+
+    type: Literal["diffuse"] = "diffuse"
+    color: ColorOrTexture = grey(0.5)
+    """The share of light reflected."""
+
+
+class Phong(MaterialBase):
+    """The Phong and Blinn models; energy-conserving under the physical integrators."""
+
+    type: Literal["phong"] = "phong"
+    color: ColorOrTexture = WHITE
+    """Tints the ambient and diffuse terms."""
+    ka: ColorOrTexture = grey(0.1)
+    """The ambient coefficient."""
+    kd: ColorOrTexture = grey(0.7)
+    """The diffuse coefficient."""
+    ks: ColorOrTexture = grey(0.2)
+    """The specular coefficient."""
+    shininess: ExponentOrTexture = 32.0
+    """The highlight's exponent."""
+    highlight: Literal["phong", "blinn"] = "phong"
+    """(R·V)ⁿ or (N·H)ⁿ."""
+    metallic: bool = False
+    """Tint the highlight by `color`."""
+    specular_color: ColorOrTexture = WHITE
+    """Tints the highlight, unless `metallic`."""
+    fresnel: bool = False
+    """Raise ks towards 1 at grazing light."""
+    kr: ColorOrTexture = BLACK
+    """The weight of the mirror ray."""
+    kt: ColorOrTexture = BLACK
+    """The weight of the transmitted ray."""
+    ior: Ior = 1.5
+    """The index of refraction."""
+    transparency: Literal["refract", "interpolated", "filtered"] = "refract"
+    """Bend the transmitted ray, blend with what lies behind, or tint that by `color`."""
+    roughness: FractionOrTexture = 0.0
+    """Blurs the mirror and transmitted rays, where rays are sampled."""
+
+
+class CookTorrance(MaterialBase):
+    """The Cook–Torrance model, with Torrance–Sparrow masking and the exact Fresnel term."""
+
+    type: Literal["cook_torrance"] = "cook_torrance"
+    color: ColorOrTexture = WHITE
+    """Tints the ambient and diffuse terms."""
+    ka: ColorOrTexture = grey(0.1)
+    """The ambient coefficient."""
+    kd: ColorOrTexture = grey(0.7)
+    """The diffuse coefficient."""
+    ks: ColorOrTexture = grey(0.2)
+    """The specular coefficient."""
+    roughness: FractionOrTexture = 0.3
+    """m, the RMS slope of the facets."""
+    f0: ColorOrTexture = grey(0.04)
+    """Reflectance at normal incidence."""
+    distribution: Distribution = "beckmann"
+    """The distribution of facet normals."""
+
+
+class Conductor(MaterialBase):
+    """A smooth or rough metal."""
+
+    type: Literal["conductor"] = "conductor"
+    color: ColorOrTexture = WHITE
+    """Reflectance at normal incidence; with `metal` or `eta` and `k`, a tint."""
+    metal: str | None = None
+    """aluminium, brass, chromium, copper, gold, iron, nickel, platinum, silver, ..."""
+    eta: Color | None = None
+    """The real part of the index of refraction."""
+    k: Color | None = None
+    """The imaginary part of the index of refraction."""
+    roughness: FractionOrTexture = 0.0
+    """Perceptual: α = roughness²."""
+    distribution: Distribution = "ggx"
+    """The distribution of facet normals."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._refuse_together("metal", "eta", "k")
+        if (self.eta is None) != (self.k is None):
+            raise ValueError("'eta' and 'k' go together")
+        if self.metal is not None and self.metal not in METALS:
+            hint = suggest(self.metal, list(METALS))
+            raise fail_at(("metal",), f"unknown metal '{self.metal}'; {hint}")
+        return self
+
+
+class Dielectric(MaterialBase):
+    """Smooth or frosted glass or water. Its front faces point out of it."""
+
+    type: Literal["dielectric"] = "dielectric"
+    ior: Ior = 1.5
+    """The index of refraction, inside over outside."""
+    roughness: FractionOrTexture = 0.0
+    """Perceptual: α = roughness²."""
+    distribution: Distribution = "ggx"
+    """The distribution of facet normals."""
+    thin: bool = False
+    """A pane with both of its sides in one surface: light goes straight through."""
+    absorption: Color = BLACK
+    """Beer's law: exp(−absorption × metres) of the light is left."""
+    color: ColorOrTexture = WHITE
+    """Tints light each time that it crosses the surface."""
+    specular_color: ColorOrTexture = WHITE
+    """Tints reflected light."""
+
+
+class Plastic(MaterialBase):
+    """Pigment under a smooth or rough dielectric coat."""
+
+    type: Literal["plastic"] = "plastic"
+    color: ColorOrTexture = grey(0.5)
+    """The pigment's reflectance."""
+    ior: Ior = 1.5
+    """The coat's index of refraction."""
+    roughness: FractionOrTexture = 0.0
+    """Perceptual: α = roughness²."""
+    distribution: Distribution = "ggx"
+    """The distribution of facet normals."""
+    specular_color: ColorOrTexture = WHITE
+    """Tints the coat's reflection."""
+    color_shift: bool = True
+    """Let scattering under the coat deepen the colour, as it does in nature."""
+
+
+class Principled(MaterialBase):
+    """glTF's metallic-roughness material, with transmission, volume, clearcoat and sheen."""
+
+    type: Literal["principled"] = "principled"
+    color: ColorOrTexture = grey(0.8)
+    """The base colour."""
+    metallic: FractionOrTexture = 0.0
+    """0 is a dielectric, 1 a metal."""
+    roughness: FractionOrTexture = 0.5
+    """Perceptual: α = roughness²."""
+    ior: Ior = 1.5
+    """The dielectric's index of refraction."""
+    specular: FractionOrTexture = 1.0
+    """The strength of the dielectric's reflection."""
+    specular_color: ColorOrTexture = WHITE
+    """Tints the dielectric's reflection at normal incidence."""
+    transmission: FractionOrTexture = 0.0
+    """The share of the diffuse light that passes through instead."""
+    thin: bool = False
+    """Transmit as a thin wall does, in place of refracting into a volume."""
+    absorption: Color = BLACK
+    """Beer's law inside the volume, per metre."""
+    clearcoat: FractionOrTexture = 0.0
+    """The strength of a clear layer on top."""
+    clearcoat_roughness: FractionOrTexture = 0.0
+    """That layer's roughness."""
+    clearcoat_normal_map: NormalMap | None = None
+    """That layer's normal map; it does not follow `normal_map`."""
+    sheen_color: ColorOrTexture = BLACK
+    """The colour of cloth's glow at grazing angles."""
+    sheen_roughness: FractionOrTexture = 0.5
+    """How far that glow spreads."""
+
+
+class Unlit(MaterialBase):
+    """A surface that shows its colour whatever the light."""
+
+    type: Literal["unlit"] = "unlit"
+    color: ColorOrTexture = WHITE
+    """The radiance seen from either side."""
+
+
+Material = Annotated[
+    Diffuse | Phong | CookTorrance | Conductor | Dielectric | Plastic | Principled | Unlit,
+    Field(discriminator="type"),
+]

@@ -1,0 +1,113 @@
+"""The whole scene, and the checks that need more than one of its tables."""
+
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from taichi_render.limits import MAX_COORDINATE
+from taichi_render.scene.base import Place, Table, fail_at, scene_errors, suggest
+from taichi_render.scene.camera import Camera
+from taichi_render.scene.lights import Light
+from taichi_render.scene.materials import Material
+from taichi_render.scene.objects import VERTEX_ATTRIBUTES, Mesh, Object
+from taichi_render.scene.settings import DepthCue, Environment, Film, RenderSettings
+from taichi_render.scene.textures import Texture
+
+SCENE_VERSION = 1
+
+
+class Scene(Table):
+    """Everything that a picture depends on. Right-handed, +Y up, metres, degrees, linear RGB."""
+
+    version: int = SCENE_VERSION
+    """The version of the scene format."""
+    camera: Camera = Field(default_factory=Camera)
+    film: Film = Field(default_factory=Film)
+    render: RenderSettings = Field(default_factory=RenderSettings)
+    environment: Environment = Field(default_factory=Environment)
+    depth_cue: DepthCue | None = None
+    textures: dict[str, Texture] = Field(default_factory=dict)
+    materials: dict[str, Material] = Field(default_factory=dict)
+    lights: list[Light] = Field(default_factory=list)
+    objects: list[Object] = Field(default_factory=list)
+
+    _source: Path | None = PrivateAttr(default=None)
+
+    @property
+    def source(self) -> Path | None:
+        """The file that the scene was loaded from."""
+        return self._source
+
+    @field_validator("version")
+    @classmethod
+    def _check_version(cls, version: int) -> int:
+        if version != SCENE_VERSION:
+            raise ValueError(f"this release reads version {SCENE_VERSION}, not {version}")
+        return version
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_default_types(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            for table, default in (("textures", "image"), ("materials", "diffuse")):
+                if isinstance(entries := data.get(table), dict):
+                    typed = {
+                        name: {"type": default, **entry} if isinstance(entry, dict) else entry
+                        for name, entry in entries.items()
+                    }
+                    data = {**data, table: typed}
+        return data
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        for name, material in self.materials.items():
+            for key, use in material.texture_uses():
+                if use.texture not in self.textures:
+                    hint = suggest(use.texture, list(self.textures))
+                    cause = f"unknown texture '{use.texture}'; {hint}"
+                    raise fail_at(("materials", name, key), cause)
+        checked_meshes = set()
+        for index, item in enumerate(self.objects):
+            place = ("objects", index)
+            if item.material is not None and item.material not in self.materials:
+                hint = suggest(item.material, list(self.materials))
+                raise fail_at((*place, "material"), f"unknown material '{item.material}'; {hint}")
+            _check_finite((*place, "instances"), item.instances)
+            if isinstance(item, Mesh) and item.geometry_key() not in checked_meshes:
+                checked_meshes.add(item.geometry_key())
+                _check_mesh(place, item)
+        return self
+
+    def replace(self, **tables: Any) -> "Scene":
+        """A validated scene with these tables replaced, which shares all the others."""
+        with scene_errors():
+            scene = Scene.model_validate({**dict(self), **tables})
+        scene._source = self._source
+        return scene
+
+
+def _check_finite(place: Place, rows: NDArray[Any] | None) -> None:
+    if rows is None or rows.size == 0:
+        return
+    if not (float(rows.min()) >= -MAX_COORDINATE and float(rows.max()) <= MAX_COORDINATE):
+        row = int(np.argwhere(~(np.abs(rows) <= MAX_COORDINATE))[0][0])
+        cause = f"must be finite numbers within ±{MAX_COORDINATE:g}, not {rows[row].tolist()}"
+        raise fail_at((*place, row), cause)
+
+
+def _check_mesh(place: Place, mesh: Mesh) -> None:
+    if mesh.vertices is None or mesh.faces is None:
+        return
+    for key in ("vertices", *VERTEX_ATTRIBUTES):
+        _check_finite((*place, key), getattr(mesh, key))
+    count = len(mesh.vertices)
+    indices = mesh.faces if isinstance(mesh.faces, np.ndarray) else np.concatenate(mesh.faces)
+    if indices.size and (indices.min() < 0 or indices.max() >= count):
+        first = int(np.flatnonzero((indices < 0) | (indices >= count))[0])
+        face_ends = np.cumsum([len(face) for face in mesh.faces])
+        row = int(np.searchsorted(face_ends, first, side="right"))
+        cause = f"vertex index {indices.flat[first]} is outside 0 to {count - 1}"
+        raise fail_at((*place, "faces", row), cause)

@@ -1,0 +1,148 @@
+"""The tables that stand once in a scene: film, render settings, environment and depth cue."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from taichi_render.limits import MAX_BOUNCES, MAX_PICTURE_PIXELS, MAX_PICTURE_SIDE, MAX_SPP
+from taichi_render.scene.base import Table, fail_at
+from taichi_render.scene.values import (
+    BLACK,
+    Color,
+    Fraction,
+    NonNegative,
+    Number,
+    Pixels,
+    Positive,
+    Vec3,
+    Vec4,
+)
+
+Shading = Literal["phong", "gouraud", "flat"]
+ToneMap = Literal["srgb", "linear", "reinhard", "aces", "neutral"]
+Side = Annotated[int, Field(ge=1, le=MAX_PICTURE_SIDE)]
+
+
+class Film(Table):
+    """The picture's size, and how it is filtered and displayed."""
+
+    width: Side = 512
+    """In pixels."""
+    height: Side = 512
+    """In pixels."""
+    filter: Literal["box", "tent", "gaussian", "blackman_harris"] = "box"
+    """The pixel filter, of radius 0.5, 1, 2 (σ = 0.5) or 1.5 pixels."""
+    tonemap: ToneMap = "srgb"
+    """How linear values become those of a PNG, JPEG or TIFF."""
+    exposure: Annotated[float, Field(strict=True, ge=-64, le=64)] = 0.0
+    """In stops, applied before the tone map."""
+    transparent: bool = False
+    """Leave the background out, with an alpha channel. The environment still lights the scene."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.width * self.height > MAX_PICTURE_PIXELS:
+            raise ValueError(f"a picture may have at most {MAX_PICTURE_PIXELS:,} pixels")
+        return self
+
+
+class ShadowBuffer(Table):
+    """The depth maps of `shadows = "buffer"`."""
+
+    resolution: Annotated[int, Field(ge=1, le=8192)] = 1024
+    """Texels along a side of each map."""
+    bias: NonNegative | None = None
+    """In metres. By default it follows the size of a texel and the surface's slope."""
+    filter: Annotated[int, Field(ge=1, le=15)] = 1
+    """Average the depth test over this many texels each way (percentage-closer filtering)."""
+
+
+class Ground(Table):
+    """The plane that receives `shadows = "planar"`."""
+
+    plane: Vec4 = (0.0, 1.0, 0.0, 0.0)
+    """[a, b, c, d] of ax + by + cz + d = 0."""
+    color: Color | None = None
+    """Paint shadows in this colour, in place of leaving the light out."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not any(self.plane[:3]):
+            raise fail_at(("plane",), "a, b and c cannot all be 0")
+        return self
+
+
+class RenderSettings(Table):
+    """The integrator and its sampling."""
+
+    integrator: Literal["path", "raycast", "whitted", "distributed"] = "path"
+    """How light is carried."""
+    spp: Annotated[int, Field(ge=1, le=MAX_SPP)] = 64
+    """Samples per pixel."""
+    bounces: Annotated[int, Field(ge=0, le=MAX_BOUNCES)] = 8
+    """0 shows emitters only, 1 direct light. Mitsuba's `max_depth` is one more."""
+    sampler: Literal["sobol", "regular", "jittered", "poisson", "poisson_disc"] = "sobol"
+    """The pattern of the samples in a pixel."""
+    seed: Annotated[int, Field(ge=0, lt=1 << 32)] = 0
+    """Another seed gives other noise."""
+    clamp: Positive | None = None
+    """The most that one indirect path may add. It removes fireflies, and some energy with them."""
+    roulette_start: Annotated[int, Field(ge=1)] = 5
+    """Russian roulette may end a path from this bounce on."""
+    scene_time: Number | None = None
+    """The moment of a model's animation, in seconds. By default its rest pose."""
+    shading: Shading = "phong"
+    """Classic integrators: light each pixel, each vertex or each polygon."""
+    flat_at: Literal["centroid", "first_vertex"] = "centroid"
+    """Classic integrators: where a flat-shaded polygon is lit."""
+    interpolation: Literal["perspective", "screen"] = "perspective"
+    """Classic integrators: interpolate on the surface, or along edges and scanlines."""
+    viewer: Literal["local", "distant"] = "local"
+    """Classic integrators: a distant viewer makes V constant."""
+    shadows: Literal["rays", "buffer", "planar", "none"] = "rays"
+    """Classic integrators: how shadows are found."""
+    shadow_buffer: ShadowBuffer = Field(default_factory=ShadowBuffer)
+    """Classic integrators: the depth maps of `shadows = "buffer"`."""
+    ground: Ground = Field(default_factory=Ground)
+    """Classic integrators: the plane of `shadows = "planar"`."""
+    ambient_occlusion: Positive | None = None
+    """Classic integrators: surfaces within this distance block ambient light."""
+
+
+class Environment(Table):
+    """Light from infinitely far away: a colour, or an equirectangular map."""
+
+    color: Color | None = None
+    """Radiance from every direction; with a map, a tint."""
+    image: Path | Pixels | None = None
+    """A file or an array, with +Y at the top and −Z at the centre."""
+    studio: bool | None = None
+    """The neutral studio light. By default it is on when nothing else lights the scene."""
+    intensity: NonNegative = 1.0
+    """Multiplies the radiance."""
+    rotation: Number | Vec3 = 0.0
+    """Degrees about +Y, or about x, y and z in turn."""
+    visible: bool = True
+    """Whether the camera sees it directly."""
+
+
+class DepthCue(Table):
+    """Classic integrators: fade to a colour with depth along the view axis."""
+
+    color: Color = BLACK
+    """What distant things fade to."""
+    front: Number = 0.0
+    """The depth up to which `front_scale` holds."""
+    back: Number = 10.0
+    """The depth from which `back_scale` holds."""
+    front_scale: Fraction = 1.0
+    """How much of its own colour a near surface keeps."""
+    back_scale: Fraction = 0.0
+    """How much of its own colour a far surface keeps."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.back <= self.front:
+            raise fail_at(("back",), "must be greater than 'front'")
+        return self

@@ -1,0 +1,36 @@
+"""4×4 matrices that act on column vectors."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.scene.values import floats
+
+Matrix4 = NDArray[np.float64]
+
+
+def rotation_about(axis: object, degrees: float) -> NDArray[np.float64]:
+    """The 3×3 matrix of a right-handed turn (Rodrigues' formula)."""
+    unit = floats(axis) / np.linalg.norm(floats(axis))
+    cross = np.cross(np.eye(3), unit)
+    angle = math.radians(degrees)
+    return floats(np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross)
+
+
+def euler_rotation(degrees: object) -> NDArray[np.float64]:
+    """The 3×3 matrix that turns about x, then y, then z."""
+    about_x, about_y, about_z = map(rotation_about, np.eye(3), floats(degrees))
+    return about_z @ about_y @ about_x
+
+
+def affine(linear: object, translation: object = (0, 0, 0)) -> Matrix4:
+    matrix = np.eye(4)
+    matrix[:3, :3] = floats(linear)
+    matrix[:3, 3] = floats(translation)
+    return matrix
+
+
+def compose(scale: object, rotate: object, translate: object) -> Matrix4:
+    """Scale, then rotate, then translate."""
+    return affine(euler_rotation(rotate) * floats(scale), translate)
