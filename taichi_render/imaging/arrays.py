@@ -57,9 +57,10 @@ def as_image(values: ArrayLike, name: str, channels: tuple[int, ...] = (3,)) -> 
 
 def to_unit(pixels: NDArray[Any]) -> Floats:
     """Unsigned integers scaled to 0..1; floats as they are."""
+    values = pixels.astype(np.float32, copy=False)
     if pixels.dtype.kind == "u":
-        return pixels.astype(np.float32) / np.iinfo(pixels.dtype).max
-    return pixels.astype(np.float32, copy=False)
+        values /= np.iinfo(pixels.dtype).max
+    return values
 
 
 def quantize(values: Floats, bit_depth: int) -> NDArray[Any]:

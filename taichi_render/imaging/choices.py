@@ -1,4 +1,4 @@
-"""The named choices of this package. The command line imports them without waiting for NumPy."""
+"""Named choices and defaults. The command line imports them without waiting for NumPy."""
 
 from typing import Literal, get_args
 
@@ -7,6 +7,13 @@ from taichi_render.errors import SceneError
 ToneMap = Literal["srgb", "linear", "reinhard", "aces", "neutral"]
 CompositeMode = Literal["over", "blend", "nonzero", "chroma", "depth"]
 HalftoneMethod = Literal["clustered", "bayer", "diffusion"]
+
+BLEND_OPACITY = 0.5
+KEY_COLOR = "#0000ff"
+KEY_TOLERANCE = 0.2
+KEY_SOFTNESS = 0.4
+KEY_SPILL = 1.0
+HALFTONE_CELL = 4
 
 
 def check_choice(name: str, value: object, choices: object) -> None:

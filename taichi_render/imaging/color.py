@@ -1,12 +1,16 @@
-"""The sRGB transfer function (IEC 61966-2-1), and luminance.
+"""The sRGB transfer function (IEC 61966-2-1), luminance, and colours as people write them.
 
-Each function takes numbers or arrays. Float32 stays float32, and float64 stays float64.
+The conversions take numbers or arrays. Float32 stays float32, and float64 stays float64.
 """
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from taichi_render.errors import SceneError
+
+_BRIGHTEST_COLOR = 1e12
 
 
 def srgb_to_linear(encoded: ArrayLike) -> NDArray[Any]:
@@ -31,3 +35,19 @@ def luminance(color: ArrayLike) -> NDArray[Any]:
     rgb = np.asarray(color)
     weighted: NDArray[Any] = 0.2126 * rgb[..., 0] + 0.7152 * rgb[..., 1] + 0.0722 * rgb[..., 2]
     return weighted
+
+
+def parse_color(color: Any, name: str) -> tuple[float, ...]:
+    """Linear RGB from an sRGB `"#rrggbb"`, or from three linear values, listed or as `"r,g,b"`."""
+    try:
+        if not isinstance(color, str):
+            rgb = np.asarray(color, float)
+        elif "," in color:
+            rgb = np.array(color.strip("[]() ").split(","), float)
+        else:
+            rgb = srgb_to_linear([code / 255 for code in bytes.fromhex(color.removeprefix("#"))])
+        if rgb.shape == (3,) and ((rgb >= 0) & (rgb <= _BRIGHTEST_COLOR)).all():
+            return tuple(map(float, rgb))
+    except (TypeError, ValueError):
+        pass
+    raise SceneError(f'{name} must be an sRGB "#rrggbb" or three linear values, not {color!r}')

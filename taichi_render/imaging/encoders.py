@@ -1,44 +1,95 @@
 """Turning arrays into the bytes of each output format. A failure to write raises `OSError`."""
 
+import io
+import os
+import struct
 import textwrap
+import zlib
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, PngImagePlugin
 
 from taichi_render.imaging.arrays import Floats, brightest, in_strips
 
 Metadata = Mapping[str, str]
 
-# Higher levels take several times as long, for a file a few per cent smaller.
-_DEFLATE_LEVEL = 2
+PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_PNG_COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
+_PNG_FILTER_UP = 2
+_PNG_CHUNK_BYTES = 1 << 20
+# Beyond this, thorough compression takes seconds and saves a tenth of the file.
+_PNG_THOROUGH_BYTES = 1 << 22
+_ZLIB_HEADER = b"\x78\x01"
 _JPEG_COMMENT_BYTES = 65_000
 _RGBE_LARGEST = 255 * 2.0**119
 
 
-def write_png(file: Path | IO[bytes], codes: NDArray[Any], metadata: Metadata) -> None:
-    """`codes` is grey or RGB, with or without straight alpha. 16 bits need a path."""
-    if codes.dtype == np.uint16 and isinstance(file, Path):
-        options = {"png:compressionLevel": 1, "png:filter": 16, "oiio:UnassociatedAlpha": 1}
-        _write_with_oiio(file, "png", codes, {**metadata, **options})
-        return
-    text = PngImagePlugin.PngInfo()
-    for key, value in metadata.items():
-        text.add_text(key, value)
-    _pillow_image(codes).save(file, "PNG", pnginfo=text, compress_level=_DEFLATE_LEVEL)
+def png_bytes(codes: NDArray[Any], metadata: Metadata) -> bytes:
+    """A PNG of 8- or 16-bit grey or RGB, with or without straight alpha.
+
+    Pillow cannot write 16-bit colour, and OpenImageIO does not notice when writing a PNG fails.
+    """
+    height, width, channels = codes.shape
+    samples = np.ascontiguousarray(codes, codes.dtype.newbyteorder(">"))
+    rows = samples.reshape(height, -1).view(np.uint8)
+    filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)
+    filtered[:, 0] = _PNG_FILTER_UP
+    filtered[0, 1:] = rows[0]
+    np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
+
+    layout = struct.pack(">IIBB3x", width, height, 8 * codes.itemsize, _PNG_COLOR_TYPES[channels])
+    chunks = [_png_chunk(b"IHDR", layout)]
+    for key, text in metadata.items():
+        kind, separator = (b"tEXt", b"\0") if text.isascii() else (b"iTXt", b"\0" * 5)
+        keyword = key.encode("latin-1", errors="replace")[:79]
+        chunks.append(_png_chunk(kind, keyword + separator + text.encode()))
+    chunks += [_png_chunk(b"IDAT", piece) for piece in _deflate(filtered.ravel())]
+    return b"".join([PNG_SIGNATURE, *chunks, _png_chunk(b"IEND", b"")])
+
+
+def _deflate(data: NDArray[np.uint8]) -> list[bytes]:
+    """One zlib stream, in pieces that are compressed on all cores."""
+    level = 6 if data.size < _PNG_THOROUGH_BYTES else 1
+
+    def piece(start: int) -> bytes:
+        stop = start + _PNG_CHUNK_BYTES
+        packer = zlib.compressobj(level, wbits=-zlib.MAX_WBITS)  # no header and no checksum
+        # A sync flush ends on a whole byte, so that the next piece can follow.
+        ending = zlib.Z_SYNC_FLUSH if stop < data.size else zlib.Z_FINISH
+        return packer.compress(data[start:stop].data) + packer.flush(ending)
+
+    with ThreadPoolExecutor() as pool:
+        pieces = list(pool.map(piece, range(0, data.size, _PNG_CHUNK_BYTES)))
+    pieces[0] = _ZLIB_HEADER + pieces[0]
+    pieces[-1] += struct.pack(">I", zlib.adler32(data.data))
+    return pieces
+
+
+def _png_chunk(kind: bytes, data: bytes) -> bytes:
+    return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+
+
+def write_png(path: Path, codes: NDArray[Any], metadata: Metadata) -> None:
+    path.write_bytes(png_bytes(codes, metadata))
 
 
 def write_jpeg(path: Path, codes: NDArray[Any], metadata: Metadata) -> None:
-    # Chroma at full resolution: subsampling smears the sharp coloured edges of a render.
+    from PIL import Image
+
+    image = Image.fromarray(codes[..., 0] if codes.shape[2] == 1 else codes)
     comment = _as_lines(metadata).encode()[:_JPEG_COMMENT_BYTES]
-    _pillow_image(codes).save(path, "JPEG", quality=95, subsampling=0, comment=comment)
+    file = io.BytesIO()  # given a real file, Pillow overlooks a short write
+    # Chroma at full resolution: subsampling smears the sharp coloured edges of a render.
+    image.save(file, "JPEG", quality=95, subsampling=0, comment=comment)
+    path.write_bytes(file.getvalue())
 
 
 def write_tiff(path: Path, codes: NDArray[Any], metadata: Metadata) -> None:
-    options = {"compression": "zip:1", "oiio:UnassociatedAlpha": 1}
+    options = {"compression": "lzw", "oiio:UnassociatedAlpha": 1}
     _write_with_oiio(path, "tiff", codes, {"ImageDescription": _as_lines(metadata), **options})
 
 
@@ -73,10 +124,6 @@ def _as_lines(metadata: Metadata) -> str:
     return "\n".join(f"{key}: {value}" for key, value in metadata.items())
 
 
-def _pillow_image(codes: NDArray[Any]) -> Image.Image:
-    return Image.fromarray(codes[..., 0] if codes.shape[2] == 1 else codes)
-
-
 def _write_with_oiio(
     path: Path,
     plugin: str,
@@ -94,5 +141,17 @@ def _write_with_oiio(
         spec.attribute(key, value)
     file: Any = oiio.ImageOutput.create(plugin)
     written = file.open(str(path), spec) and file.write_image(np.ascontiguousarray(values))
-    if not (file.close() and written):
-        raise OSError(file.geterror().strip().partition("\n")[0])
+    closed = file.close()
+    cause = file.geterror().strip().partition("\n")[0]
+    _check_room(path)
+    if not (written and closed):
+        raise OSError(cause)
+
+
+def _check_room(path: Path) -> None:
+    """OpenImageIO does not report a disk that fills as it closes a file. Writing more shows it."""
+    if path.is_file():
+        length = path.stat().st_size
+        with path.open("ab") as file:
+            file.write(bytes(1 << 16))
+        os.truncate(path, length)

@@ -3,7 +3,6 @@
 8-bit TIFF is read here too, because under Pillow libtiff prints its complaints to stderr.
 """
 
-import os
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from taichi_render.errors import SceneError
 from taichi_render.imaging.arrays import check_size, overlap
 from taichi_render.imaging.layers import find_color, find_layers
-from taichi_render.imaging.stored import StoredPicture, corrupt
+from taichi_render.imaging.stored import StoredPicture, corrupt, is_utf8
 
 _EXTENSIONS = {"EXR": ".exr", "HDR": ".hdr", "TIFF": ".tif", "PNG": ".png"}
 
@@ -23,7 +22,7 @@ _EXTENSIONS = {"EXR": ".exr", "HDR": ".hdr", "TIFF": ".tif", "PNG": ".png"}
 def read_with_oiio(source: Path | bytes, kind: str, name: str, layers: bool) -> StoredPicture:
     extension = _EXTENSIONS[kind]
     if isinstance(source, Path):
-        if source.suffix.lower() == extension and _is_utf8(source):
+        if source.suffix.lower() == extension and is_utf8(source):
             return _read_file(source, kind, name, layers)
         source = source.read_bytes()
     # From Python the library reads only named files, and it picks its decoder by the extension.
@@ -31,10 +30,6 @@ def read_with_oiio(source: Path | bytes, kind: str, name: str, layers: bool) -> 
         copy = Path(folder, f"picture{extension}")
         copy.write_bytes(source)
         return _read_file(copy, kind, name, layers)
-
-
-def _is_utf8(path: Path) -> bool:
-    return os.fsencode(path).decode(errors="replace") == str(path)
 
 
 def _read_file(path: Path, kind: str, name: str, layers: bool) -> StoredPicture:

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, warn
-from taichi_render.imaging.arrays import check_size, in_strips, quantize, to_unit, unpremultiply
+from taichi_render.imaging.arrays import check_size
+from taichi_render.imaging.encoders import PNG_SIGNATURE
 from taichi_render.imaging.stored import StoredPicture, corrupt
 
 _SIGNATURES = {
-    "PNG": (b"\x89PNG\r\n\x1a\n",),
+    "PNG": (PNG_SIGNATURE,),
     "JPEG": (b"\xff\xd8\xff",),
     "BMP": (b"BM",),
     "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
@@ -32,8 +33,7 @@ def read_pixels(source: Path | bytes, name: str) -> NDArray[Any]:
     as glTF requires. `name` is what messages call the file.
     """
     stored = decode(source, name)
-    if stored.premultiplied and stored.pixels.shape[2] in (2, 4):
-        return in_strips(_straighten, stored.pixels)
+    stored.straighten()
     return stored.pixels
 
 
@@ -117,11 +117,3 @@ def _replace_non_finite(pixels: NDArray[np.float32], name: str) -> None:
         warn(
             f"{name}: replaced {count:,} infinite or NaN values, +∞ by {largest:g} and others by 0"
         )
-
-
-def _straighten(pixels: NDArray[Any]) -> NDArray[Any]:
-    values = to_unit(pixels)
-    straight = np.dstack([unpremultiply(values[..., :-1], values[..., -1]), values[..., -1]])
-    if pixels.dtype.kind == "f":
-        return np.nan_to_num(straight, copy=False)  # a tiny alpha can overflow the quotient
-    return quantize(np.minimum(straight, 1), 8 * pixels.itemsize)

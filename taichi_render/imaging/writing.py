@@ -1,6 +1,5 @@
 """Saving finished pictures. The extension names the format, and every file is written whole."""
 
-import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,9 @@ from taichi_render.imaging.arrays import (
     unpremultiply,
 )
 from taichi_render.imaging.atomic import atomic_write, check_writable
+from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.imaging.layers import LAYER_CHANNELS, as_layers, layer_picture
+from taichi_render.imaging.stored import is_utf8
 from taichi_render.imaging.tonemap import check_tonemap
 from taichi_render.imaging.tonemap import tonemap as apply_tonemap
 
@@ -56,6 +57,8 @@ def check_output(path: Path, bit_depth: int = 8) -> None:
     if kind == "JPEG" and bit_depth == 16:
         raise SceneError(f"cannot write {path}: JPEG has only 8 bits; use .png or .tif for 16")
     check_writable(path)
+    if kind in ("TIFF", "EXR") and not is_utf8(path.resolve().parent):
+        raise SceneError(f"cannot write {path}: for {kind} the folder's name must be valid UTF-8")
 
 
 def save_picture(
@@ -85,10 +88,7 @@ def save_picture(
     notes = {key: text.encode(errors="replace").decode() for key, text in (metadata or {}).items()}
     settings = {**notes, "tonemap": tonemap, "exposure": str(float(exposure))}
 
-    if coverage is not None and kind in ("JPEG", "HDR"):
-        if coverage.min() < 1:
-            warn(f"{path}: {kind} has no alpha, so the picture is saved over black")
-        coverage = None
+    coverage = _alpha_to_store(path, coverage)
     with atomic_write(path) as temporary:
         if kind == "EXR":
             _write_exr(temporary, color, coverage, extras, settings)
@@ -107,15 +107,26 @@ def save_picture(
     return written
 
 
+def save_display_values(path: Path, values: Floats, alpha: Floats | None, bit_depth: int) -> None:
+    """Save grey or RGB that is already encoded for a display and not multiplied by `alpha`."""
+    check_output(path, bit_depth)
+    kind, values = output_format(path), np.atleast_3d(values)
+    if kind not in _DISPLAY_WRITERS or (kind == "JPEG" and alpha is not None):
+        light = srgb_to_linear(values) * (1 if alpha is None else alpha[..., None])
+        save_picture(path, np.broadcast_to(light, (*light.shape[:2], 3)), alpha=alpha)
+        return
+    planes = values if alpha is None else np.dstack([values, alpha])
+    with atomic_write(path) as temporary:
+        _DISPLAY_WRITERS[kind](temporary, in_strips(lambda v: quantize(v, bit_depth), planes), {})
+
+
 def encode_png(
     image: ArrayLike, alpha: ArrayLike | None = None, tonemap: str = "srgb", exposure: float = 0.0
 ) -> bytes:
     """The bytes of an 8-bit PNG, as a notebook shows them."""
     color = as_image(image, "image")
     codes = _display_codes(color, _as_alpha(alpha, color), tonemap, exposure, 8)
-    file = io.BytesIO()
-    encoders.write_png(file, codes, {})
-    return file.getvalue()
+    return encoders.png_bytes(codes, {})
 
 
 def _as_alpha(alpha: ArrayLike | None, color: Floats) -> Floats | None:
@@ -126,6 +137,15 @@ def _as_alpha(alpha: ArrayLike | None, color: Floats) -> Floats | None:
         raise SceneError(f"alpha must have the shape {color.shape[:2]}, not {array.shape}")
     clipped: Floats = np.minimum(np.fmax(array.astype(np.float32, copy=False), 0), 1)
     return clipped
+
+
+def _alpha_to_store(path: Path, alpha: Floats | None) -> Floats | None:
+    kind = output_format(path)
+    if alpha is None or kind not in ("JPEG", "HDR"):
+        return alpha
+    if alpha.min() < 1:
+        warn(f"{path}: {kind} has no alpha, so the picture is saved over black")
+    return None
 
 
 def _display_codes(
