@@ -26,6 +26,11 @@ def run_indices(starts: Integers, counts: Integers) -> NDArray[np.int64]:
     return np.arange(len(shifts), dtype=np.int64) + shifts
 
 
+def run_holding(counts: Integers, item: int | np.integer[Any]) -> int:
+    """Which of consecutive runs of these lengths an item is in."""
+    return int(np.searchsorted(np.cumsum(counts), item, side="right"))
+
+
 def triangulate(
     vertices: NDArray[Any], counts: Integers, indices: Integers
 ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
@@ -35,8 +40,6 @@ def triangulate(
     if that covers it exactly, as it does a convex one. Fewer than three corners give nothing.
     """
     counts, indices = np.asarray(counts, dtype=np.int64), np.asarray(indices)
-    if (counts == 3).all():
-        return indices.reshape(-1, 3).astype(np.int32), np.arange(len(counts), dtype=np.int32)
     corners, polygon_ids = triangulate_corners(vertices, counts, indices)
     return indices[corners].astype(np.int32, copy=False), polygon_ids
 
@@ -45,6 +48,8 @@ def triangulate_corners(
     vertices: NDArray[Any], counts: Integers, indices: Integers
 ) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     """As `triangulate`, but the triangles are rows of places in `indices`."""
+    if (counts == 3).all():
+        return np.arange(len(indices)).reshape(-1, 3), np.arange(len(counts), dtype=np.int32)
     starts, fan_sizes = run_starts(counts), np.maximum(counts - 2, 0)
     polygon_ids = np.repeat(np.arange(len(counts), dtype=np.int32), fan_sizes)
     second = run_indices(starts + 1, fan_sizes)
