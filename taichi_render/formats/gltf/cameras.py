@@ -1,0 +1,66 @@
+"""The camera, which looks along its node's −z."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from taichi_render.formats.gltf.entries import Document
+from taichi_render.formats.gltf.nodes import Nodes
+from taichi_render.formats.importing import choose_camera, errors_at, unit
+from taichi_render.scene import Camera, Film
+
+_PROJECTIONS = {name: name for name in ("perspective", "orthographic")}
+
+
+def read_camera(document: Document, nodes: Nodes, wanted: str | int | None) -> tuple[Camera, Film]:
+    """Cameras are counted as the file lists them, once for each shown node that carries one."""
+    placed = sorted(
+        (nodes.entries[index].index("camera", "cameras"), index)
+        for index in nodes.shown
+        if "camera" in nodes.entries[index]
+    )
+    if wanted is not None:
+        names = [
+            [
+                name
+                for name in (document.at("cameras", camera).name, nodes.entries[node].name)
+                if name
+            ]
+            for camera, node in placed
+        ]
+        placed = [placed[choose_camera(wanted, names, document.file)]]
+    if not placed:
+        return Camera(), Film()
+    camera, matrix = document.at("cameras", placed[0][0]), nodes.world_from_node[placed[0][1]]
+    position, forward, up = matrix[:3, 3], -unit(matrix[:3, 2]), unit(matrix[:3, 1])
+    if np.linalg.norm(np.cross(forward, up)) < 1e-6:
+        raise nodes.entries[placed[0][1]].error("its camera is scaled to nothing, so has no view")
+    projection = camera.choice("type", _PROJECTIONS)
+    lens = camera.child(projection)
+    keys: dict[str, Any] = {
+        "near": max(lens.number("znear", 0), 0.0),
+        "far": lens.unbounded("zfar"),
+    }
+    if projection == "perspective":
+        keys["fov"] = math.degrees(lens.number("yfov"))
+        aspect = lens.unbounded("aspectRatio")
+    else:
+        half_width, half_height = abs(lens.number("xmag")), abs(lens.number("ymag"))
+        if half_width == 0 or half_height == 0:
+            raise lens.error("'xmag' and 'ymag' cannot be 0")
+        keys |= {"projection": projection, "height": 2 * half_height}
+        aspect = half_width / half_height
+    keys |= {"position": position, "look_at": position + forward, "up": up}
+    with errors_at(lens.place):
+        return Camera(**keys), _film(aspect)
+
+
+def _film(aspect: float | None) -> Film:
+    """The default film, made wider or taller."""
+    film = Film()
+    if aspect is None:
+        return film
+    aspect = min(max(aspect, 1 / 16), 16)
+    side = film.height
+    return Film(width=round(side * max(aspect, 1)), height=round(side / min(aspect, 1)))

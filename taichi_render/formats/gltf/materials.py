@@ -1,0 +1,207 @@
+"""glTF materials as `Principled` and `Unlit`."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from taichi_render.formats.gltf.container import warn_if_unsupported
+from taichi_render.formats.gltf.entries import Entry
+from taichi_render.formats.gltf.textures import Pixels, Textures, uv_number
+from taichi_render.formats.importing import Named, errors_at, has_alpha
+from taichi_render.imaging.arrays import quantize, to_unit
+from taichi_render.limits import MAX_COORDINATE
+from taichi_render.scene import NormalMap, Principled, TextureRef, Unlit
+from taichi_render.scene.values import BLACK, WHITE
+
+Keys = dict[str, Any]
+Channel = Literal["r", "g", "b", "a"]
+
+_ALPHA_MODES = {mode: mode for mode in ("OPAQUE", "MASK", "BLEND")}
+# glTF's index of 0 stands for an infinite one, at which `specular_color` alone is the reflectance.
+_INFINITE_IOR = 1000.0
+
+
+@dataclass(frozen=True)
+class Look:
+    """What a mesh must know of its material."""
+
+    name: str
+    uv_sets: list[int]
+    """The numbers of the TEXCOORD attributes that the material expects as `uvs` and `uvs2`."""
+    uses_alpha: bool
+
+
+class Materials:
+    def __init__(self, textures: Textures) -> None:
+        self.named: Named[Principled | Unlit] = Named()
+        self._textures = textures
+        self._looks: dict[int | None, Look] = {}
+
+    def of_primitive(self, primitive: Entry) -> Look:
+        index = primitive.index("material", "materials") if "material" in primitive else None
+        if index not in self._looks:
+            entry = Entry({"name": "default"}, primitive.path, primitive.document)
+            if index is not None:
+                entry = primitive.follow("material", "materials")
+            reading = _Reading(entry, self._textures)
+            with errors_at(entry.place):
+                name = self.named.add(entry.name or f"material_{index}", reading.material())
+            self._looks[index] = Look(name, reading.uv_sets, reading.alpha_mode != "OPAQUE")
+        return self._looks[index]
+
+
+class _Reading:
+    """One material. Throughout, `stem` names the pair `stemFactor` and `stemTexture`."""
+
+    def __init__(self, entry: Entry, textures: Textures) -> None:
+        self._entry = entry
+        self._textures = textures
+        self.uv_sets: list[int] = []
+        self.alpha_mode = entry.choice("alphaMode", _ALPHA_MODES, "OPAQUE")
+
+    def material(self) -> Principled | Unlit:
+        entry = self._entry
+        for name in entry.child("extensions").data:
+            warn_if_unsupported(entry, name)
+        both_sides = entry.flag("doubleSided")
+        keys: Keys = {"backface": "shade" if both_sides else "cull"}
+        pbr = entry.child("pbrMetallicRoughness")
+        if self._extension("unlit"):
+            return Unlit(**keys, **self._base(pbr, "baseColor"))
+        # First, so that its UVs become `uvs`, from which missing tangents are derived.
+        keys["normal_map"] = self._normal_map(entry, "normalTexture")
+        if glossy := self._extension("pbrSpecularGlossiness"):
+            keys |= self._base(glossy, "diffuse") | self._specular_glossiness(glossy)
+        else:
+            keys |= self._base(pbr, "baseColor")
+            keys["metallic"] = self._fraction(pbr, "metallic", 1.0, "b", "metallicRoughness")
+            keys["roughness"] = self._fraction(pbr, "roughness", 1.0, "g", "metallicRoughness")
+        if "occlusionTexture" in entry:
+            entry.warn("occlusion maps are not used: shadows are traced from the geometry")
+        keys |= self._emission(both_sides) | self._layers() | self._transmission()
+        return Principled(**keys)
+
+    def _extension(self, name: str) -> Entry | None:
+        return self._entry.extension(f"KHR_materials_{name}")
+
+    def _texture(self, owner: Entry, key: str, srgb: bool, convert: Any = None) -> str | None:
+        if key not in owner:
+            return None
+        use = owner.child(key)
+        number = uv_number(use)
+        if number not in self.uv_sets:
+            if len(self.uv_sets) == 2:
+                use.warn("a material can read two sets of UVs, so a texture on a third is left out")
+                return None
+            self.uv_sets.append(number)
+        return self._textures.name(use, self.uv_sets.index(number), srgb, convert)
+
+    def _has_alpha(self, owner: Entry, key: str) -> bool:
+        pixels = self._textures.pixels(owner.child(key)) if key in owner else None
+        return pixels is not None and has_alpha(pixels)
+
+    def _tinted(self, owner: Entry, key: str, factor: list[float]) -> list[float] | TextureRef:
+        if min(factor) < 0:
+            owner.warn("a negative colour is raised to 0")
+            factor = [max(part, 0) for part in factor]
+        texture = self._texture(owner, key, srgb=True) if any(factor) else None
+        return TextureRef(texture=texture, factor=factor) if texture else factor
+
+    def _color(self, owner: Entry, stem: str, default: tuple[float, ...]) -> Any:
+        return self._tinted(owner, f"{stem}Texture", owner.numbers(f"{stem}Factor", default))
+
+    def _scaled(
+        self, owner: Entry, key: str, factor: float, channel: Channel, srgb: bool = False
+    ) -> float | TextureRef:
+        factor = _limited(owner, factor)
+        if factor == 0 or (channel == "a" and not self._has_alpha(owner, key)):
+            return factor
+        texture = self._texture(owner, key, srgb)
+        return TextureRef(texture=texture, factor=factor, channel=channel) if texture else factor
+
+    def _fraction(
+        self, owner: Entry, stem: str, default: float, channel: Channel, texture_stem: str = ""
+    ) -> float | TextureRef:
+        factor = owner.number(f"{stem}Factor", default)
+        return self._scaled(owner, f"{texture_stem or stem}Texture", factor, channel)
+
+    def _normal_map(self, owner: Entry, key: str) -> NormalMap | None:
+        texture = self._texture(owner, key, srgb=False)
+        if texture is None:
+            return None
+        return NormalMap(texture=texture, strength=owner.child(key).number("scale", 1.0))
+
+    def _base(self, owner: Entry, stem: str) -> Keys:
+        *color, alpha = owner.numbers(f"{stem}Factor", (1, 1, 1, 1))
+        keys: Keys = {"color": self._tinted(owner, f"{stem}Texture", color)}
+        if self.alpha_mode != "OPAQUE":
+            # Alpha is linear in either colour space; this one shares the colour's texture.
+            keys["opacity"] = self._scaled(owner, f"{stem}Texture", alpha, "a", srgb=True)
+        if self.alpha_mode == "MASK":
+            cutoff = self._entry.number("alphaCutoff", 0.5)
+            keys |= {"opacity": 0.0} if cutoff > 1 else {"opacity_cutoff": max(cutoff, 0.0)}
+        return keys
+
+    def _specular_glossiness(self, glossy: Entry) -> Keys:
+        """The conversion that the specification of KHR_materials_specular gives."""
+        glossy.warn("specular-glossiness is approximated by metallic-roughness")
+        key = "specularGlossinessTexture"
+        glossiness = _limited(glossy, glossy.number("glossinessFactor", 1.0))
+
+        def to_roughness(pixels: Pixels) -> Pixels:
+            return quantize(1 - glossiness * to_unit(pixels[..., -1:]).clip(0, 1), 8)
+
+        rough = self._has_alpha(glossy, key) and self._texture(glossy, key, False, to_roughness)
+        return {
+            "ior": _INFINITE_IOR,
+            "roughness": TextureRef(texture=rough) if rough else 1 - glossiness,
+            "specular_color": self._tinted(glossy, key, glossy.numbers("specularFactor", WHITE)),
+        }
+
+    def _emission(self, both_sides: bool) -> Keys:
+        boost = self._extension("emissive_strength")
+        strength = boost.number("emissiveStrength", 1.0) if boost else 1.0
+        factor = [strength * part for part in self._entry.numbers("emissiveFactor", BLACK)]
+        if not any(factor):
+            return {}
+        emission = self._tinted(self._entry, "emissiveTexture", factor)
+        if "emissiveTexture" in self._entry and not isinstance(emission, TextureRef):
+            return {}  # without its map, the whole surface would glow
+        return {"emission": emission, "emission_sides": "both" if both_sides else "front"}
+
+    def _layers(self) -> Keys:
+        keys: Keys = {}
+        if index := self._extension("ior"):
+            keys["ior"] = min(index.number("ior", 1.5) or _INFINITE_IOR, _INFINITE_IOR)
+        if specular := self._extension("specular"):
+            keys["specular"] = self._fraction(specular, "specular", 1.0, "a")
+            keys["specular_color"] = self._color(specular, "specularColor", WHITE)
+        if (coat := self._extension("clearcoat")) and coat.number("clearcoatFactor", 0.0):
+            keys["clearcoat"] = self._fraction(coat, "clearcoat", 0.0, "r")
+            keys["clearcoat_roughness"] = self._fraction(coat, "clearcoatRoughness", 0.0, "g")
+            keys["clearcoat_normal_map"] = self._normal_map(coat, "clearcoatNormalTexture")
+        if sheen := self._extension("sheen"):
+            keys["sheen_color"] = self._color(sheen, "sheenColor", BLACK)
+            keys["sheen_roughness"] = self._fraction(sheen, "sheenRoughness", 0.0, "a")
+        return keys
+
+    def _transmission(self) -> Keys:
+        extension, volume = self._extension("transmission"), self._extension("volume")
+        transmission = self._fraction(extension, "transmission", 0.0, "r") if extension else 0.0
+        if transmission == 0:
+            return {}
+        # Beyond saying that there is a volume, the thickness is for renderers that trace no rays.
+        if volume is None or volume.number("thicknessFactor", 0.0) <= 0:
+            return {"transmission": transmission, "thin": True}
+        keys: Keys = {"transmission": transmission, "backface": "shade"}
+        if distance := volume.unbounded("attenuationDistance"):
+            remaining = np.clip(volume.numbers("attenuationColor", WHITE), 1e-20, 1)
+            keys["absorption"] = np.minimum(np.log(1 / remaining) / distance, MAX_COORDINATE)
+        return keys
+
+
+def _limited(owner: Entry, factor: float) -> float:
+    if not 0 <= factor <= 1:
+        owner.warn("a factor outside 0 to 1 is limited to that range")
+    return min(max(factor, 0.0), 1.0)

@@ -1,0 +1,97 @@
+"""What the readers of whole scenes, glTF and Mitsuba, have in common."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.errors import SceneError, warn
+from taichi_render.imaging.color import srgb_to_linear
+from taichi_render.scene.base import PlacedError, Table, suggest
+
+# Takes (u, v, 1) between images whose v runs down and ours, whose v runs up.
+FLIP_V = np.array([[1.0, 0, 0], [0, -1, 1], [0, 0, 1]])
+
+T = TypeVar("T", bound=Table)
+
+
+class Warnings:
+    """Gives each cause one warning, at the first place that has it."""
+
+    def __init__(self) -> None:
+        self._causes: set[str] = set()
+
+    def add(self, place: str, cause: str) -> None:
+        if cause not in self._causes:
+            self._causes.add(cause)
+            warn(f"{place}: {cause}")
+
+
+class Named(Generic[T]):
+    """A scene's materials or textures, under the file's own names as far as those are unique."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, T] = {}
+        self._uses: Counter[str] = Counter()
+
+    def add(self, wanted: str, entry: T) -> str:
+        """Keep `entry`, and return the name that it was given: `wanted`, `wanted_2`, ..."""
+        name = wanted
+        while name in self.entries:
+            self._uses[wanted] += 1
+            name = f"{wanted}_{self._uses[wanted] + 1}"
+        self.entries[name] = entry
+        return name
+
+
+@contextmanager
+def errors_at(place: object) -> Iterator[None]:
+    """Add the place in the file to what the scene classes refuse."""
+    try:
+        yield
+    except PlacedError as error:
+        raise SceneError(f"{place}: {error}") from None
+
+
+def choose_camera(wanted: str | int, names: Sequence[Sequence[str]], file: object) -> int:
+    """The index of the camera that the user asked for, given the names that each goes by."""
+    for index, aliases in enumerate(names):
+        if str(wanted) in aliases and isinstance(wanted, str):
+            return index
+    if str(wanted) in map(str, range(len(names))):
+        return int(wanted)
+    if not names:
+        raise SceneError(f"{file}: camera '{wanted}' was asked for, but the file has no camera")
+    known = [name for aliases in names for name in aliases] + list(map(str, range(len(names))))
+    hint = suggest(str(wanted), known)
+    raise SceneError(f"{file}: there is no camera '{wanted}'; {hint}")
+
+
+def unit(vectors: NDArray[Any]) -> NDArray[Any]:
+    """Vectors scaled to length 1 along the last axis; those of length 0 stay as they are."""
+    lengths = np.sqrt(np.einsum("...i,...i", vectors, vectors))[..., None]
+    scaled: NDArray[Any] = vectors / np.where(lengths > 0, lengths, 1)
+    return scaled
+
+
+def face_normals(corners: NDArray[Any]) -> NDArray[Any]:
+    """For (n, 3, 3) triangle corners, normals whose length is twice the area."""
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+
+
+def linear_rgb(pixels: NDArray[Any], srgb: bool) -> NDArray[np.float32]:
+    """Decoded pixels as three channels of floats, without alpha."""
+    colors = pixels[..., :3] if pixels.shape[-1] >= 3 else pixels[..., :1]
+    if colors.dtype.kind == "u":
+        levels = np.linspace(0, 1, np.iinfo(colors.dtype).max + 1, dtype=np.float32)
+        colors = (srgb_to_linear(levels) if srgb else levels)[colors]
+    elif srgb:
+        colors = srgb_to_linear(colors)
+    return np.broadcast_to(colors, (*colors.shape[:-1], 3))
+
+
+def has_alpha(pixels: NDArray[Any]) -> bool:
+    return pixels.shape[-1] in (2, 4)

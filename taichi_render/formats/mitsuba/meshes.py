@@ -1,0 +1,106 @@
+"""Mesh files, shaded as Mitsuba shades them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.formats.importing import face_normals, unit
+from taichi_render.formats.mitsuba.plugins import Plugin
+from taichi_render.formats.mitsuba.serialized import read_serialized
+from taichi_render.formats.obj import read_obj_mesh
+from taichi_render.formats.ply import read_ply_mesh
+from taichi_render.formats.text import read_bytes
+from taichi_render.scene import Mesh
+from taichi_render.scene.objects import VERTEX_ATTRIBUTES
+
+Arrays = dict[str, Any]
+"""The keys of a `Mesh` that describe its geometry."""
+
+
+class MeshFiles:
+    """Reads each file once, so that the shapes that name it share their arrays."""
+
+    def __init__(self) -> None:
+        self._containers: dict[Path, bytes] = {}
+        self._meshes: dict[tuple[Path, str, int], Mesh] = {}
+        self._shaded: dict[tuple[int, bool], Arrays] = {}
+
+    def load(self, shape: Plugin) -> tuple[Arrays, bool]:
+        """The shape's geometry, and whether its winding rather than its normals says "front"."""
+        mesh = self._mesh(shape)
+        flat = shape.flag("face_normals")
+        if "max_smooth_angle" in shape and not flat:
+            angle = shape.number("max_smooth_angle")
+            return _geometry(mesh) | {"smooth": True, "crease_angle": angle}, True
+        if (id(mesh), flat) not in self._shaded:
+            self._shaded[id(mesh), flat] = _geometry(mesh) | _shading(mesh, flat)
+        return self._shaded[id(mesh), flat], flat or mesh.normals is None
+
+    def _mesh(self, shape: Plugin) -> Mesh:
+        path = shape.file()
+        index = shape.integer("shape_index", 0) if shape.type == "serialized" else 0
+        key = (path, shape.type, index)
+        if key not in self._meshes:
+            if shape.type == "serialized":
+                if path not in self._containers:
+                    self._containers[path] = read_bytes(path)
+                mesh = read_serialized(self._containers[path], index, str(path))
+            else:
+                mesh = read_obj_mesh(path) if shape.type == "obj" else read_ply_mesh(path)
+            self._meshes[key] = mesh
+        return self._meshes[key]
+
+
+def _geometry(mesh: Mesh) -> Arrays:
+    return {key: getattr(mesh, key) for key in ("vertices", "faces", "uvs", "colors")}
+
+
+def _shading(mesh: Mesh, flat: bool) -> Arrays:
+    if flat:
+        return {"smooth": False}
+    vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
+    if mesh.normals is None:
+        return {"normals": vertex_normals(vertices, faces)}
+    # In Mitsuba the shading normal says which side is the front, whatever the winding.
+    shading = mesh.normals[faces[:, 0]] + mesh.normals[faces[:, 1]] + mesh.normals[faces[:, 2]]
+    backwards = np.einsum("ij,ij->i", face_normals(vertices[faces]), shading) < 0
+    return {"normals": mesh.normals, "faces": np.where(backwards[:, None], faces[:, ::-1], faces)}
+
+
+def vertex_normals(vertices: NDArray[Any], faces: NDArray[Any]) -> NDArray[np.float32]:
+    """Face normals weighted by angle. Vertices that merely coincide are not joined."""
+    corners = vertices[faces].astype(np.float64)
+    normals = unit(face_normals(corners))
+    edges = unit(np.roll(corners, -1, axis=1) - corners)
+    cosines = -np.einsum("ijk,ijk->ij", edges, np.roll(edges, 1, axis=1))
+    angles = np.arccos(np.clip(cosines, -1, 1))
+    sums = [
+        np.bincount(faces.ravel(), (angles * normals[:, axis, None]).ravel(), len(vertices))
+        for axis in range(3)
+    ]
+    return unit(np.column_stack(sums)).astype(np.float32)
+
+
+def with_right_handed_tangents(arrays: Arrays) -> Arrays:
+    """Mitsuba's normal maps have green along normal × ∂p/∂u, even where the UVs are mirrored."""
+    if arrays.get("uvs") is None:
+        return arrays
+    faces = arrays["faces"]
+    uvs, corners = arrays["uvs"][faces], arrays["vertices"][faces]
+    (du1, dv1), (du2, dv2) = (uvs[:, 1] - uvs[:, 0]).T, (uvs[:, 2] - uvs[:, 0]).T
+    uv_areas = du1 * dv2 - du2 * dv1
+    if (uv_areas >= 0).all():
+        return arrays
+    edges = corners[:, 1:] - corners[:, :1]
+    along_u = (dv2[:, None] * edges[:, 0] - dv1[:, None] * edges[:, 1]) * np.sign(uv_areas)[:, None]
+    along_u[uv_areas == 0] = edges[uv_areas == 0, 0]
+    tangents = np.column_stack([unit(along_u), np.ones(len(faces))]).astype(np.float32)
+    split = {
+        key: arrays[key][faces.ravel()]
+        for key in ("vertices", *VERTEX_ATTRIBUTES)
+        if arrays.get(key) is not None
+    }
+    split["faces"] = np.arange(faces.size, dtype=np.int32).reshape(-1, 3)
+    return arrays | split | {"tangents": tangents.repeat(3, axis=0)}

@@ -1,0 +1,60 @@
+"""A Mitsuba scene as a `Scene`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from taichi_render.formats.importing import choose_camera, errors_at
+from taichi_render.formats.mitsuba import sensors
+from taichi_render.formats.mitsuba.emitters import read_emitters
+from taichi_render.formats.mitsuba.materials import Materials
+from taichi_render.formats.mitsuba.parser import parse
+from taichi_render.formats.mitsuba.plugins import Plugin
+from taichi_render.formats.mitsuba.shapes import read_shapes
+from taichi_render.formats.mitsuba.textures import Textures
+from taichi_render.formats.options import ReadOptions
+from taichi_render.scene import RenderSettings, Scene
+
+
+def read_mitsuba(path: Path, options: ReadOptions) -> Scene:
+    # Numbers that overflow become infinite, which the scene classes then refuse by name.
+    with np.errstate(all="ignore"):
+        plugins = parse(path, options.defines)
+        tables = _tables(plugins[0], options)
+    for plugin in plugins:
+        plugin.report_unread()
+    with errors_at(path):
+        return Scene(**tables)
+
+
+def _tables(scene: Plugin, options: ReadOptions) -> dict[str, Any]:
+    for declared in ("bsdf", "texture", "spectrum", "medium", "phase", "volume", "subsurface"):
+        scene.children(declared)  # these count only where something refers to them
+    tables: dict[str, Any] = {}
+    integrator = sensors.find_integrator(scene)
+    settings = sensors.integrator_keys(integrator)
+    if sensor := _choose_sensor(scene, options):
+        tables["film"] = sensors.read_film(sensor)
+        tables["camera"] = sensors.read_camera(sensor, tables["film"])
+        settings |= sensors.sampler_keys(sensor)
+    with errors_at((sensor or integrator).place):
+        tables["render"] = RenderSettings(**settings)
+
+    textures = Textures()
+    materials = Materials(textures, with_media="vol" in integrator.type)
+    tables["lights"], tables["environment"] = read_emitters(scene, textures)
+    tables["objects"] = read_shapes(scene, materials)
+    if integrator.flag("hide_emitters"):
+        tables["environment"].visible = False
+        if any("emission" in item.model_fields_set for item in materials.named.entries.values()):
+            integrator.warn("'hide_emitters' hides the environment, but not area emitters")
+    return tables | {"materials": materials.named.entries, "textures": textures.named.entries}
+
+
+def _choose_sensor(scene: Plugin, options: ReadOptions) -> Plugin | None:
+    found = scene.children("sensor")
+    if options.camera is None:
+        return found[0] if found else None
+    names = [[sensor.id] if sensor.id else [] for sensor in found]
+    return found[choose_camera(options.camera, names, scene.element.file)]
