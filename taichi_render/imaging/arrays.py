@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,7 +28,11 @@ def check_size(width: int, height: int, name: str) -> None:
 
 def check_number(name: str, value: object, low: float, high: float, *, whole: bool = False) -> None:
     kind = Integral if whole else Real
-    if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, kind)
+        or not low <= cast(float, value) <= high
+    ):
         noun = "a whole number" if whole else "a number"
         raise SceneError(f"{name} must be {noun} from {low:g} to {high:g}, not {value!r}")
 

@@ -30,8 +30,9 @@ def denoise(
     if normal is not None and albedo is None:
         raise SceneError("the denoiser can use normal only together with albedo")
     albedo, normal = _as_guide(albedo, "albedo", color), _as_guide(normal, "normal", color)
+    # The library clamps each image to its range, but one infinite pixel would flood the rest.
+    color = np.nan_to_num(color, nan=0, posinf=0, neginf=0)
     try:
-        # The library itself replaces NaN, and clamps each image to its range.
         denoised: Floats = _library().denoise(color, albedo, normal, hdr=True)
     except (OSError, RuntimeError) as error:
         raise SceneError(f"Open Image Denoise cannot run here: {error}") from None

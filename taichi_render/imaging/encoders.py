@@ -2,11 +2,8 @@
 
 import io
 import os
-import struct
 import textwrap
-import zlib
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -14,63 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.imaging.arrays import Floats, brightest, in_strips
+from taichi_render.imaging.png import png_bytes
 
 Metadata = Mapping[str, str]
 
-PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_PNG_COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
-_PNG_FILTER_UP = 2
-_PNG_CHUNK_BYTES = 1 << 20
-# Beyond this, thorough compression takes seconds and saves a tenth of the file.
-_PNG_THOROUGH_BYTES = 1 << 22
-_ZLIB_HEADER = b"\x78\x01"
 _JPEG_COMMENT_BYTES = 65_000
 _RGBE_LARGEST = 255 * 2.0**119
-
-
-def png_bytes(codes: NDArray[Any], metadata: Metadata) -> bytes:
-    """A PNG of 8- or 16-bit grey or RGB, with or without straight alpha.
-
-    Pillow cannot write 16-bit colour, and OpenImageIO does not notice when writing a PNG fails.
-    """
-    height, width, channels = codes.shape
-    samples = np.ascontiguousarray(codes, codes.dtype.newbyteorder(">"))
-    rows = samples.reshape(height, -1).view(np.uint8)
-    filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)
-    filtered[:, 0] = _PNG_FILTER_UP
-    filtered[0, 1:] = rows[0]
-    np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
-
-    layout = struct.pack(">IIBB3x", width, height, 8 * codes.itemsize, _PNG_COLOR_TYPES[channels])
-    chunks = [_png_chunk(b"IHDR", layout)]
-    for key, text in metadata.items():
-        kind, separator = (b"tEXt", b"\0") if text.isascii() else (b"iTXt", b"\0" * 5)
-        keyword = key.encode("latin-1", errors="replace")[:79]
-        chunks.append(_png_chunk(kind, keyword + separator + text.encode()))
-    chunks += [_png_chunk(b"IDAT", piece) for piece in _deflate(filtered.ravel())]
-    return b"".join([PNG_SIGNATURE, *chunks, _png_chunk(b"IEND", b"")])
-
-
-def _deflate(data: NDArray[np.uint8]) -> list[bytes]:
-    """One zlib stream, in pieces that are compressed on all cores."""
-    level = 6 if data.size < _PNG_THOROUGH_BYTES else 1
-
-    def piece(start: int) -> bytes:
-        stop = start + _PNG_CHUNK_BYTES
-        packer = zlib.compressobj(level, wbits=-zlib.MAX_WBITS)  # no header and no checksum
-        # A sync flush ends on a whole byte, so that the next piece can follow.
-        ending = zlib.Z_SYNC_FLUSH if stop < data.size else zlib.Z_FINISH
-        return packer.compress(data[start:stop].data) + packer.flush(ending)
-
-    with ThreadPoolExecutor() as pool:
-        pieces = list(pool.map(piece, range(0, data.size, _PNG_CHUNK_BYTES)))
-    pieces[0] = _ZLIB_HEADER + pieces[0]
-    pieces[-1] += struct.pack(">I", zlib.adler32(data.data))
-    return pieces
-
-
-def _png_chunk(kind: bytes, data: bytes) -> bytes:
-    return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
 
 
 def write_png(path: Path, codes: NDArray[Any], metadata: Metadata) -> None:

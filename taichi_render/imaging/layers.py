@@ -45,10 +45,11 @@ def find_color(channels: Sequence[str], name: str) -> list[int]:
     # Blender keeps the picture in a layer of its own, such as "ViewLayer.Combined".
     prefixes = [channel[:-1] for channel in index if channel.endswith(".r")]
     prefixes.sort(key=lambda prefix: "combined" not in prefix)
-    for prefix, letters in [("", "rgb"), ("", "y"), *((prefix, "rgb") for prefix in prefixes)]:
+    plain = [("", "rgb"), ("", "xyz"), ("", "y")]  # a normal map may be in X, Y and Z
+    for prefix, letters in plain + [(prefix, "rgb") for prefix in prefixes]:
         if all(prefix + letter in index for letter in letters):
             return [index[prefix + letter] for letter in letters + "a" if prefix + letter in index]
-    if len(channels) in (1, 3):  # a height map, or a normal map in X, Y and Z
+    if len(channels) in (1, 3):
         return list(range(len(channels)))
     listed = ", ".join(map(repr, channels[:8]))
     raise SceneError(f"{name}: there is no RGB or grey picture among the channels {listed}")

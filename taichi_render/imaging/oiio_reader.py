@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import OpenImageIO as oiio
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError
@@ -33,6 +32,8 @@ def read_with_oiio(source: Path | bytes, kind: str, name: str, layers: bool) -> 
 
 
 def _read_file(path: Path, kind: str, name: str, layers: bool) -> StoredPicture:
+    import OpenImageIO as oiio
+
     def failure(origin: Any) -> SceneError:
         try:
             cause = origin.geterror().replace(str(path), name)
@@ -96,7 +97,7 @@ def _read_picture(file: Any, kind: str, name: str, with_layers: bool) -> StoredP
 
 
 def _sample_type(spec: Any, kind: str) -> str:
-    if kind == "EXR" or spec.format.basetype in (oiio.HALF, oiio.FLOAT, oiio.DOUBLE):
+    if kind == "EXR" or str(spec.format) in ("half", "float", "double"):
         return "float"
     return "uint8" if spec.format.size() == 1 else "uint16"
 
@@ -119,7 +120,7 @@ def _text_attributes(spec: Any) -> dict[str, str]:
     return {
         entry.name: entry.value
         for entry in spec.extra_attribs
-        if entry.type == oiio.TypeString
+        if str(entry.type) == "string"
         and entry.name not in storage
         and not entry.name.startswith(("oiio:", "openexr:"))
     }

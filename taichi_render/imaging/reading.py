@@ -1,7 +1,6 @@
 """Reading picture files, whose format is told from their contents and not from their names."""
 
 import stat
-import struct
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, warn
-from taichi_render.imaging.arrays import check_size
-from taichi_render.imaging.encoders import PNG_SIGNATURE
-from taichi_render.imaging.stored import StoredPicture, corrupt
+from taichi_render.imaging import png
+from taichi_render.imaging.oiio_reader import read_with_oiio
+from taichi_render.imaging.pillow_reader import read_with_pillow
+from taichi_render.imaging.stored import StoredPicture
 
 _SIGNATURES = {
-    "PNG": (PNG_SIGNATURE,),
+    "PNG": (png.SIGNATURE,),
     "JPEG": (b"\xff\xd8\xff",),
     "BMP": (b"BM",),
     "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
@@ -22,7 +22,6 @@ _SIGNATURES = {
     "EXR": (b"\x76\x2f\x31\x01",),
 }
 _HEADER_BYTES = 32
-_DEFLATE_BEST_RATIO = 1032
 
 
 def read_pixels(source: Path | bytes, name: str) -> NDArray[Any]:
@@ -40,19 +39,13 @@ def read_pixels(source: Path | bytes, name: str) -> NDArray[Any]:
 def decode(source: Path | bytes, name: str, *, layers: bool = False) -> StoredPicture:
     """A file's contents, with finite pixels. `layers` adds an EXR's layers and metadata."""
     try:
-        header, length = _header(source, name)
-        kind = _identify(header, name)
-        deep_png = kind == "PNG" and _check_png(header, length, name) == 16
-        # Each library is imported only when a file needs it.
-        if deep_png or kind in ("EXR", "HDR", "TIFF"):
-            from taichi_render.imaging.oiio_reader import read_with_oiio
-
+        kind = _identify(_header(source, name), name)
+        if kind == "PNG":
+            stored = _read_png(_contents(source), name)
+        elif kind in ("EXR", "HDR", "TIFF"):
             stored = read_with_oiio(source, kind, name, layers)
         else:
-            from taichi_render.imaging.pillow_reader import read_with_pillow
-
-            data = source.read_bytes() if isinstance(source, Path) else source
-            stored = read_with_pillow(data, kind, name)
+            stored = read_with_pillow(_contents(source), kind, name)
     except OSError as error:
         raise SceneError(f"cannot read {name}: {error.strerror or error}") from None
     if stored.pixels.dtype.kind == "f":
@@ -60,17 +53,19 @@ def decode(source: Path | bytes, name: str, *, layers: bool = False) -> StoredPi
     return stored
 
 
-def _header(source: Path | bytes, name: str) -> tuple[bytes, int]:
-    """The first bytes, and the whole length."""
+def _header(source: Path | bytes, name: str) -> bytes:
     if not isinstance(source, Path):
-        return bytes(source[:_HEADER_BYTES]), len(source)
+        return bytes(source[:_HEADER_BYTES])
     if "\0" in str(source):
         raise SceneError(f"cannot read {name!r}: a file's name cannot hold a null character")
-    status = source.stat()
-    if not stat.S_ISREG(status.st_mode):  # a pipe or a device might never end
+    if not stat.S_ISREG(source.stat().st_mode):  # a pipe or a device might never end
         raise SceneError(f"cannot read {name}: it is not a file")
     with source.open("rb") as file:
-        return file.read(_HEADER_BYTES), status.st_size
+        return file.read(_HEADER_BYTES)
+
+
+def _contents(source: Path | bytes) -> bytes:
+    return source.read_bytes() if isinstance(source, Path) else source
 
 
 def _identify(header: bytes, name: str) -> str:
@@ -96,15 +91,12 @@ def _is_tga(header: bytes) -> bool:
     return has_palette <= 1 and image_type in (1, 2, 3, 9, 10, 11) and bits in (1, 8, 16, 24, 32)
 
 
-def _check_png(header: bytes, length: int, name: str) -> int:
-    """Refuse a size that the file is too short to hold, and return the bits of a sample."""
-    if len(header) < _HEADER_BYTES or header[12:16] != b"IHDR":
-        raise corrupt(name, "PNG", "no header")
-    width, height, bits = struct.unpack_from(">IIB", header, 16)
-    check_size(width, height, name)
-    if width * height * bits > 8 * length * _DEFLATE_BEST_RATIO:
-        raise corrupt(name, "PNG", f"{length} bytes cannot hold {width} × {height} pixels")
-    return int(bits)
+def _read_png(data: bytes, name: str) -> StoredPicture:
+    contents = png.check_png(data, name)
+    if contents.bits != 16:
+        return read_with_pillow(data, "PNG", name, contents)
+    contents.check_rows()
+    return read_with_oiio(data, "PNG", name, layers=False)
 
 
 def _replace_non_finite(pixels: NDArray[np.float32], name: str) -> None:

@@ -41,7 +41,8 @@ def _straighten(pixels: NDArray[Any]) -> NDArray[Any]:
 
 
 def corrupt(name: str, kind: str, cause: object) -> SceneError:
-    detail = str(cause).strip().partition("\n")[0][:120] or "no cause given"
+    detail = str(cause).strip().partition("\n")[0][:160] or "no cause given"
+    detail = "".join(c if c.isprintable() else "?" for c in detail)  # it may quote the file
     return SceneError(f"{name}: truncated, corrupt or unsupported {kind} file ({detail})")
 
 

@@ -20,6 +20,7 @@ from taichi_render.imaging.arrays import (
 from taichi_render.imaging.atomic import atomic_write, check_writable
 from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.imaging.layers import LAYER_CHANNELS, as_layers, layer_picture
+from taichi_render.imaging.png import png_bytes
 from taichi_render.imaging.stored import is_utf8
 from taichi_render.imaging.tonemap import check_tonemap
 from taichi_render.imaging.tonemap import tonemap as apply_tonemap
@@ -126,7 +127,7 @@ def encode_png(
     """The bytes of an 8-bit PNG, as a notebook shows them."""
     color = as_image(image, "image")
     codes = _display_codes(color, _as_alpha(alpha, color), tonemap, exposure, 8)
-    return encoders.png_bytes(codes, {})
+    return png_bytes(codes, {})
 
 
 def _as_alpha(alpha: ArrayLike | None, color: Floats) -> Floats | None:
