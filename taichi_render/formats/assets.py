@@ -1,5 +1,6 @@
 """Finding the files that a model names, though it was saved on another computer."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -55,10 +56,19 @@ def _descend(place: Path, parts: Sequence[str]) -> Path | None:
 def _entry_like(folder: Path, name: str) -> Path | None:
     wanted = _fold(name)
     try:
-        entries = [entry for entry in folder.iterdir() if _fold(entry.name) == wanted]
+        entries = [entry for entry in folder.iterdir() if _fold(_legible(entry.name)) == wanted]
     except OSError:
         return None
     return min(entries, key=lambda entry: (entry.name != name, entry.name), default=None)
+
+
+def _legible(name: str) -> str:
+    """A name on disk that the locale cannot decode, such as one from a zip made on Windows."""
+    data = os.fsencode(name)
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
 
 
 def _fold(name: str) -> str:

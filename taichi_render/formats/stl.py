@@ -40,7 +40,6 @@ def read_stl(path: Path, options: ReadOptions) -> Scene:
     vertices = single_precision(name, corners)
     triangles = cut_polygons(name, Indexed(vertices, np.arange(len(vertices))), counts)
     mesh = Mesh(
-        name=path.stem,
         vertices=vertices,
         faces=triangles.corners.astype(np.int32),
         polygon_ids=triangles.polygon_ids if counts.max() > 3 else None,

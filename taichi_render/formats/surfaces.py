@@ -47,8 +47,10 @@ def single_precision(name: str, positions: NDArray[Any]) -> NDArray[np.float32]:
     """Positions as float32, with a warning if that shows, as it does in map coordinates."""
     rounded = positions.astype(np.float32, copy=False)
     if positions.dtype != np.float32 and len(positions):
-        shift = np.abs(rounded - positions).max()
-        if shift > _VISIBLE_ROUNDING * max(np.ptp(column) for column in positions.T) > 0:
+        bounds = np.array([(column.min(), column.max()) for column in positions.T], dtype=float)
+        visible = _VISIBLE_ROUNDING * np.ptp(bounds, axis=1).max()
+        could_show = np.spacing(np.float32(np.abs(bounds).max())) > visible > 0
+        if could_show and (shift := np.abs(rounded - positions).max()) > visible:
             warn(
                 f"{name}: the model lies so far from the origin that single precision moves its "
                 f"vertices by up to {shift:.2g}; export it nearer to the origin"

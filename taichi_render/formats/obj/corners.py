@@ -56,9 +56,9 @@ def _split(text: bytes, count: int) -> NDArray[np.int64] | None:
         return None
     # A number's field is the count of slashes since its corner began.
     sizes = np.diff(firsts, append=len(starts))
-    slashes = np.cumsum(is_slash, dtype=np.int32)[starts]
+    slashes = np.cumsum(is_slash[starts - 1] * (1 + is_slash[starts - 2]))
     fields = slashes - np.repeat(slashes[firsts], sizes)
-    if fields.max() > 2:
+    if fields.max() > 2 or b"///" in text:
         return None
     table = np.zeros((3, count), dtype=np.int64)
     table[fields, np.repeat(np.arange(count), sizes)] = numbers

@@ -41,7 +41,7 @@ def _find_libraries(path: Path, file: Statements) -> tuple[list[Path], bool]:
     found: list[Path] = []
     missing: dict[str, int] = {}
     statements = file.settings["mtllib"]
-    for offset, text in zip(statements.offsets, statements.values, strict=True):
+    for text, offset in dict(zip(statements.values, statements.offsets, strict=True)).items():
         for reference, library in _resolve(text, path.parent).items():
             if library:
                 found.append(library)

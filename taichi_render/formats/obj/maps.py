@@ -43,7 +43,6 @@ class Textures:
         # "#" may start a comment or be part of the name.
         if "#" in reference and not find_asset(reference, folder):
             reference = TRAILING_COMMENT.sub("", reference).strip()
-        reference = reference.strip('"')
         pixels = self._files.pixels(statement.place, reference, folder, self._model_folder)
         if pixels is None:
             return None

@@ -64,7 +64,9 @@ def _choose(definition: Definition, maps: Maps) -> Material:
     is_pbr = bool(_PBR_KEYWORDS & {*definition.numbers, *definition.maps})
     if model in _MATTE_MODELS and not is_pbr:
         return Diffuse(color=color or kd, **common)
-    if is_pbr or definition.from_blender:
+    # Blender writes no `illum 5`, and its metals have their colour in Kd: these are edits.
+    plain_mirror = model == 5 or (model == 3 and max(_peak(color or kd)) <= _TOKEN_DIFFUSE)
+    if is_pbr or (definition.from_blender and not plain_mirror):
         return _principled(definition, maps, color or kd, ks, common)
     if model in _MIRROR_MODELS and "ks" not in definition.colors and "map_ks" not in maps:
         return Conductor(color=color or (kd if max(kd) > _TOKEN_DIFFUSE else WHITE), **common)
@@ -192,7 +194,8 @@ def _principled(
             metallic = min(definition.colors.get("ka", WHITE)[0], 1.0)
         roughness_map = roughness_map or maps.take("map_ns")
         metallic_map = metallic_map or maps.take("refl")
-        transmission = min(definition.colors.get("tf", BLACK)[0], 1.0)
+        if "pr" in numbers or "map_pr" in definition.maps:
+            transmission = min(definition.colors.get("tf", BLACK)[0], 1.0)
     # Ks 0.5 is the usual default, and stands for the whole reflection of an ordinary dielectric.
     has_ks = any(ks) or (definition.from_blender and "ks" in definition.colors)
     specular = min(2 * max(ks), 1.0) if has_ks else 1.0

@@ -173,5 +173,6 @@ def _map(place: str, keyword: str, text: str) -> MapStatement:
         else:
             name.append(at - 1)
     if name:
-        statement.file = text[spans[name[0]][0] : spans[name[-1]][1]]
+        file = text[spans[name[0]][0] : spans[name[-1]][1]]
+        statement.file = file.split('"')[1] if file.startswith('"') else file
     return statement

@@ -73,7 +73,7 @@ def read_obj(path: Path, options: ReadOptions) -> Scene:
         keys = {key: rows for key, rows in arrays.items() if key not in has or has[key][face]}
         if flat[face]:
             keys["smooth"] = False
-        meshes.append(Mesh(name=names[materials[face]] or path.stem, **keys))
+        meshes.append(Mesh(name=names[materials[face]] or None, **keys))
         if definition := definitions[materials[face]]:
             meshes[-1].material = definition.name
             users[definition].append(meshes[-1])

@@ -65,7 +65,7 @@ def read_ply(path: Path, options: ReadOptions) -> Scene:
             materials[name] = Diffuse(color=TextureRef(texture=name))
             # Colours beside a texture are a default or a coarse copy of it, and would darken it.
             colors_lost |= "colors" in keys and _varies(keys.pop("colors"))
-        meshes.append(Mesh(name=path.stem, **keys))
+        meshes.append(Mesh(**keys))
     if colors_lost:
         warn(f"{path}: the file has both colours and a texture; the colours are left out")
     return Scene(objects=[*meshes], materials=materials, textures=textures)
