@@ -107,8 +107,9 @@ class _Parser:
                     _store(plugin, element, nested)
                     self._fill(nested, element.children, source, depth + 1)
                 case _:
+                    value = self._value(element, source)
                     element.required("name")
-                    _store(plugin, element, self._value(element, source))
+                    _store(plugin, element, value)
 
     def _start_plugin(self, element: Element, source: Source) -> Plugin:
         kind = _OLD_TAGS.get(element.tag, element.tag)

@@ -1,6 +1,5 @@
 """Triangles, with Mitsuba's UVs, for the shapes that we lack or map in another way."""
 
-
 import numpy as np
 from numpy.typing import NDArray
 
