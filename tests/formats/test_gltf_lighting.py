@@ -68,11 +68,11 @@ def test_lights_are_converted_from_candela_and_lux(model):
     above = {"translation": [0, 0, 2], "scale": [3, 3, 3]}
     cone = {"innerConeAngle": math.radians(10), "outerConeAngle": math.radians(30)}
     model.light(above, type="point", intensity=math.pi, range=5, color=[1, 0.5, 0])
-    model.light(above, type="spot", intensity=2 * math.pi, spot=cone)
-    model.light({"rotation": LOOKING_DOWN}, type="directional", intensity=3 * math.pi)
+    model.light(above, type="spot", intensity=math.pi / 2, spot=cone)
+    model.light({"rotation": LOOKING_DOWN}, type="directional", intensity=math.pi / 4)
     scene = model.read()
     point, spot, sun = scene.lights
-    assert [light.intensity for light in scene.lights] == approx([1, 2, 3])
+    assert [light.intensity for light in scene.lights] == approx([1, 0.5, 0.25])
     assert (point.position, point.range, point.color) == ((0, 0, 2), 5, (1, 0.5, 0))
     assert (spot.cutoff, spot.falloff, spot.falloff_curve) == (approx(30), approx(20), "smooth")
     assert (*spot.direction, *sun.direction) == approx((0, 0, -1, 0, -1, 0))
@@ -81,10 +81,19 @@ def test_lights_are_converted_from_candela_and_lux(model):
 
 @pytest.mark.parametrize("stops", [-15, 6])
 @pytest.mark.parametrize(("kind", "falloff"), [("directional", 1), ("point", 100**2)])
-def test_the_exposure_brings_a_white_surface_to_one(model, kind, falloff, stops):
-    model.light({"translation": [0, 0, 100]}, type=kind, intensity=math.pi * falloff / 2**stops)
+def test_the_exposure_brings_a_white_surface_to_a_half(model, kind, falloff, stops):
+    model.light(
+        {"translation": [0, 0, 100]}, type=kind, intensity=0.5 * math.pi * falloff / 2**stops
+    )
     with pytest.warns(SceneWarning, match="film.exposure"):
         assert model.read().film.exposure == stops
+
+
+def test_strong_light_on_dark_paint_is_well_exposed(model):
+    paint = model.add("materials", pbrMetallicRoughness={"baseColorFactor": [0.05, 0.05, 0.05, 1]})
+    model.json["meshes"][0]["primitives"][0]["material"] = paint
+    model.light(type="directional", intensity=20 * math.pi)
+    assert model.read().film.exposure == 0
 
 
 def test_a_light_that_reaches_nothing_leaves_the_studio_on(model):
@@ -114,6 +123,6 @@ def test_a_panel_that_faces_the_scene_lights_it(model):
 
 
 def test_the_exposure_follows_a_panels_radiance_and_solid_angle(model):
-    add_panel(model, 2**10 * math.pi / (1 / 10**2), facing_floor=True)
+    add_panel(model, 2**9 * math.pi / (1 / 10**2), facing_floor=True)
     with pytest.warns(SceneWarning, match="film.exposure"):
         assert model.read().film.exposure == -10

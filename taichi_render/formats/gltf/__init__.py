@@ -1,8 +1,7 @@
 """glTF 2.0 and GLB, as a still picture of one scene at one moment.
 
-The Python libraries for glTF either stop at its JSON or merge and convert its meshes and
-materials, and none applies skins, morphs and animation; so only the two compression formats and
-the images go through libraries.
+Only the images and the two compression formats go through libraries. The rest of the work is
+posing, translating materials and naming the place of a fault, which a parser would leave to us.
 """
 
 from taichi_render.formats.gltf.reader import read_gltf

@@ -26,22 +26,26 @@ _CANDIDATES = 16 * _POINTS
 # Brightness is what a white matte surface would show. A room's lamps give its median point more
 # than this, and a glowing part of an object, which faces away from the rest, gives less.
 _LIT_BY_EMITTERS = 0.02
-# The exposure is left alone if the well-lit points, the brightest tenth, start within this range.
-_WELL_EXPOSED = (1 / 8, 8.0)
+# The light meter reads the upper quartile of the lit points, which passes over the hot spots beside
+# lamps. Within this range the author's exposure stands; outside it, the reading is brought to 1/2.
+_WELL_EXPOSED = (1 / 16, 4.0)
+_DARKEST_ALBEDO = 0.04  # black paint still has the reflection of its surface
 
 
 class _Points(NamedTuple):
     positions: Values
     normals: Values
-    weights: Values
+    materials: list[str]
+    weight: float
     """The area that each stands for; on an emitter, times its radiance."""
-    two_sided: NDArray[np.bool_]
 
 
 def adjust_lighting(scene: Scene, lights: Sequence[Punctual], file: object) -> None:
     """Turn on the studio light, or set the exposure, where the picture would be useless without."""
     meshes = [item for item in scene.objects if isinstance(item, Mesh)]
-    radiances = {name: _mean_radiance(scene, name) for name in scene.materials}
+    radiances = {
+        name: _mean(scene, material.emission) for name, material in scene.materials.items()
+    }
     emitters = [mesh for mesh in meshes if radiances[str(mesh.material)] > 0]
     if not lights and not emitters:
         return
@@ -50,31 +54,34 @@ def adjust_lighting(scene: Scene, lights: Sequence[Punctual], file: object) -> N
     if surface is None:
         return
     sources = _scatter(scene, emitters, radiances, random) if emitters else None
-    glow = np.zeros(_POINTS) if sources is None else _from_emitters(surface, sources)
+    glow = np.zeros(_POINTS) if sources is None else _from_emitters(scene, surface, sources)
     lamplight = sum((_from_lamp(surface, light) for light in lights), np.zeros(_POINTS))
     if not lamplight.any() and np.median(glow) < _LIT_BY_EMITTERS:
         scene.environment.studio = True
         return
-    brightness = lamplight + glow
-    level = float(np.quantile(brightness[brightness > 0], 0.9))
+    albedos = {name: _mean(scene, scene.materials[name].color) for name in set(surface.materials)}
+    reflected = (lamplight + glow) * [
+        max(albedos[name], _DARKEST_ALBEDO) for name in surface.materials
+    ]
+    level = float(np.quantile(reflected[reflected > 0], 0.75))
     if not _WELL_EXPOSED[0] <= level <= _WELL_EXPOSED[1]:
-        stops = scene.film.exposure = float(np.clip(round(-math.log2(level)), -64, 64))
+        stops = scene.film.exposure = float(np.clip(round(math.log2(0.5 / level)), -64, 64))
         warn(
-            f"{file}: its lights would make a white surface show {level:.3g}, so the exposure is "
-            f"{stops:+g} stops; choose another with --set film.exposure=STOPS"
+            f"{file}: its lights make surfaces about {level:.3g} times as bright as white, so the "
+            f"exposure is {stops:+g} stops; choose another with --set film.exposure=STOPS"
         )
 
 
-def _mean_radiance(scene: Scene, material: str) -> float:
-    emission = scene.materials[material].emission
-    if not isinstance(emission, TextureRef):
-        return float(luminance(floats(emission)))
-    texture = scene.textures[emission.texture]
+def _mean(scene: Scene, color: object) -> float:
+    """The mean luminance of a colour or a texture."""
+    if not isinstance(color, TextureRef):
+        return float(luminance(floats(color)))
+    texture = scene.textures[color.texture]
     assert isinstance(texture, ImageTexture) and texture.pixels is not None
     step = max(1, min(texture.pixels.shape[:2]) // 256)
     texels = linear_rgb(texture.pixels[::step, ::step], texture.color_space == "srgb")
     # Never quite 0: a few bright texels may lie between those that were read.
-    return max(float(luminance(texels.mean(axis=(0, 1)) * floats(emission.factor))), 1e-12)
+    return max(float(luminance(texels.mean(axis=(0, 1)) * floats(color.factor))), 1e-12)
 
 
 def _scatter(
@@ -84,12 +91,11 @@ def _scatter(
     if not meshes:
         return None
     share = max(_CANDIDATES // len(meshes), 4)
-    corners, weights, two_sided = [], [], []
+    corners, weights = [], []
     for mesh in meshes:
         triangles, stands_for = _some_triangles(mesh, share, random)
         corners.append(triangles)
         weights.append(stands_for * densities[str(mesh.material)])
-        two_sided.append(scene.materials[str(mesh.material)].emission_sides == "both")
     triangles = np.concatenate(corners)
     normals = face_normals(triangles)
     masses = np.repeat(weights, share) * np.linalg.norm(normals, axis=1) / 2
@@ -98,8 +104,8 @@ def _scatter(
         return None
     chosen = random.choice(len(masses), _POINTS, p=masses / total)
     positions = np.einsum("nc,ncx->nx", random.dirichlet(np.ones(3), _POINTS), triangles[chosen])
-    sides = np.repeat(two_sided, share)[chosen]
-    return _Points(positions, unit(normals[chosen]), np.full(_POINTS, total / _POINTS), sides)
+    materials = [str(meshes[index].material) for index in chosen // share]
+    return _Points(positions, unit(normals[chosen]), materials, total / _POINTS)
 
 
 def _some_triangles(mesh: Mesh, count: int, random: np.random.Generator) -> tuple[Values, float]:
@@ -114,14 +120,15 @@ def _some_triangles(mesh: Mesh, count: int, random: np.random.Generator) -> tupl
     return placed, len(faces) * len(copies) / count
 
 
-def _from_emitters(surface: _Points, sources: _Points) -> Values:
+def _from_emitters(scene: Scene, surface: _Points, sources: _Points) -> Values:
     offsets = sources.positions - surface.positions[:, None]
     squares, directions = (offsets**2).sum(axis=2), unit(offsets)
     arriving = np.einsum("psx,px->ps", directions, surface.normals).clip(0)
     leaving = -np.einsum("psx,sx->ps", directions, sources.normals)
-    leaving = np.where(sources.two_sided, np.abs(leaving), leaving.clip(0))
+    two_sided = [scene.materials[name].emission_sides == "both" for name in sources.materials]
+    leaving = np.where(two_sided, np.abs(leaving), leaving.clip(0))
     geometry = np.divide(arriving * leaving, squares, out=np.zeros_like(squares), where=squares > 0)
-    return floats(geometry @ sources.weights / math.pi)
+    return floats(geometry.sum(axis=1) * sources.weight / math.pi)
 
 
 def _from_lamp(surface: _Points, light: Punctual) -> Values:

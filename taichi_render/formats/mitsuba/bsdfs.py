@@ -27,8 +27,8 @@ from taichi_render.scene.values import floats
 
 # Mitsuba 0.x matches its Phong distribution to the Beckmann one of the same alpha.
 _DISTRIBUTIONS = {"beckmann": "beckmann", "ggx": "ggx", "phong": "beckmann", "as": "beckmann"}
-# At the same colour, the sheen of glTF reflects about ten times as much light as Disney's.
-_SHEEN = 0.1
+# At the same colour, glTF's sheen of roughness 0.5 has about 15 times the mean albedo of Disney's.
+_SHEEN = 1 / 15
 
 
 @dataclass(frozen=True)

@@ -23,15 +23,17 @@ def read_film(sensor: Plugin) -> Film:
     film.skip("sample_border", "high_quality_edges")
     width, height = film.integer("width", 768), film.integer("height", 576)
     film.skip_if_default(crop_width=width, crop_height=height, crop_offset_x=0, crop_offset_y=0)
-    film.skip_if_default(pixel_format="rgb", gamma=-1)
+    film.skip_if_default(gamma=-1)
     keys: dict[str, Any] = {"width": width, "height": height, "filter": _filter(film)}
     if film.type == "ldrfilm":
         keys["exposure"] = film.number("exposure", 0.0)
         tone_maps = {"gamma": "srgb", "reinhard": "reinhard"}
         keys["tonemap"] = film.choice("tonemap_method", "gamma", tone_maps)
-    if film.properties.get("pixel_format") == "rgba":
-        film.skip("pixel_format")
-        film.warn("the picture has no alpha channel unless you --set film.transparent=true")
+    pixel_format = film.text("pixel_format", "rgb").lower()
+    if pixel_format != "rgb":
+        film.warn(
+            f"the picture is RGB, not '{pixel_format}'; --set film.transparent=true adds alpha"
+        )
     with errors_at(film.place):
         return Film(**keys)
 
