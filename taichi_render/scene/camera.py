@@ -84,7 +84,14 @@ class Camera(Table):
             raise fail_at(("far",), "must be greater than 'near'")
         if self.position and self.look_at:
             check_view(self.position, self.look_at, self.up)
+            last = self.at_end()
+            check_view(last.position, last.look_at, last.up)
         return self
+
+    def at_end(self) -> Self:
+        """The camera as it stands at time 1."""
+        changes = {key: value for key, value in self.end or () if value is not None}
+        return self.model_copy(update=changes)
 
     def tan_half_height(self, aspect: float) -> float:
         """The tangent of half the vertical field of view, in a picture of this width / height."""

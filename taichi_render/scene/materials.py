@@ -18,6 +18,7 @@ from taichi_render.scene.values import (
     Number,
     TextureRef,
     grey,
+    is_nonzero,
 )
 
 Distribution = Literal["ggx", "beckmann"]
@@ -59,6 +60,9 @@ class MaterialBase(Table):
     """A tangent-space normal map."""
     backface: Literal["shade", "black", "cull"] = "shade"
     """The back of an opaque surface is like its front, is black, or is hidden from the camera."""
+
+    def emits(self) -> bool:
+        return is_nonzero(self.emission)
 
     def texture_uses(self) -> Iterator[tuple[str, TextureRef | Bump | NormalMap]]:
         """Each key that names a texture, with its value."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, model_validator
 
 from taichi_render.scene.base import Table, fail_at
 from taichi_render.scene.settings import Shading
@@ -146,6 +146,9 @@ class Mesh(ObjectBase):
     """Computed normals split where faces meet at more degrees: 30, or 180 if `smooth = true`."""
     normal_weighting: Literal["angle", "equal"] = "angle"
     """How the faces round a vertex count in its computed normal."""
+
+    # For one part of a model file: the model's own transform, which acts before this object's.
+    _model_from_mesh: Matrix4 | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:

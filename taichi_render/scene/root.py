@@ -35,6 +35,8 @@ class Scene(Table):
     objects: list[Object] = Field(default_factory=list)
 
     _source: Path | None = PrivateAttr(default=None)
+    # The `render.scene_time` and `camera.name` with which a model file was read.
+    _read_with: tuple[float | None, str | int | None] | None = PrivateAttr(default=None)
 
     @property
     def source(self) -> Path | None:
@@ -69,6 +71,9 @@ class Scene(Table):
                     hint = suggest(use.texture, list(self.textures))
                     cause = f"unknown texture '{use.texture}'; {hint}"
                     raise fail_at(("materials", name, key), cause)
+        for name, texture in self.textures.items():
+            _check_pixels(("textures", name, "pixels"), getattr(texture, "pixels", None))
+        _check_pixels(("environment", "image"), self.environment.image)
         checked_meshes = set()
         for index, item in enumerate(self.objects):
             place = ("objects", index)
@@ -81,11 +86,17 @@ class Scene(Table):
                 _check_mesh(place, item)
         return self
 
+    def shutter(self) -> tuple[float, float]:
+        """The times of the first and the last ray."""
+        opens, closes = self.camera.shutter
+        moment = self.render.scene_time or 0.0
+        return moment + opens, moment + closes
+
     def replace(self, **tables: Any) -> "Scene":
         """A validated scene with these tables replaced, which shares all the others."""
         with scene_errors():
             scene = Scene.model_validate({**dict(self), **tables})
-        scene._source = self._source
+        scene.__pydantic_private__ = dict(self.__pydantic_private__ or {})
         return scene
 
 
@@ -96,6 +107,15 @@ def _check_finite(place: Place, rows: NDArray[Any] | None) -> None:
         row = int(np.argwhere(~(np.abs(rows) <= MAX_COORDINATE))[0][0])
         cause = f"must be finite numbers within ±{MAX_COORDINATE:g}, not {rows[row].tolist()}"
         raise fail_at((*place, row), cause)
+
+
+def _check_pixels(place: Place, pixels: object) -> None:
+    if (
+        isinstance(pixels, np.ndarray)
+        and pixels.dtype.kind == "f"
+        and not np.isfinite(pixels).all()
+    ):
+        raise fail_at(place, "holds NaN or infinity")
 
 
 def _check_mesh(place: Place, mesh: Mesh) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from taichi_render.imaging.choices import ToneMap
 from taichi_render.limits import MAX_BOUNCES, MAX_PICTURE_PIXELS, MAX_PICTURE_SIDE, MAX_SPP
 from taichi_render.scene.base import Table, fail_at
 from taichi_render.scene.values import (
@@ -20,7 +21,6 @@ from taichi_render.scene.values import (
 )
 
 Shading = Literal["phong", "gouraud", "flat"]
-ToneMap = Literal["srgb", "linear", "reinhard", "aces", "neutral"]
 Side = Annotated[int, Field(ge=1, le=MAX_PICTURE_SIDE)]
 
 

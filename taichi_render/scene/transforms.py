@@ -20,6 +20,8 @@ def rotation_about(axis: object, degrees: float) -> NDArray[np.float64]:
 
 def euler_rotation(degrees: object) -> NDArray[np.float64]:
     """The 3×3 matrix that turns about x, then y, then z."""
+    if not floats(degrees).any():
+        return np.eye(3)
     about_x, about_y, about_z = map(rotation_about, np.eye(3), floats(degrees))
     return about_z @ about_y @ about_x
 
@@ -34,3 +36,10 @@ def affine(linear: object, translation: object = (0, 0, 0)) -> Matrix4:
 def compose(scale: object, rotate: object, translate: object) -> Matrix4:
     """Scale, then rotate, then translate."""
     return affine(euler_rotation(rotate) * floats(scale), translate)
+
+
+def view_axes(forward: object, up: object) -> NDArray[np.float64]:
+    """Unit columns that point right, up and forward."""
+    right = np.cross(floats(forward), floats(up))
+    axes = np.column_stack([right, np.cross(right, floats(forward)), floats(forward)])
+    return floats(axes / np.linalg.norm(axes, axis=0))

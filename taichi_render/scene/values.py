@@ -17,9 +17,9 @@ Triple = tuple[float, float, float]
 
 
 def _number(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ValueError(f"expected a number, not {value!r:.60}")
-    if not (value <= MAX_COORDINATE and -value <= MAX_COORDINATE):
+    if not -MAX_COORDINATE <= value <= MAX_COORDINATE:
         raise ValueError(f"must be a finite number within ±{MAX_COORDINATE:g}, not {value!r:.60}")
     return float(value)
 
@@ -131,6 +131,11 @@ class TextureRef(Table):
     """Multiplies the texture."""
     channel: Literal["r", "g", "b", "a"] | None = None
     """Read this channel alone. By default a colour takes RGB, and a number their luminance."""
+
+
+def is_nonzero(value: object) -> bool:
+    """Whether a colour, number or texture can be anything but 0."""
+    return bool(floats(value.factor if isinstance(value, TextureRef) else value).any())
 
 
 def _or_texture(plain: Callable[[Any], Any]) -> PlainValidator:

@@ -1,0 +1,107 @@
+"""Our own scene files: TOML, or JSON of the same shape."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from taichi_render.errors import SceneError
+from taichi_render.formats.assets import find_asset
+from taichi_render.formats.options import ReadOptions
+from taichi_render.formats.text import read_text
+from taichi_render.formats.toml_lines import line_of
+from taichi_render.scene import ImageTexture, Mesh, Scene
+from taichi_render.scene.base import Place, PlacedError, format_place, scene_errors
+from taichi_render.scene.root import SCENE_VERSION
+
+_BACKSLASH_HINT = (
+    r'a backslash in "..." starts an escape; write paths with / or, in TOML, in single quotes'
+)
+_COMMA_HINT = "numbers take a decimal point, not a comma"
+_QUOTE_HINT = "use plain quotation marks, not curly ones"
+
+
+def read_native(path: Path, options: ReadOptions) -> Scene:
+    text, is_toml = read_text(path), path.suffix.lower() == ".toml"
+    try:
+        data = _parse_toml(text, path) if is_toml else _parse_json(text, path)
+    except RecursionError:
+        raise SceneError(f"{path}: its lists or tables are nested too deeply") from None
+    if not isinstance(data, dict):
+        raise SceneError(f"{path}: expected an object with keys such as 'objects' and 'camera'")
+    data.pop("$schema", None)  # where editors look for the JSON Schema
+    if isinstance(version := data.get("version"), int) and version > SCENE_VERSION:
+        raise SceneError(f"{path}: it is of version {version}, and needs a newer taichi-render")
+    try:
+        with scene_errors():
+            scene = Scene.model_validate(data)
+        _find_files(scene, path.parent)
+    except PlacedError as error:
+        lines = []
+        for place, cause in error.problems:
+            line = line_of(text, place) if is_toml else None
+            where = f"{path}, line {line}" if line else str(path)
+            lines.append(": ".join(filter(None, (where, format_place(place), cause))))
+        raise SceneError("\n".join(lines)) from None
+    return scene
+
+
+def _syntax_error(path: Path, text: str, line: int | None, cause: str) -> SceneError:
+    content = text.split("\n")[line - 1] if line else ""
+    for pattern, hint in (
+        (r'"[^"]*\\', _BACKSLASH_HINT),
+        (r"[=:]\s*-?\d+,\d", _COMMA_HINT),
+        ("[“”‘’]", _QUOTE_HINT),
+    ):
+        if re.search(pattern, content):
+            cause = f"{cause} ({hint})"
+            break
+    return SceneError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
+
+
+def _parse_toml(text: str, path: Path) -> Any:
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        at = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
+        raise _syntax_error(
+            path, text, int(at[2]) if at else None, at[1] if at else str(error)
+        ) from None
+
+
+def _parse_json(text: str, path: Path) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in table:
+                raise ValueError(f"the key '{key}' is given twice")
+            table[key] = value
+        return table
+
+    try:
+        return json.loads(text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise _syntax_error(path, text, error.lineno, error.msg) from None
+    except ValueError as error:
+        raise _syntax_error(path, text, None, str(error)) from None
+
+
+def _find_files(scene: Scene, folder: Path) -> None:
+    """Paths are relative to the scene file, wherever the scene is rendered from."""
+
+    def found(place: Place, file: Path) -> Path:
+        if re.search(r"[\x00-\x1f]", str(file)):
+            raise PlacedError([(place, f"cannot find {str(file)!r}: {_BACKSLASH_HINT}")])
+        if (path := find_asset(str(file), folder)) is None:
+            raise PlacedError([(place, f"cannot find the file '{file}'")])
+        return path.absolute()
+
+    for name, texture in scene.textures.items():
+        if isinstance(texture, ImageTexture) and texture.file is not None:
+            texture.file = found(("textures", name, "file"), texture.file)
+    for index, item in enumerate(scene.objects):
+        if isinstance(item, Mesh) and item.file is not None:
+            item.file = found(("objects", index, "file"), item.file)
+    if isinstance(scene.environment.image, Path):
+        scene.environment.image = found(("environment", "image"), scene.environment.image)

@@ -1,0 +1,97 @@
+"""Camera rays. In the camera's own space +x is right, +y is up and +z is forward."""
+
+import taichi as ti
+
+from taichi_render.kernels.geometry.differentials import Differentials
+from taichi_render.kernels.geometry.placement import turning
+from taichi_render.kernels.geometry.ray import Ray
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.sampler import CAMERA_GROUP, SHUTTER_GROUP, draw
+from taichi_render.kernels.vectors import (
+    Ref,
+    apply,
+    columns,
+    dot,
+    f32,
+    from_columns,
+    i32,
+    length,
+    mat3,
+    mix,
+    vec2,
+    vec3,
+)
+from taichi_render.kernels.warps import in_disk, on_circle
+
+FILTER_TABLE_CELLS = 1024
+
+
+@ti.func
+def camera_pose(scene: Ref, time: f32) -> tuple[vec3, mat3]:
+    """The centre of the lens, and `world_from_camera`."""
+    settings = scene.settings
+    position, axes = settings.camera_position, settings.world_from_camera
+    if ti.static(scene.features.motion):
+        position += settings.camera_travel * time
+        turn = turning(settings.camera_turn_axis, settings.camera_turn_angle * time)
+        right, up, forward = columns(axes)
+        axes = from_columns(apply(turn, right), apply(turn, up), apply(turn, forward))
+    return position, axes
+
+
+@ti.func
+def _filter_offset(scene: Ref, u: f32) -> f32:
+    """Samples are placed as the pixel filter says, so all weigh the same."""
+    offset = u - 0.5
+    if scene.settings.filter_table != NONE:
+        place = u * FILTER_TABLE_CELLS
+        entry = scene.settings.filter_table + int(place)
+        offset = mix(scene.tables[entry], scene.tables[entry + 1], place - int(place))
+    return offset
+
+
+@ti.func
+def camera_ray(scene: Ref, pixel: i32, sampler: Ref) -> tuple[Ray, Differentials]:
+    """The ray of one sample. Pixels are numbered row by row from the top left."""
+    settings = scene.settings
+    u = draw(scene, sampler, CAMERA_GROUP)
+    row = ti.raw_div(pixel, settings.width)
+    x = f32(pixel - row * settings.width) + 0.5 + _filter_offset(scene, u.x)
+    y = f32(row) + 0.5 + _filter_offset(scene, u.y)
+    pixel_size = 2.0 * settings.half_view / vec2(settings.width, settings.height)
+    view = vec2(x - 0.5 * settings.width, 0.5 * settings.height - y) * pixel_size
+
+    time = 0.0
+    if ti.static(scene.features.motion or scene.features.diffraction):
+        v = draw(scene, sampler, SHUTTER_GROUP)
+        time = mix(settings.shutter.x, settings.shutter.y, v.x)
+        if ti.static(scene.features.diffraction):
+            view += on_circle(v.w) * (settings.diffraction * ti.sqrt(-2.0 * ti.log(1.0 - v.z)))
+
+    start, slope = vec2(0.0), view
+    if settings.orthographic:
+        start, slope = view, vec2(0.0)
+    if settings.lens_radius > 0.0:
+        # From anywhere on the lens, aim at the point that the central ray has in focus.
+        lens = in_disk(u.zw) * settings.lens_radius
+        start += lens
+        slope -= lens * settings.inverse_focus_distance
+
+    position, axes = camera_pose(scene, time)
+    right, up, forward = columns(axes)
+    aim = right * slope.x + up * slope.y + forward
+    stretch = length(aim)
+    direction = aim * (1.0 / stretch)
+    origin = position + right * start.x + up * start.y
+    ray = Ray(origin, direction, settings.near * stretch, settings.far * stretch, time, NONE, NONE)
+
+    differentials = Differentials()
+    if ti.static(scene.features.footprints):
+        step_x = right * (pixel_size.x * settings.footprint_scale)
+        step_y = up * (-pixel_size.y * settings.footprint_scale)
+        if settings.orthographic:
+            differentials.origin_dx, differentials.origin_dy = step_x, step_y
+        else:
+            differentials.direction_dx = (step_x - direction * dot(direction, step_x)) / stretch
+            differentials.direction_dy = (step_y - direction * dot(direction, step_y)) / stretch
+    return ray, differentials

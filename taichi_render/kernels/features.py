@@ -1,0 +1,69 @@
+"""What a kernel is specialised to. Scenes with equal features share their compiled kernels."""
+
+from dataclasses import dataclass
+
+from taichi_render.kernels.compiler import CompileTimeObject
+from taichi_render.kernels.layouts import Filter, MaterialKind, Pattern
+
+
+@dataclass(frozen=True)
+class TreeLayout:
+    node_width: int
+    """Children of a node."""
+    leaf_width: int
+    """Triangles of a leaf."""
+
+
+CPU_LAYOUT = TreeLayout(node_width=8, leaf_width=8)
+"""One SIMD instruction tests all of a node or a leaf."""
+GPU_LAYOUT = TreeLayout(node_width=4, leaf_width=2)
+"""Each thread tests one thing at a time, and has few registers."""
+
+DEFAULT_STACK_DEPTH = 16
+
+
+@dataclass(frozen=True)
+class Features(CompileTimeObject):
+    layout: TreeLayout = CPU_LAYOUT
+    stack_depth: int = DEFAULT_STACK_DEPTH
+    instances: bool = False
+    analytic_shapes: bool = False
+    motion: bool = False
+
+    materials: frozenset[MaterialKind] = frozenset()
+    transmission: bool = False
+    absorption: bool = False
+    rough_facets: bool = False
+    beckmann: bool = False
+    coats: bool = False
+    """Clearcoat or sheen."""
+
+    textures: bool = False
+    procedural_textures: bool = False
+    projections: bool = False
+    """Texture mappings other than UV."""
+    area_filters: frozenset[Filter] = frozenset()
+    normal_maps: bool = False
+    """Bump maps too."""
+    vertex_colors: bool = False
+    cutouts: bool = False
+    culling: bool = False
+
+    emitters: bool = False
+    sphere_emitters: bool = False
+    varying_emitters: bool = False
+    lamps: bool = False
+    light_tree: bool = False
+    environment_map: bool = False
+
+    diffraction: bool = False
+    pattern: Pattern = Pattern.SOBOL
+
+    @property
+    def footprints(self) -> bool:
+        """Whether rays carry differentials."""
+        return bool(self.area_filters)
+
+    @property
+    def varying_materials(self) -> bool:
+        return self.textures or self.vertex_colors

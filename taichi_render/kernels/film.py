@@ -1,0 +1,38 @@
+"""The sums that jobs add their samples to."""
+
+from enum import IntEnum
+
+import taichi as ti
+
+from taichi_render.kernels.vectors import Ref, f32, i32, is_finite, luminance, total, vec3
+
+
+class Sum(IntEnum):
+    """A pixel's floats in `scene.film`."""
+
+    RED = 0
+    GREEN = 1
+    BLUE = 2
+    ALPHA = 3
+    SQUARED_LUMINANCE = 4
+    SAMPLES = 5
+    DISCARDED = 6  # samples that were not finite; they count as black
+    LAST_DISCARDED = 7  # the index of such a sample, to report it by
+
+
+SUMS = len(Sum)
+
+
+@ti.func
+def add_sample(scene: Ref, pixel: i32, index: i32, radiance: vec3, alpha: f32) -> None:
+    """Only the thread that owns the pixel may call this."""
+    film, first = scene.film, pixel * SUMS
+    color = radiance * scene.settings.exposure
+    if not is_finite(total(color)):
+        color = vec3(0.0)
+        film[first + Sum.DISCARDED] = film[first + Sum.DISCARDED] + 1.0
+        film[first + Sum.LAST_DISCARDED] = f32(index)
+    brightness = ti.min(luminance(color), 1e15)
+    values = [color.x, color.y, color.z, alpha, brightness * brightness, 1.0]
+    for slot in ti.static(range(Sum.SAMPLES + 1)):
+        film[first + slot] = film[first + slot] + values[slot]  # += would be atomic

@@ -1,0 +1,1 @@
+"""Building trees, casting rays, and describing what they hit."""

@@ -1,0 +1,36 @@
+"""Rays, and the little that traversal reports of a hit."""
+
+import taichi as ti
+
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.structs import Struct
+from taichi_render.kernels.vectors import FAR, Ref, f32, i32, vec2, vec3
+
+
+class Ray(Struct):
+    origin: vec3
+    direction: vec3
+    t_min: f32
+    t_max: f32
+    time: f32
+    # The triangle that it leaves. No offset is enough for a sliver, whose plane is ill defined.
+    from_triangle: i32
+    from_instance: i32
+
+
+@ti.func
+def free_ray(origin: vec3, direction: vec3, time: f32) -> Ray:
+    """A ray that starts on no surface."""
+    return Ray(origin, direction, 0.0, FAR, time, NONE, NONE)
+
+
+class Hit(Struct):
+    t: f32
+    barycentric: vec2  # the shares of the triangle's second and third vertices
+    triangle: i32  # NONE for a sphere or a disk
+    instance: i32  # the object, or NONE for a triangle that is stored in world space
+
+
+@ti.func
+def is_found(hit: Ref) -> bool:
+    return (hit.triangle & hit.instance) != NONE

@@ -1,0 +1,206 @@
+"""The path tracer (Kajiya 1986), with Veach's multiple importance sampling and Russian roulette.
+
+At each vertex a path samples one light and one direction to go on in. Both rays go through the
+same call of `cast`, the shadow ray first, because each further call would be compiled anew.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.camera import camera_ray
+from taichi_render.kernels.cast import Purpose, cast
+from taichi_render.kernels.film import add_sample
+from taichi_render.kernels.geometry.differentials import Differentials, deflect
+from taichi_render.kernels.geometry.ray import Ray
+from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.layouts import NONE, MaterialFlag
+from taichi_render.kernels.lights.common import LightSample, shadow_ray
+from taichi_render.kernels.lights.direct import Receiver, light_pdf, sample_light
+from taichi_render.kernels.lights.emitters import emitter_of
+from taichi_render.kernels.lights.environment import environment_light
+from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.materials.common import Scatter
+from taichi_render.kernels.sampler import FIRST_PATH_GROUP, draw, start_sample
+from taichi_render.kernels.structs import Struct
+from taichi_render.kernels.vectors import Ref, dot, f32, i32, largest, smaller, square, u32, vec3
+
+_SHARP = -1.0
+"""In the place of the pdf of a direction that no light sample could have given."""
+_MOST_SURVIVAL = 0.95
+
+
+class Path(Struct):
+    ray: Ray
+    differentials: Differentials
+    throughput: vec3
+    radiance: vec3
+    bounces: i32
+    alive: i32
+    pdf: f32  # with which the ray's direction was chosen
+    receiver: Receiver  # the vertex that it left
+    index_ratio: f32  # of the medium that it is in to the camera's
+    absorption: vec3  # of that medium
+
+
+class Shadow(Struct):
+    """Light that counts if nothing is in the ray's way."""
+
+    pending: i32
+    ray: Ray
+    radiance: vec3
+    emitter: i32  # if set, the ray must end on it, and what it emits there multiplies `radiance`
+
+
+@ti.func
+def power_heuristic(pdf: f32, other_pdf: f32) -> f32:
+    return ti.select(pdf == _SHARP, 1.0, 1.0 / (1.0 + square(other_pdf / pdf)))
+
+
+@ti.func
+def _gather(scene: Ref, path: Ref, radiance: vec3) -> None:
+    """Add light that has come along the whole path. Only indirect light is clamped."""
+    scale = 1.0
+    if largest(radiance) > scene.settings.clamp and path.bounces > 1:
+        scale = scene.settings.clamp / largest(radiance)
+    path.radiance += radiance * scale
+
+
+@ti.func
+def _escape(scene: Ref, path: Ref) -> vec3:
+    radiance, pdf = environment_light(scene, path.ray.direction)
+    weight = power_heuristic(path.pdf, pdf * scene.settings.environment_chance)
+    if path.bounces == 0 and not scene.settings.environment_visible:
+        weight = 0.0
+    return path.throughput * radiance * weight
+
+
+@ti.func
+def _arrive(scene: Ref, path: Ref, vertex: Ref) -> vec3:
+    """Apply Beer's law to the ray just cast, and give the light that the surface sends along it."""
+    material, surface = vertex.material, vertex.surface
+    if ti.static(scene.features.absorption):
+        # Meeting glass from behind shows that the ray was inside it, however it got there.
+        if not surface.front and material.flags & MaterialFlag.REFRACTS:
+            path.absorption = material.absorption
+        if largest(path.absorption) > 0.0:
+            path.throughput *= ti.exp(path.absorption * -surface.distance)
+    radiance = vec3(0.0)
+    if material.flags & MaterialFlag.EMITS:
+        radiance = path.throughput * materials.emitted(vertex)
+        if ti.static(scene.features.emitters):
+            emitter = emitter_of(scene, surface)
+            if emitter != NONE and path.pdf != _SHARP:
+                pdf = light_pdf(scene, emitter, path.receiver, path.ray.direction, surface)
+                radiance *= power_heuristic(path.pdf, pdf)
+    return radiance
+
+
+@ti.func
+def _medium_towards(path: Ref, vertex: Ref, wi: vec3) -> vec3:
+    """The absorption of what `wi` runs through."""
+    absorption = path.absorption
+    if dot(wi, vertex.surface.normal) < 0.0 and vertex.material.flags & MaterialFlag.REFRACTS:
+        absorption = ti.select(vertex.surface.front, vertex.material.absorption, 0.0)
+    return absorption
+
+
+@ti.func
+def _scatter(scene: Ref, path: Ref, vertex: Ref, sampler: Ref) -> Shadow:
+    """Sample a light, then turn the path in a new direction."""
+    features, surface, wo = scene.features, vertex.surface, -path.ray.direction
+    shading = materials.Shading(scene, vertex, wo)
+    group = FIRST_PATH_GROUP + 2 * path.bounces
+    path.bounces += 1
+    transmits = (vertex.material.flags & MaterialFlag.TRANSMITS) != 0
+    path.receiver = Receiver(surface.position, ti.select(transmits, 0.0, shading.frame.z))
+
+    light = LightSample()
+    if ti.static(features.emitters or features.lamps or features.environment_map):
+        if materials.has_broad_lobe(shading):
+            light = sample_light(
+                scene, path.receiver, surface.time, draw(scene, sampler, group).xyz
+            )
+    u = draw(scene, sampler, group + 1)
+    bounce = materials.sample(shading, u.xyz)
+
+    # One call evaluates the material for both directions.
+    to_light, onward = Scatter(), Scatter()
+    lit = light.pdf > 0.0 and largest(light.radiance) > 0.0
+    for turn in range(ti.select(lit, 0, 1), ti.select(bounce.sharp, 1, 2)):
+        onward = materials.evaluate(shading, ti.select(turn == 0, light.wi, bounce.wi))
+        if turn == 0:
+            to_light = onward
+
+    shadow = Shadow(largest(to_light.value) > 0.0)
+    if shadow.pending:
+        weight = power_heuristic(light.pdf, to_light.pdf * light.can_be_hit) / light.pdf
+        weight /= square(materials.index_ratio(shading, light.wi))
+        shadow.ray, shadow.emitter = shadow_ray(surface, light), light.emitter
+        shadow.radiance = path.throughput * to_light.value * light.radiance * weight
+        if ti.static(features.absorption):
+            shadow.radiance *= ti.exp(_medium_towards(path, vertex, light.wi) * -shadow.ray.t_max)
+
+    ratio = materials.index_ratio(shading, bounce.wi)
+    path.pdf, path.differentials = _SHARP, Differentials()
+    if not bounce.sharp:
+        path.pdf = onward.pdf
+        bounce.weight = ti.select(onward.pdf > 0.0, onward.value / onward.pdf, 0.0)
+    elif ti.static(features.footprints):
+        path.differentials = deflect(scene, vertex.differentials, surface, wo, bounce.wi, ratio)
+    path.throughput *= bounce.weight / square(ratio)
+    path.index_ratio *= ratio
+    path.ray = spawn_ray(surface, bounce.wi)
+    if ti.static(features.absorption):
+        path.absorption = _medium_towards(path, vertex, bounce.wi)
+
+    # What refraction takes from the throughput, it gives back when the path comes out again.
+    survival = smaller(largest(path.throughput) * square(path.index_ratio), _MOST_SURVIVAL)
+    path.alive = survival > 0.0
+    if path.bounces >= scene.settings.roulette_start:
+        path.alive = u.w < survival
+        path.throughput /= survival
+    return shadow
+
+
+@ti.func
+def trace(scene: Ref, pixel: i32, index: i32) -> tuple[vec3, f32]:
+    """One sample's radiance and alpha."""
+    sampler = start_sample(scene, pixel, index)
+    random_state = sampler.seed + u32(index) * 0x61C88647
+    ray, differentials = camera_ray(scene, pixel, sampler)
+    path = Path(ray, differentials, vec3(1.0), alive=True, pdf=_SHARP, index_ratio=1.0)
+    shadow, alpha = Shadow(), 1.0
+    while path.alive or shadow.pending:
+        ray, purpose = path.ray, ti.select(path.bounces == 0, Purpose.CAMERA, Purpose.SCATTERED)
+        if shadow.pending:
+            ray, purpose = shadow.ray, Purpose.SHADOW
+            if ti.static(scene.features.varying_emitters):
+                purpose = ti.select(shadow.emitter == NONE, Purpose.SHADOW, Purpose.SCATTERED)
+        stopped, vertex = cast(scene, ray, path.differentials, purpose, random_state)
+
+        if shadow.pending:
+            shadow.pending, arriving = False, vec3(not stopped)
+            if ti.static(scene.features.varying_emitters):
+                if shadow.emitter != NONE:
+                    reached = stopped and emitter_of(scene, vertex.surface) == shadow.emitter
+                    arriving = materials.emitted(vertex) * reached
+            _gather(scene, path, shadow.radiance * arriving)
+        else:
+            path.alive, arriving = False, vec3(0.0)
+            if stopped:
+                arriving = _arrive(scene, path, vertex)
+            else:
+                arriving = _escape(scene, path)
+                alpha = ti.select(path.bounces == 0, 0.0, alpha)
+            _gather(scene, path, arriving)
+            if stopped and path.bounces < scene.settings.bounces and materials.scatters(vertex):
+                shadow = _scatter(scene, path, vertex, sampler)
+    # Some drivers end a long loop on their own. Report the sample, not a part of it.
+    return ti.select(path.alive, ti.math.nan, path.radiance), alpha
+
+
+@ti.func
+def render_pixel(scene: Ref, pixel: i32) -> None:
+    launch = scene.launch
+    for index in range(launch.first_sample, launch.first_sample + launch.sample_count):
+        radiance, alpha = trace(scene, pixel, index)
+        add_sample(scene, pixel, index, radiance, alpha)

@@ -1,0 +1,344 @@
+"""The records that `pack` writes and kernels read, and the constants stored in them."""
+
+from enum import IntEnum, IntFlag
+
+from taichi_render.kernels.records import Record
+from taichi_render.kernels.vectors import f32, i32, ivec3, mat3, vec2, vec3, vec4
+
+NONE = -1
+"""In the place of an index."""
+
+
+class Shape(IntEnum):
+    MESH = 0
+    SPHERE = 1
+    DISK = 2
+
+
+class ObjectFlag(IntFlag):
+    SMOOTH = 1  # its vertices have normals
+    FLIPPED = 2  # the front is opposite to what the winding, or the shape, says
+    COLORS = 4
+    TANGENTS = 8
+    UV2 = 16
+    PAIRED = 32  # each two triangles are a parallelogram, and one emitter
+
+
+class Object(Record):
+    """One placed shape. A mesh that is used once has its vertices in world space already."""
+
+    shape: i32
+    flags: i32
+    material: i32
+    root: i32  # of an instanced mesh's own tree
+    first_triangle: i32
+    first_emitter: i32
+    extras_shift: i32  # from a vertex's index to that of its `VertexExtras`, if it has them
+    motion: i32
+    source: i32  # its place in the scene's list of objects; area lights follow those
+    translation: vec3
+    world_from_object: mat3
+    object_from_world: mat3
+
+
+class Motion(Record):
+    """At time t a point p goes to outer(pivot(t) + turn(axis, t·angle)·(linear(t)·p + shift(t)))."""
+
+    linear: mat3
+    linear_change: mat3
+    shift: vec3
+    shift_change: vec3
+    pivot: vec3
+    pivot_change: vec3
+    axis: vec3
+    angle: f32
+    outer_linear: mat3
+    outer_translation: vec3
+
+
+class Triangle(Record):
+    vertices: ivec3
+    object: i32  # NONE in an instanced mesh
+
+
+class Vertex(Record):
+    position: vec3
+    normal: vec3
+    uv: vec2
+
+
+class VertexExtras(Record):
+    uv2: vec2
+    color: vec4
+    tangent: vec4
+
+
+class MaterialKind(IntEnum):
+    DIFFUSE = 0
+    PHONG = 1
+    COOK_TORRANCE = 2
+    CONDUCTOR = 3
+    DIELECTRIC = 4
+    PLASTIC = 5
+    PRINCIPLED = 6
+    UNLIT = 7
+
+
+class MaterialFlag(IntFlag):
+    BECKMANN = 1 << 0
+    REFRACTS = 1 << 1  # it bounds a volume; otherwise what it transmits goes straight on
+    EMITS = 1 << 2
+    EMITS_BOTH_SIDES = 1 << 3
+    BACK_BLACK = 1 << 4
+    BACK_CULLED = 1 << 5
+    CUT_OUT = 1 << 6
+    TRANSMITS = 1 << 7
+    COMPLEX_IOR = 1 << 8  # conductor
+    COLOR_SHIFT = 1 << 9  # plastic
+    BLINN = 1 << 10  # phong, as are the rest
+    METALLIC = 1 << 11
+    FRESNEL = 1 << 12
+    INTERPOLATED = 1 << 13
+    FILTERED = 1 << 14
+
+
+class Material(Record, size=64):
+    """The keys of every kind of material, under their names in a scene file."""
+
+    kind: i32
+    flags: i32
+    first_binding: i32
+    binding_count: i32
+    color: vec3
+    emission: vec3
+    opacity: f32
+    opacity_cutoff: f32  # negative if there is none
+    roughness: f32
+    ior: f32
+    specular_color: vec3
+    absorption: vec3
+    albedo_table: i32  # in `tables`; see `materials.albedo`
+    albedo_rows: i32
+    eta: vec3
+    k: vec3
+    metallic: f32
+    specular: f32
+    transmission: f32
+    clearcoat: f32
+    clearcoat_roughness: f32
+    sheen_color: vec3
+    sheen_roughness: f32
+    ka: vec3
+    kd: vec3
+    ks: vec3
+    kr: vec3
+    kt: vec3
+    f0: vec3
+    shininess: f32
+
+
+class Use(IntEnum):
+    COLOR = 0
+    NUMBER = 1
+    BUMP = 2
+    NORMAL = 3
+    COAT_NORMAL = 4
+
+
+class Binding(Record):
+    """One texture's part in one material."""
+
+    texture: i32
+    use: i32
+    target: i32  # the word of the material that a colour or number multiplies
+    single_channel: i32  # whether a colour is grey, made by `channel_weights` as a number is
+    channel_weights: vec4
+    strength: f32
+
+
+class TextureKind(IntEnum):
+    IMAGE = 0
+    CHECKER = 1
+    NOISE = 2
+
+
+class Mapping(IntEnum):
+    UV = 0
+    UV2 = 1
+    PLANAR = 2
+    CYLINDRICAL = 3
+    SPHERICAL = 4
+    SCREEN = 5
+
+
+class Wrap(IntEnum):
+    REPEAT = 0
+    CLAMP = 1
+    MIRROR = 2
+
+
+class Filter(IntEnum):
+    NEAREST = 0
+    BILINEAR = 1
+    TRILINEAR = 2
+    AREA = 3
+    SUMMED_AREA = 4
+    STOCHASTIC = 5
+
+
+class Pattern(IntEnum):
+    SOBOL = 0
+    REGULAR = 1
+    JITTERED = 2
+    POISSON = 3
+    POISSON_DISC = 4
+
+
+class Encoding(IntEnum):
+    """How a texel is stored."""
+
+    LINEAR_BYTES = 0  # RGBA in one word
+    SRGB_BYTES = 1
+    FLOATS = 2  # RGBA in four words
+
+
+class Image(Record):
+    """A grid of texels, bottom row first. The levels of a mip map are consecutive images."""
+
+    first_word: i32  # in `texels`
+    width: i32
+    height: i32
+    encoding: i32
+
+
+class Texture(Record):
+    kind: i32
+    mapping: i32
+    s_row: vec3  # s = s_row · (u, v, 1)
+    t_row: vec3
+    filter: i32
+    pattern: i32
+    wrap_s: i32
+    wrap_t: i32
+    image: i32
+    levels: i32
+    summed_area: i32  # the table's first word in `texels`
+    bump_step: vec2  # in s and t, for the finite differences of a height
+    color0: vec3
+    color1: vec3
+    octaves: i32
+    seed: i32
+
+
+class LampKind(IntEnum):
+    POINT = 0
+    SPOT = 1
+    DIRECTIONAL = 2
+
+
+class Lamp(Record):
+    """A light that no ray can hit. Directional lamps come first."""
+
+    kind: i32
+    source: i32  # its place in the scene's list of lights
+    color: vec3  # times the intensity, on the scale where 1 lights white to 1
+    position: vec3
+    direction: vec3
+    chance: f32  # directional: of being sampled
+    spread: f32  # directional: 1 − cos of half its angle
+    attenuation: vec3
+    attenuation_cap: f32
+    inverse_range: f32
+    exponent: f32
+    cutoff: f32  # in radians
+    cos_cutoff: f32
+    falloff: f32
+    cos_falloff_start: f32
+    smooth_falloff: i32
+    flaps_min: vec3
+    flaps_max: vec3
+
+
+class EmitterKind(IntEnum):
+    TRIANGLE = 0
+    PARALLELOGRAM = 1
+    DISK = 2
+    SPHERE = 3
+
+
+class Emitter(Record):
+    """A glowing piece of surface."""
+
+    kind: i32
+    object: i32
+    origin: vec3  # in world space; in object space if the object moves
+    edge1: vec3
+    edge2: vec3
+    winding: f32  # 1 if its front faces edge1 × edge2, or out of the sphere; otherwise −1
+    radiance: vec3  # 1 if it varies
+    two_sided: i32
+    varies: i32  # whether a texture or a cut-out changes it over the surface
+    tree_slot: i32  # node × LIGHT_TREE_WIDTH + lane; NONE if it is never sampled
+
+
+LIGHT_TREE_WIDTH = 8
+
+
+class LightRow(IntEnum):
+    """The rows of a light tree's node; each holds one number for each child."""
+
+    CENTER_X = 0
+    CENTER_Y = 1
+    CENTER_Z = 2
+    RADIUS = 3
+    INTENSITY = 4
+    AXIS_X = 5
+    AXIS_Y = 6
+    AXIS_Z = 7
+    COS_SPREAD = 8  # of the emitting normals about the axis
+    SIN_SPREAD = 9
+
+
+class Settings(Record):
+    """The one record of everything else. All of it is data, so changing it compiles nothing."""
+
+    width: i32
+    height: i32
+    seed: i32
+    planned_samples: i32
+    bounces: i32
+    roulette_start: i32
+    clamp: f32
+    exposure: f32  # the camera's physical exposure
+    filter_table: i32  # in `tables`; NONE for the box filter
+    pattern_table: i32  # in `tables`, for the Poisson-disc pattern
+
+    camera_position: vec3
+    world_from_camera: mat3  # its columns point right, up and forward
+    camera_travel: vec3  # from time 0 to time 1
+    camera_turn_axis: vec3
+    camera_turn_angle: f32
+    orthographic: i32
+    half_view: vec2  # at depth 1, or in metres if orthographic
+    near: f32
+    far: f32
+    lens_radius: f32
+    inverse_focus_distance: f32
+    diffraction: f32  # the standard deviation of a pinhole's blur, at depth 1
+    shutter: vec2
+    footprint_scale: f32  # of a pixel; it narrows as samples rise
+
+    environment_color: vec3
+    environment_visible: i32
+    environment_image: i32
+    environment_from_world: mat3
+    environment_table: i32  # in `tables`: the rows' CDF, then each row's
+    environment_columns: i32
+    environment_rows: i32
+
+    environment_chance: f32  # of being the light that is sampled
+    local_chance: f32  # the same for all lights that have a place, together
+    directional_count: i32
+    lamp_count: i32
+    emitter_count: i32
+    only_local_light: i32  # a light tree's child, for a scene that needs no tree

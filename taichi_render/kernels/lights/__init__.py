@@ -1,0 +1,1 @@
+"""Choosing and sampling the sources of light."""

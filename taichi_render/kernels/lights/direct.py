@@ -1,0 +1,65 @@
+"""Sampling one of all the scene's lights, as seen from a point."""
+
+import taichi as ti
+
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.lights.common import LightSample
+from taichi_render.kernels.lights.emitters import emitter_pdf, sample_emitter
+from taichi_render.kernels.lights.environment import sample_environment
+from taichi_render.kernels.lights.lamps import sample_lamp
+from taichi_render.kernels.lights.tree import chance_of_slot, choose_light
+from taichi_render.kernels.structs import Struct
+from taichi_render.kernels.vectors import BELOW_ONE, Ref, f32, i32, smaller, vec3
+
+
+class Receiver(Struct):
+    """The point to be lit."""
+
+    position: vec3
+    normal: vec3  # zero if light from behind counts too
+
+
+@ti.func
+def sample_light(scene: Ref, receiver: Ref, time: f32, u: vec3) -> LightSample:
+    """`u.z` chooses the light, and `u.xy` the point on it."""
+    settings, features = scene.settings, scene.features
+    light, chance = LightSample(), 0.0
+    lamp, emitter = NONE, NONE
+    if u.z < settings.local_chance:
+        code, chance = settings.only_local_light, settings.local_chance
+        if ti.static(features.light_tree):
+            rest = smaller(u.z / chance, BELOW_ONE)
+            code, within_tree = choose_light(scene, receiver.position, receiver.normal, rest)
+            chance *= within_tree
+        if chance > 0.0:
+            lamp = ti.select(code & 1, code >> 1, NONE)
+            emitter = ti.select(code & 1, NONE, code >> 1)
+    elif u.z < settings.local_chance + settings.environment_chance:
+        if ti.static(features.environment_map):
+            light, chance = sample_environment(scene, u.xy), settings.environment_chance
+    elif ti.static(features.lamps):
+        rest = u.z - settings.local_chance - settings.environment_chance
+        for index in range(settings.directional_count):
+            if rest >= 0.0 or index == 0:
+                lamp, chance = index, scene.lamps[index].chance
+            rest -= scene.lamps[index].chance
+
+    if ti.static(features.lamps):
+        if lamp != NONE:
+            light = sample_lamp(scene.lamps[lamp], receiver.position, u.xy)
+    if ti.static(features.emitters):
+        if emitter != NONE:
+            light = sample_emitter(scene, emitter, receiver.position, time, u.xy)
+    light.pdf *= chance
+    return light
+
+
+@ti.func
+def light_pdf(scene: Ref, emitter: i32, receiver: Ref, wi: vec3, surface: Ref) -> f32:
+    """That `sample_light` gives `wi`, which meets this emitter at `surface`."""
+    slot = scene.emitters[emitter].tree_slot
+    chance = ti.select(slot == NONE, 0.0, 1.0)
+    if ti.static(scene.features.light_tree):
+        chance = chance_of_slot(scene, slot, receiver.position, receiver.normal)
+    pdf = emitter_pdf(scene, emitter, receiver.position, wi, surface)
+    return scene.settings.local_chance * chance * pdf

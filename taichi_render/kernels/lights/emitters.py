@@ -1,0 +1,154 @@
+"""Glowing surfaces. Flat ones are sampled by area, and spheres by the cone that they fill."""
+
+import taichi as ti
+
+from taichi_render.kernels.geometry.placement import placement_of, point_in_object
+from taichi_render.kernels.geometry.surface import ROUNDING
+from taichi_render.kernels.layouts import NONE, EmitterKind, ObjectFlag
+from taichi_render.kernels.lights.common import LightSample
+from taichi_render.kernels.structs import Struct
+from taichi_render.kernels.vectors import (
+    PI,
+    TINY,
+    Ref,
+    apply,
+    apply_transposed,
+    cross,
+    determinant,
+    dot,
+    f32,
+    frame_about,
+    i32,
+    larger,
+    largest,
+    length,
+    length_squared,
+    normalize,
+    safe_sqrt,
+    to_world,
+    vec2,
+    vec3,
+)
+from taichi_render.kernels.warps import in_cone, in_disk, in_triangle
+
+
+class Patch(Struct):
+    """A flat emitter in world space."""
+
+    origin: vec3
+    edge1: vec3
+    edge2: vec3
+    area_normal: vec3  # out of its front, as long as its area
+
+
+@ti.func
+def emitter_of(scene: Ref, surface: Ref) -> i32:
+    """The emitter that a surface point belongs to, or NONE."""
+    item = scene.objects[surface.object]
+    emitter = item.first_emitter
+    if emitter != NONE and surface.triangle != NONE:
+        paired = (item.flags & ObjectFlag.PAIRED) != 0
+        emitter += (surface.triangle - item.first_triangle) >> ti.select(paired, 1, 0)
+    return emitter
+
+
+@ti.func
+def patch_of(scene: Ref, emitter: Ref, time: f32) -> Patch:
+    patch = Patch(emitter.origin, emitter.edge1, emitter.edge2)
+    scale = ti.select(emitter.kind == EmitterKind.TRIANGLE, 0.5, 1.0)
+    scale = ti.select(emitter.kind == EmitterKind.DISK, PI, scale)
+    if ti.static(scene.features.motion):
+        if scene.objects[emitter.object].motion != NONE:
+            placement = placement_of(scene, emitter.object, time)
+            linear = placement.world_from_object
+            origin = apply(linear, patch.origin) + placement.translation
+            patch = Patch(origin, apply(linear, patch.edge1), apply(linear, patch.edge2))
+            scale *= ti.select(determinant(linear) < 0.0, -1.0, 1.0)
+    patch.area_normal = cross(patch.edge1, patch.edge2) * (scale * emitter.winding)
+    return patch
+
+
+@ti.func
+def point_on_patch(emitter: Ref, patch: Ref, u: vec2) -> vec3:
+    """Uniform by area."""
+    place = u
+    if emitter.kind == EmitterKind.TRIANGLE:
+        place = in_triangle(u)
+    elif emitter.kind == EmitterKind.DISK:
+        place = in_disk(u)
+    return patch.origin + (patch.edge1 * place.x + patch.edge2 * place.y)
+
+
+@ti.func
+def _sphere_spread(local_point: vec3) -> f32:
+    """1 − cos of the half angle that the unit sphere fills; 2 from inside it, or on it."""
+    sin_squared = 1.0 / larger(length_squared(local_point), TINY)
+    return ti.select(sin_squared < 0.9999, sin_squared / (1.0 + safe_sqrt(1.0 - sin_squared)), 2.0)
+
+
+@ti.func
+def _sphere_pdf(placement: Ref, spread: f32, wi: vec3) -> f32:
+    """Cones are sampled in object space, so an ellipsoid stretches their solid angles."""
+    stretch = length(apply(placement.object_from_world, wi))
+    return abs(determinant(placement.object_from_world / stretch)) / (2 * PI * spread)
+
+
+@ti.func
+def sample_emitter(scene: Ref, index: i32, point: vec3, time: f32, u: vec2) -> LightSample:
+    emitter = scene.emitters[index]
+    target, normal, size, pdf = vec3(0.0), vec3(0.0), 0.0, 0.0
+    is_flat = True
+    if ti.static(scene.features.sphere_emitters):
+        is_flat = emitter.kind != EmitterKind.SPHERE
+        if not is_flat:
+            placement = placement_of(scene, emitter.object, time)
+            local = point_in_object(placement, point)
+            spread, center_distance = _sphere_spread(local), length(local)
+            inward = ti.select(
+                center_distance > 1e-10, local / -center_distance, vec3(0.0, 0.0, 1.0)
+            )
+            in_frame = in_cone(spread, u)
+            # The chord that this direction cuts, relative to the centre so that no digits are lost.
+            miss = center_distance * center_distance * (in_frame.x**2 + in_frame.y**2)
+            half_chord = safe_sqrt(1.0 - miss) * ti.select(center_distance > 1.00001, -1.0, 1.0)
+            closest = center_distance * vec3(in_frame.xy * in_frame.z, -length_squared(in_frame.xy))
+            on_sphere = normalize(to_world(frame_about(inward), closest + in_frame * half_chord))
+            arm = apply(placement.world_from_object, on_sphere)
+            target, size = placement.translation + arm, 4.0 * largest(abs(arm))
+            normal = apply_transposed(placement.object_from_world, on_sphere) * emitter.winding
+            wi = normalize(
+                apply(placement.world_from_object, to_world(frame_about(inward), in_frame))
+            )
+            pdf = _sphere_pdf(placement, spread, wi)
+    if is_flat:
+        patch = patch_of(scene, emitter, time)
+        target, normal = point_on_patch(emitter, patch, u), patch.area_normal
+        size = 2.0 * largest(abs(patch.edge1) + abs(patch.edge2))
+
+    distance = length(target - point)
+    wi = (target - point) / larger(distance, TINY)
+    facing = -dot(wi, normal)
+    if is_flat:
+        pdf = distance * distance / larger(abs(facing), TINY)
+    radiance = ti.select(facing > 0.0 or emitter.two_sided, emitter.radiance, 0.0)
+    # The shadow ray stops just before the surface, or just behind it if it has to read it.
+    normal = normalize(normal) * ti.select((facing > 0.0) != (emitter.varies != 0), 1.0, -1.0)
+    target += normal * (ROUNDING * (dot(abs(normal), abs(target)) + size))
+    to_read = ti.select(emitter.varies, index, NONE)
+    return LightSample(wi, radiance, pdf, True, False, target, to_read)
+
+
+@ti.func
+def emitter_pdf(scene: Ref, index: i32, point: vec3, wi: vec3, surface: Ref) -> f32:
+    """That `sample_emitter` from `point` gives `wi`, which meets the emitter at `surface`."""
+    emitter = scene.emitters[index]
+    pdf, is_flat = 0.0, True
+    if ti.static(scene.features.sphere_emitters):
+        is_flat = emitter.kind != EmitterKind.SPHERE
+        if not is_flat:
+            placement = placement_of(scene, emitter.object, surface.time)
+            pdf = _sphere_pdf(placement, _sphere_spread(point_in_object(placement, point)), wi)
+    if is_flat:
+        projected_area = abs(dot(wi, patch_of(scene, emitter, surface.time).area_normal))
+        pdf = length_squared(surface.position - point) / larger(projected_area, TINY)
+    return pdf

@@ -1,0 +1,83 @@
+"""Light from infinitely far away.
+
+A map is sampled by a grid of cells over it. A plain colour is never sampled: a material's own
+sampling is already the best for it, and needs no shadow ray.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.layouts import NONE, Wrap
+from taichi_render.kernels.lights.common import LightSample
+from taichi_render.kernels.textures.image import bilinear
+from taichi_render.kernels.vectors import (
+    PI,
+    Ref,
+    apply,
+    apply_transposed,
+    f32,
+    i32,
+    larger,
+    length,
+    vec2,
+    vec3,
+)
+from taichi_render.kernels.warps import invert_cdf, on_circle
+
+
+@ti.func
+def map_place(scene: Ref, direction: vec3) -> tuple[vec2, f32]:
+    """Where a direction lies in the map, with t = 0 straight down; and the cosine of its latitude."""
+    local = apply(scene.settings.environment_from_world, direction)
+    level = length(local.xz)
+    angles = vec2(ti.atan2(local.x, -local.z) / (2 * PI), ti.atan2(local.y, level) / PI)
+    return angles + 0.5, level
+
+
+@ti.func
+def _map_radiance(scene: Ref, place: vec2) -> vec3:
+    image = scene.images[scene.settings.environment_image]
+    value = bilinear(scene, image, place, Wrap.REPEAT, Wrap.CLAMP, False)
+    return value.xyz * scene.settings.environment_color
+
+
+@ti.func
+def _row_table(settings: Ref, row: i32) -> i32:
+    rows_size = settings.environment_rows + 1
+    return settings.environment_table + rows_size + row * (settings.environment_columns + 1)
+
+
+@ti.func
+def _cell_pdf(settings: Ref, chance: f32, level: f32) -> f32:
+    cells = settings.environment_rows * settings.environment_columns
+    return chance * cells / (2 * PI * PI * larger(level, 1e-8))
+
+
+@ti.func
+def environment_light(scene: Ref, direction: vec3) -> tuple[vec3, f32]:
+    """The radiance from a direction, and the pdf that `sample_environment` gives it."""
+    settings = scene.settings
+    radiance, pdf = settings.environment_color, 0.0
+    if ti.static(scene.features.environment_map):
+        place, level = map_place(scene, direction)
+        radiance = _map_radiance(scene, place)
+        grid = vec2(settings.environment_columns, settings.environment_rows)
+        cell = ti.cast(ti.min(larger(place * grid, 0.0), grid - 1.0), i32)
+        row, column = settings.environment_table + cell.y, _row_table(settings, cell.y) + cell.x
+        chance = scene.tables[row + 1] - scene.tables[row]
+        chance *= scene.tables[column + 1] - scene.tables[column]
+        pdf = _cell_pdf(settings, chance, level)
+    return radiance, pdf
+
+
+@ti.func
+def sample_environment(scene: Ref, u: vec2) -> LightSample:
+    settings = scene.settings
+    rows, columns = settings.environment_rows, settings.environment_columns
+    row, up, row_chance = invert_cdf(scene.tables, settings.environment_table, rows, u.y)
+    column, across, chance = invert_cdf(scene.tables, _row_table(settings, row), columns, u.x)
+    place = vec2((column + across) / columns, (row + up) / rows)
+    longitude, latitude = on_circle(place.x), on_circle(0.25 + 0.5 * place.y)
+    local = vec3(longitude.y * latitude.x, latitude.y, -longitude.x * latitude.x)
+    wi = apply_transposed(settings.environment_from_world, local)
+    pdf = _cell_pdf(settings, row_chance * chance, latitude.x)
+    return LightSample(wi, _map_radiance(scene, place), pdf, True, True, vec3(0.0), NONE)

@@ -1,0 +1,1 @@
+"""How surfaces scatter light. `bsdf` says what a material module provides."""

@@ -1,0 +1,71 @@
+"""Cook and Torrance, "A Reflectance Model for Computer Graphics" (1982).
+
+    f = kd·color/π + ks·F·D·G / (4 (N·L)(N·V))
+
+Its roughness m is α itself, and its masking is that of V-shaped grooves.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.materials import fresnel
+from taichi_render.kernels.materials.common import Scatter
+from taichi_render.kernels.materials.microfacet import beckmann_density, ggx_density
+from taichi_render.kernels.vectors import (
+    PI,
+    TINY,
+    Ref,
+    dot,
+    f32,
+    larger,
+    mean,
+    mix,
+    normalize,
+    reflect,
+    smaller,
+    vec3,
+)
+from taichi_render.kernels.warps import about_z, cosine_direction
+
+_LEAST_SLOPE = 1e-3
+
+
+@ti.func
+def _highlight_chance(bsdf: Ref) -> f32:
+    material = bsdf.material
+    # The floor stands for the Fresnel term's rise at grazing angles.
+    highlight = mean(material.ks * larger(material.f0, 0.25))
+    return highlight / (highlight + mean(material.kd * material.color) + TINY)
+
+
+@ti.func
+def highlight(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
+    """The specular term alone, and the pdf of sampling it."""
+    material, h = bsdf.material, normalize(wo + wi)
+    m, cos_h = larger(material.roughness, _LEAST_SLOPE), larger(dot(wo, h), 1e-10)
+    d = ggx_density(h, m)
+    if bsdf.has(MaterialFlag.BECKMANN):
+        d = beckmann_density(h, m)
+    g = smaller(1.0, 2.0 * h.z * smaller(wo.z, wi.z) / cos_h)
+    root = smaller(ti.sqrt(material.f0), 0.999999)
+    f = fresnel.dielectric(cos_h, (1.0 + root) / (1.0 - root))
+    return Scatter(material.ks * f * (d * g / (4.0 * wo.z)), d * h.z / (4.0 * cos_h))
+
+
+@ti.func
+def body(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
+    specular, diffuse_pdf = highlight(bsdf, wo, wi), wi.z * (1 / PI)
+    value = bsdf.material.kd * bsdf.material.color * diffuse_pdf + specular.value
+    return Scatter(value, mix(diffuse_pdf, specular.pdf, _highlight_chance(bsdf)))
+
+
+@ti.func
+def sample_body(bsdf: Ref, wo: vec3, u: vec3) -> vec3:
+    wi = cosine_direction(u.xy)
+    if u.z < _highlight_chance(bsdf):
+        m = larger(bsdf.material.roughness, _LEAST_SLOPE)
+        slope_squared = u.x / (1.0 - u.x)
+        if bsdf.has(MaterialFlag.BECKMANN):
+            slope_squared = -ti.log(1.0 - u.x)
+        wi = reflect(wo, normalize(about_z(1.0, m * ti.sqrt(slope_squared), u.y)))
+    return wi

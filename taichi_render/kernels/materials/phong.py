@@ -1,0 +1,106 @@
+"""Phong and Blinn, scaled to conserve energy, for the physical integrators.
+
+    f = kd·color/π + ks·(n + 2)/(2π)·(R·V)ⁿ                          Phong
+    f = kd·color/π + ks·(n + 2)(n + 4)/(8π(2^(−n/2) + n))·(N·H)ⁿ     Blinn
+
+The facets reflect kr and transmit kt at every angle. Weights that sum past 1 are scaled down.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.materials.common import FacetWeights, Scatter
+from taichi_render.kernels.materials.fresnel import cos_refracted
+from taichi_render.kernels.structs import Struct
+from taichi_render.kernels.vectors import (
+    PI,
+    TINY,
+    Ref,
+    dot,
+    f32,
+    frame_about,
+    larger,
+    largest,
+    mean,
+    mix,
+    normalize,
+    reflect,
+    safe_sqrt,
+    smaller,
+    to_world,
+    vec3,
+)
+from taichi_render.kernels.warps import about_z, cosine_direction
+
+
+class Lobes(Struct):
+    diffuse: vec3
+    highlight: vec3
+    mirror: vec3
+    transmitted: vec3
+
+
+@ti.func
+def lobes_of(bsdf: Ref) -> Lobes:
+    material = bsdf.material
+    color, kt = material.color, material.kt
+    tint = ti.select(bsdf.has(MaterialFlag.METALLIC), color, material.specular_color)
+    local = ti.select(bsdf.has(MaterialFlag.INTERPOLATED), larger(1.0 - kt, 0.0), 1.0)
+    diffuse, highlight, mirror = (
+        material.kd * color * local,
+        material.ks * tint * local,
+        material.kr * local,
+    )
+    transmitted = ti.select(bsdf.has(MaterialFlag.FILTERED), kt * color, kt)
+    scale = 1.0 / larger(largest(diffuse + highlight + mirror + transmitted), 1.0)
+    return Lobes(diffuse * scale, highlight * scale, mirror * scale, transmitted * scale)
+
+
+@ti.func
+def _highlight_chance(lobes: Ref) -> f32:
+    return mean(lobes.highlight) / (mean(lobes.highlight + lobes.diffuse) + TINY)
+
+
+@ti.func
+def facet(bsdf: Ref, cos_theta: f32) -> FacetWeights:
+    lobes = lobes_of(bsdf)
+    weights = FacetWeights(lobes.mirror, lobes.transmitted)
+    if bsdf.has(MaterialFlag.REFRACTS) and cos_refracted(cos_theta, bsdf.eta) == 0.0:
+        weights = FacetWeights(lobes.mirror + lobes.transmitted, vec3(0.0))
+    return weights
+
+
+@ti.func
+def facet_chance(bsdf: Ref, wo: vec3) -> f32:
+    lobes = lobes_of(bsdf)
+    facets = mean(lobes.mirror + lobes.transmitted)
+    return facets / (facets + mean(lobes.diffuse + lobes.highlight) + TINY)
+
+
+@ti.func
+def body(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
+    lobes, n = lobes_of(bsdf), bsdf.material.shininess
+    cosine = dot(vec3(-wo.x, -wo.y, wo.z), wi)
+    normalisation, jacobian = (n + 2.0) / (2 * PI), 1.0
+    if bsdf.has(MaterialFlag.BLINN):
+        h = normalize(wo + wi)
+        cosine, jacobian = h.z, 0.25 / larger(dot(wo, h), 1e-10)
+        normalisation *= (n + 4.0) / (4.0 * (ti.exp(n * -0.34657359) + n))
+    shape = ti.select(cosine > 0.0, ti.pow(smaller(abs(cosine), 1.0), n), 0.0)
+    value = (lobes.diffuse * (1 / PI) + lobes.highlight * (normalisation * shape)) * wi.z
+    highlight_pdf = (n + 1.0) / (2 * PI) * shape * jacobian
+    return Scatter(value, mix(wi.z * (1 / PI), highlight_pdf, _highlight_chance(lobes)))
+
+
+@ti.func
+def sample_body(bsdf: Ref, wo: vec3, u: vec3) -> vec3:
+    lobes = lobes_of(bsdf)
+    wi = cosine_direction(u.xy)
+    if u.z < _highlight_chance(lobes):
+        cosine = ti.pow(1.0 - u.x, 1.0 / (bsdf.material.shininess + 1.0))
+        about_axis = about_z(cosine, safe_sqrt(1.0 - cosine * cosine), u.y)
+        if bsdf.has(MaterialFlag.BLINN):
+            wi = reflect(wo, about_axis)
+        else:
+            wi = to_world(frame_about(vec3(-wo.x, -wo.y, wo.z)), about_axis)
+    return wi

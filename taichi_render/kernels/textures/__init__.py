@@ -1,0 +1,1 @@
+"""From a surface point to the value of a texture."""

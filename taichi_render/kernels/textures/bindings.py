@@ -1,0 +1,81 @@
+"""Applying a material's textures at one point.
+
+One loop goes over all of them, so that the look-up is compiled once.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.compiler import assign
+from taichi_render.kernels.geometry.chart import Chart, extras_of
+from taichi_render.kernels.geometry.surface import interpolate
+from taichi_render.kernels.layouts import NONE, ObjectFlag, Use
+from taichi_render.kernels.textures.lookup import Footprint, look_up
+from taichi_render.kernels.textures.mapping import surface_chart, texture_chart
+from taichi_render.kernels.textures.normals import bumped, mapped
+from taichi_render.kernels.vectors import Ref, dot, f32, i32, larger, vec2, vec3, vec4
+
+
+@ti.func
+def _multiply(material: Ref, word: i32, factor: f32) -> None:
+    material.words[word] = ti.bit_cast(ti.bit_cast(material.words[word], f32) * factor, i32)
+
+
+@ti.func
+def apply_vertex_colors(scene: Ref, surface: Ref, material: Ref) -> None:
+    if scene.objects[surface.object].flags & ObjectFlag.COLORS:
+        a, b, c = extras_of(scene, surface)
+        color = interpolate(a.color, b.color, c.color, surface.barycentric)
+        material.store("color", material.color * color.xyz)
+        material.store("opacity", material.opacity * color.w)
+
+
+@ti.func
+def apply_textures(
+    scene: Ref, surface: Ref, differentials: Ref, random_state: Ref, material: Ref, coat_normal: Ref
+) -> None:
+    """Change a local copy of the material, the surface's shading normal, and `coat_normal`."""
+    normal = surface.shading_normal
+    looked_up, value, raw_chart, chart = NONE, vec4(0.0), Chart(), Chart()
+    for index in range(material.first_binding, material.first_binding + material.binding_count):
+        binding = scene.bindings[index]
+        texture = scene.textures[binding.texture]
+        height_gradient = vec2(0.0)
+        if binding.texture != looked_up or binding.use == Use.BUMP:
+            looked_up = binding.texture
+            raw_chart = surface_chart(scene, surface, texture)
+            chart = texture_chart(texture, raw_chart)
+            footprint = Footprint(chart.place)
+            if ti.static(scene.features.footprints):
+                dx, dy = differentials.origin_dx, differentials.origin_dy
+                footprint.dx = vec2(dot(chart.gradient_x, dx), dot(chart.gradient_y, dx))
+                footprint.dy = vec2(dot(chart.gradient_x, dy), dot(chart.gradient_y, dy))
+            if ti.static(scene.features.normal_maps):
+                # A height's gradient comes from four taps: the corners of a small rectangle.
+                is_bump = binding.use == Use.BUMP
+                reach = larger(texture.bump_step, 0.25 * (abs(footprint.dx) + abs(footprint.dy)))
+                for tap in range(ti.select(is_bump, 4, 1)):
+                    corner = vec2(2 * (tap & 1) - 1, (tap & 2) - 1) * is_bump
+                    footprint.center = chart.place + corner * reach
+                    value = look_up(scene, texture, footprint, random_state)
+                    height_gradient += corner / reach * (0.25 * dot(value, binding.channel_weights))
+                looked_up = ti.select(is_bump, NONE, looked_up)
+            else:
+                value = look_up(scene, texture, footprint, random_state)
+
+        number = larger(dot(value, binding.channel_weights), 0.0)
+        if binding.use <= Use.NUMBER:
+            factor = ti.select(binding.single_channel, vec3(number), larger(value.xyz, 0.0))
+            _multiply(material, binding.target, factor.x)
+            if binding.use == Use.COLOR:
+                _multiply(material, binding.target + 1, factor.y)
+                _multiply(material, binding.target + 2, factor.z)
+        elif ti.static(scene.features.normal_maps):
+            if binding.use == Use.BUMP:
+                normal = bumped(surface, normal, chart, height_gradient * binding.strength)
+            else:
+                tilted = mapped(scene, surface, raw_chart, value.xyz, binding.strength)
+                if binding.use == Use.NORMAL:
+                    normal = tilted
+                else:
+                    assign(coat_normal, tilted)
+    surface.shading_normal = normal

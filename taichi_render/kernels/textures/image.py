@@ -1,0 +1,61 @@
+"""Texels, and the filters that look at a point alone."""
+
+import taichi as ti
+
+from taichi_render.kernels.compiler import vector
+from taichi_render.kernels.layouts import Encoding, Wrap
+from taichi_render.kernels.vectors import Ref, clamp, f32, i32, mix, u1, vec2, vec4
+
+SRGB_TABLE = 0
+"""Where in `tables` the linear values of the 256 sRGB bytes stand."""
+
+
+@ti.func
+def texel(scene: Ref, image: Ref, column: i32, row: i32) -> vec4:
+    """Linear RGBA. The column and row must lie within the image."""
+    index = row * image.width + column
+    value = vec4(0.0)
+    if image.encoding == Encoding.FLOATS:
+        first = image.first_word + 4 * index
+        value = ti.bit_cast(vector([scene.texels[first + i] for i in ti.static(range(4))]), f32)
+    else:
+        word = scene.texels[image.first_word + index]
+        stored = (word >> ti.Vector([0, 8, 16, 24])) & 255
+        value = ti.cast(stored, f32) * (1 / 255)
+        if image.encoding == Encoding.SRGB_BYTES:
+            red, green, blue = [scene.tables[SRGB_TABLE + stored[i]] for i in ti.static(range(3))]
+            value = vec4(red, green, blue, value.w)
+    return value
+
+
+@ti.func
+def wrap_index(index: i32, size: i32, wrap: i32) -> i32:
+    wrapped = index
+    if index < 0 or index >= size:
+        if wrap == Wrap.CLAMP:
+            wrapped = clamp(index, 0, size - 1)
+        else:
+            period = ti.select(wrap == Wrap.MIRROR, 2 * size, size)
+            wrapped = index % period
+            wrapped = ti.select(wrapped < size, wrapped, period - 1 - wrapped)
+    return wrapped
+
+
+@ti.func
+def bilinear(scene: Ref, image: Ref, place: vec2, wrap_s: i32, wrap_t: i32, nearest: u1) -> vec4:
+    """Blend the four texels round `place`, or take the `nearest` of them."""
+    # The clamp also turns a NaN into a valid index.
+    grid = clamp(place * vec2(image.width, image.height) - 0.5, -1e9, 1e9)
+    corner = ti.floor(grid)
+    share = grid - corner
+    if nearest:
+        share = ti.select(share >= 0.5, 1.0, 0.0)
+    column, row = int(corner.x), int(corner.y)
+    left = wrap_index(column, image.width, wrap_s)
+    right = wrap_index(column + 1, image.width, wrap_s)
+    value = vec4(0.0)
+    for above in range(2):
+        wrapped_row = wrap_index(row + above, image.height, wrap_t)
+        pair = texel(scene, image, left, wrapped_row), texel(scene, image, right, wrapped_row)
+        value += mix(pair[0], pair[1], share.x) * ti.select(above, share.y, 1.0 - share.y)
+    return value

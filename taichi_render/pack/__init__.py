@@ -1,0 +1,1 @@
+"""From a `Scene` to the flat arrays and feature flags that kernels read."""

@@ -1,0 +1,65 @@
+"""Which code a packed scene needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.kernels.features import Features, TreeLayout
+from taichi_render.kernels.layouts import (
+    NONE,
+    EmitterKind,
+    Filter,
+    Mapping,
+    MaterialFlag,
+    MaterialKind,
+    ObjectFlag,
+    Pattern,
+    Shape,
+    TextureKind,
+    Use,
+)
+from taichi_render.pack.materials import has_rough_facets
+from taichi_render.scene import Material, Scene
+
+
+def features_of(
+    scene: Scene,
+    arrays: dict[str, NDArray[Any]],
+    used_materials: list[Material],
+    layout: TreeLayout,
+    stack_depth: int,
+) -> Features:
+    objects, materials, textures = arrays["objects"], arrays["materials"], arrays["textures"]
+    emitters, settings = arrays["emitters"], arrays["settings"][0]
+    flags = int(np.bitwise_or.reduce(materials["flags"], initial=0))
+    rough = [material for material in used_materials if has_rough_facets(material)]
+    return Features(
+        layout=layout,
+        stack_depth=stack_depth,
+        instances=bool((objects["root"] != NONE).any()),
+        analytic_shapes=bool((objects["shape"] != Shape.MESH).any()),
+        motion=len(arrays["motions"]) > 0 or scene.camera.end is not None,
+        materials=frozenset(map(MaterialKind, materials["kind"])),
+        transmission=bool(flags & MaterialFlag.TRANSMITS),
+        absorption=bool(materials["absorption"].any()),
+        rough_facets=bool(rough),
+        beckmann=any(dict(material).get("distribution") == "beckmann" for material in rough),
+        coats=bool(materials["clearcoat"].any() or materials["sheen_color"].any()),
+        textures=len(textures) > 0,
+        procedural_textures=bool((textures["kind"] != TextureKind.IMAGE).any()),
+        projections=bool((textures["mapping"] > Mapping.UV2).any()),
+        area_filters=frozenset(Filter(f) for f in textures["filter"] if f > Filter.BILINEAR),
+        normal_maps=bool((arrays["bindings"]["use"] >= Use.BUMP).any()),
+        vertex_colors=bool((objects["flags"] & int(ObjectFlag.COLORS)).any()),
+        cutouts=bool(flags & MaterialFlag.CUT_OUT),
+        culling=bool(flags & MaterialFlag.BACK_CULLED),
+        emitters=len(emitters) > 0,
+        sphere_emitters=bool((emitters["kind"] == EmitterKind.SPHERE).any()),
+        varying_emitters=bool(emitters["varies"].any()),
+        lamps=len(arrays["lamps"]) > 0,
+        light_tree="light_rows" in arrays,
+        environment_map=bool(settings["environment_image"] != NONE),
+        diffraction=bool(settings["diffraction"] > 0),
+        pattern=Pattern[scene.render.sampler.upper()],
+    )

@@ -1,0 +1,122 @@
+"""Vertex normals for meshes that have none: the sum of the normals of the faces round a vertex."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Indices = NDArray[Any]
+
+_PAIRS_AT_ONCE = 1 << 21
+
+
+def unit_rows(rows: NDArray[Any]) -> NDArray[Any]:
+    """Rows of zeros stay zero."""
+    lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))[..., None]
+    return np.divide(rows, lengths, out=np.zeros_like(rows), where=lengths > 0)
+
+
+def _sum_by(groups: Indices, rows: NDArray[Any], count: int) -> Floats:
+    sums = [np.bincount(groups, column, count) for column in rows.T]
+    return np.stack(sums, axis=1, dtype=np.float32)
+
+
+def number_rows(*columns: NDArray[Any]) -> tuple[Indices, Indices]:
+    """Number the distinct rows of 32-bit columns: (a row for each number, each row's number)."""
+    bits = [np.ascontiguousarray(column).view(np.uint32) for column in columns]
+    mixed = np.zeros(len(bits[0]), np.uint64)
+    for column in bits:
+        mixed = (mixed ^ (mixed >> np.uint64(29)) ^ column) * np.uint64(0x9E3779B97F4A7C15)
+    order = np.argsort(mixed)
+    starts = np.zeros(len(order), bool)
+    starts[:1] = True
+    for column in bits:  # compared in full, so rows whose hashes collide stay apart
+        in_order = column[order]
+        starts[1:] |= in_order[1:] != in_order[:-1]
+    numbers = np.empty(len(order), np.int32)
+    numbers[order] = np.cumsum(starts, dtype=np.int32) - 1
+    return order[starts], numbers
+
+
+def _face_normals_and_weights(
+    positions: Floats, faces: Indices, polygons: Indices | None, points: Indices, weighting: str
+) -> tuple[Floats, Floats]:
+    """Each triangle's polygon's normal, and the weight of each corner."""
+    scale = np.float32(1 / max(float(np.ptp(positions, axis=0).max()), 1e-30))
+    edges = [(positions[faces[:, (i + 1) % 3]] - positions[faces[:, i]]) * scale for i in range(3)]
+    normals = np.cross(edges[2], edges[0])
+    if weighting == "angle":
+        twice_area = np.sqrt(np.einsum("ij,ij->i", normals, normals))
+        cosines = [-np.einsum("ij,ij->i", edges[i], edges[i - 1]) for i in range(3)]
+        weights = np.arctan2(twice_area[:, None], np.stack(cosines, axis=1)).ravel()
+    elif polygons is None:
+        weights = np.ones(faces.size, np.float32)
+    else:  # a polygon counts once at a vertex, however many of its triangles meet there
+        _, meeting = number_rows(np.repeat(polygons, 3), points)
+        weights = (1 / np.bincount(meeting)).astype(np.float32)[meeting]
+    if polygons is not None:
+        normals = _sum_by(polygons, normals, 0)[polygons]
+    return unit_rows(normals), weights
+
+
+def _sum_within_crease(
+    points: Indices, normals: Floats, weights: Floats, least_cos: float
+) -> Floats:
+    """For corners sorted by point: the sum over those at the same point that are no crease away."""
+    first = np.searchsorted(points, points, side="left")
+    counts = np.searchsorted(points, points, side="right") - first
+    ends = np.cumsum(counts)
+    cuts = np.searchsorted(ends, np.arange(_PAIRS_AT_ONCE, ends[-1], _PAIRS_AT_ONCE))
+    sums = np.empty_like(normals)
+    for corners in np.split(np.arange(len(points)), np.unique(cuts)):
+        own = np.repeat(np.arange(len(corners)), counts[corners])
+        pair_starts = np.cumsum(counts[corners]) - counts[corners]
+        other = (first[corners] - pair_starts)[own] + np.arange(len(own))
+        neighbours = normals[other]
+        joined = np.einsum("ij,ij->i", normals[corners][own], neighbours) >= least_cos
+        sums[corners] = _sum_by(own, neighbours * (weights[other] * joined)[:, None], len(corners))
+    return sums
+
+
+def vertex_normals(
+    positions: Floats, faces: Indices, polygons: Indices | None, crease_angle: float, weighting: str
+) -> tuple[Indices, Indices, Floats]:
+    """Vertices at one position count as one. Those on a crease are split.
+
+    Returns the old vertex of each new one, the faces in new vertices, and the normals.
+    """
+    point_rows, point_of_vertex = number_rows(*(positions + np.float32(0)).T)  # −0 becomes 0
+    points = point_of_vertex[faces].ravel()
+    face_normals, weights = _face_normals_and_weights(positions, faces, polygons, points, weighting)
+    sums = np.zeros((len(point_rows), 3), np.float32)
+    for corner in range(3):
+        sums += _sum_by(points[corner::3], face_normals * weights[corner::3, None], len(sums))
+    smooth = unit_rows(sums)
+    sources, normals = np.arange(len(positions)), smooth[point_of_vertex]
+    if crease_angle >= 180:
+        return sources, faces, normals
+
+    # Faces that are all within half the angle of their mean have no crease between them.
+    creased, has_area = np.zeros(len(smooth), bool), face_normals.any(axis=1)
+    for corner in range(3):
+        cosines = np.einsum("ij,ij->i", face_normals, smooth[points[corner::3]])
+        beyond = has_area & (cosines < math.cos(math.radians(crease_angle) / 2))
+        creased[points[corner::3][beyond]] = True
+    corners = np.flatnonzero(creased[points])
+    if not len(corners):
+        return sources, faces, normals
+    corners = corners[np.argsort(points[corners], kind="stable")]
+    least_cos = math.cos(math.radians(crease_angle)) - 1e-6
+    split = _sum_within_crease(
+        points[corners], face_normals[corners // 3], weights[corners], least_cos
+    )
+    old_vertices = faces.ravel()[corners]
+    rows, numbers = number_rows(old_vertices, *split.T)
+
+    kept = ~creased[point_of_vertex]
+    new_faces = (np.cumsum(kept, dtype=np.int32) - 1)[faces]
+    new_faces.ravel()[corners] = np.count_nonzero(kept) + numbers
+    sources = np.concatenate([sources[kept], old_vertices[rows]])
+    return sources, new_faces, np.concatenate([normals[kept], unit_rows(split[rows])])

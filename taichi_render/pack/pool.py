@@ -1,0 +1,29 @@
+"""Many small arrays laid end to end in one."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from taichi_render.errors import SceneError
+
+_MOST_ELEMENTS = 2**31 - 1
+
+
+class Pool:
+    def __init__(self, contents: str, dtype: DTypeLike) -> None:
+        self._contents, self._dtype = contents, dtype
+        self._parts: list[NDArray[Any]] = []
+        self._size = 0
+
+    def add(self, values: ArrayLike) -> int:
+        """Append the values, and return the index of the first."""
+        part = np.asarray(values, self._dtype).ravel()
+        start, self._size = self._size, self._size + part.size
+        if self._size > _MOST_ELEMENTS:
+            raise SceneError(f"the scene's {self._contents} take more than 8 GiB")
+        self._parts.append(part)
+        return start
+
+    def joined(self) -> NDArray[Any]:
+        return np.concatenate(self._parts) if self._parts else np.zeros(1, self._dtype)

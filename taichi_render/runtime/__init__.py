@@ -1,0 +1,1 @@
+"""Back ends, the progressive loop and its results."""

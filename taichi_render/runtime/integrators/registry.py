@@ -1,0 +1,18 @@
+"""The integrators by name. Each is imported only when it is used."""
+
+import importlib
+
+from taichi_render.runtime.device import DeviceScene
+from taichi_render.runtime.integrators.base import Integrator
+
+_CLASSES = {
+    "path": ("path", "PathTracer"),
+}
+
+
+def integrator_for(device: DeviceScene) -> Integrator:
+    module, name = _CLASSES[device.packed.scene.render.integrator]
+    integrator: Integrator = getattr(importlib.import_module(f"{__package__}.{module}"), name)(
+        device
+    )
+    return integrator

@@ -1,0 +1,26 @@
+"""Where a render's time goes."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+STAGES = ("load", "build", "compile", "render")
+
+
+class Stopwatch:
+    def __init__(self, on_stage: Callable[[str], None] = lambda stage: None) -> None:
+        self.on_stage = on_stage
+        self.seconds = dict.fromkeys(STAGES, 0.0)
+        self._began = time.perf_counter()
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self.on_stage(name)
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] += time.perf_counter() - began
+
+    def report(self) -> dict[str, float]:
+        return self.seconds | {"total": time.perf_counter() - self._began}

@@ -1,0 +1,83 @@
+"""Warnings about keys that are valid but will not do what they say."""
+
+import numpy as np
+
+from taichi_render.errors import warn
+from taichi_render.scene.lights import AmbientLight, Lamp
+from taichi_render.scene.materials import Phong
+from taichi_render.scene.objects import Mesh
+from taichi_render.scene.root import Scene
+from taichi_render.scene.values import TextureRef, floats
+
+CLASSIC_INTEGRATORS = ("raycast", "whitted", "distributed")
+_CLASSIC_SETTINGS = (
+    "shading", "flat_at", "interpolation", "viewer", "shadows", "shadow_buffer", "ground", "ambient_occlusion",
+)  # fmt: skip
+
+
+def advise(scene: Scene) -> None:
+    """Of a resolved and staged scene."""
+    if not scene.objects and not scene.lights:
+        warn("the scene has no objects")
+    _advise_on_camera(scene)
+    _advise_on_uvs(scene)
+    if scene.environment.studio and scene.environment.image is not None:
+        warn("environment.studio has no effect beside environment.image")
+    if scene.render.integrator not in CLASSIC_INTEGRATORS:
+        _advise_on_classic_keys(scene)
+        _advise_on_energy(scene)
+
+
+def _advise_on_camera(scene: Scene) -> None:
+    camera = scene.camera
+    if camera.projection == "perspective" and camera.height is not None:
+        warn('camera.height has no effect without projection = "orthographic"')
+    if camera.projection == "orthographic" and camera.fov is not None:
+        warn("camera.fov has no effect on an orthographic camera; its height sets the view")
+
+
+def _advise_on_uvs(scene: Scene) -> None:
+    lacking = {
+        item.material for item in scene.objects if isinstance(item, Mesh) and item.uvs is None
+    }
+    for name, material in scene.materials.items():
+        uses = material.texture_uses() if name in lacking else ()
+        if any(scene.textures[use.texture].mapping == "uv" for _, use in uses):
+            warn(f"materials.{name} has a texture, but a mesh that uses it has no UVs")
+
+
+def _advise_on_classic_keys(scene: Scene) -> None:
+    render, defaults = scene.render, type(scene.render)()
+    keys = [f"render.{k}" for k in _CLASSIC_SETTINGS if getattr(render, k) != getattr(defaults, k)]
+    lamps = [light for light in scene.lights if isinstance(light, Lamp)]
+    phongs = [material for material in scene.materials.values() if isinstance(material, Phong)]
+    others = {
+        "depth_cue": scene.depth_cue is not None,
+        "ambient lights": any(isinstance(light, AmbientLight) for light in scene.lights),
+        "a light's ambient": any(floats(light.ambient).any() for light in lamps),
+        "a light's specular": any(light.specular is not None for light in lamps),
+        "an object's shading": any(item.shading not in (None, "phong") for item in scene.objects),
+        "a phong material's fresnel": any(material.fresnel for material in phongs),
+    }
+    keys += [name for name, is_used in others.items() if is_used]
+    if keys:
+        warn(
+            f"left out by '{render.integrator}', being for the classic integrators: {', '.join(keys)}"
+        )
+
+
+def _advise_on_energy(scene: Scene) -> None:
+    for name, material in scene.materials.items():
+        if isinstance(material, Phong):
+            color, kd, ks, kr, kt, tint = (
+                floats(value.factor if isinstance(value, TextureRef) else value)
+                for value in (material.color, material.kd, material.ks, material.kr, material.kt, material.specular_color)
+            )  # fmt: skip
+            local = kd * color + ks * (color if material.metallic else tint) + kr
+            if material.transparency == "interpolated":
+                local = local * np.maximum(1 - kt, 0)
+            total = float(
+                (local + (kt * color if material.transparency == "filtered" else kt)).max()
+            )
+            if total > 1 + 1e-6:
+                warn(f"materials.{name}: its weights sum to {total:.3g}, and are scaled down to 1")
