@@ -3,12 +3,13 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from taichi_render import __version__
-from taichi_render.cli import inspecting, pictures, render
+from taichi_render.cli import compare, inspecting, merge, pictures, preview, probe, render
 from taichi_render.cli.messages import report_error, show_warning
 from taichi_render.errors import SceneError, SceneWarning
 
@@ -21,18 +22,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (render.render,):
-    app.command(rich_help_panel="Rendering")(command)
-for command in (
-    inspecting.info,
-    inspecting.new,
-    inspecting.scenes,
-    inspecting.schema,
-    inspecting.backends,
-):
-    app.command(rich_help_panel="Scenes and devices")(command)
-for command in (pictures.convert, pictures.composite, pictures.halftone):
-    app.command(rich_help_panel="Finished pictures")(command)
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Rendering": [render.render, preview.preview, compare.compare, probe.probe, merge.merge],
+    "Scenes and devices": [
+        inspecting.info,
+        inspecting.new,
+        inspecting.scenes,
+        inspecting.schema,
+        inspecting.backends,
+    ],
+    "Finished pictures": [pictures.convert, pictures.composite, pictures.halftone],
+}
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -21,7 +21,7 @@ SceneName = Annotated[
     str,
     Argument(
         metavar="SCENE",
-        help="A built-in name, or a .toml, .json, .gltf, .glb, .obj, .ply, .stl or Mitsuba .xml file.",
+        help="A built-in name, or a TOML, JSON, glTF, GLB, OBJ, PLY, STL or Mitsuba XML file.",
     ),
 ]
 Outputs = Annotated[
@@ -41,7 +41,9 @@ Bounces = Annotated[
 ]
 IntegratorName = Annotated[
     str | None,
-    _of_scene(metavar="NAME", help="path, raycast, whitted or distributed."),
+    _of_scene(
+        metavar="NAME", help="path, raycast, whitted, distributed, light, photon or radiosity."
+    ),
 ]
 Seed = Annotated[int | None, _of_scene(metavar="N", help="Another seed gives other noise.")]
 Assignments = Annotated[

@@ -41,6 +41,7 @@ def start(arch: str, threads: int, cache: Path | None) -> object:
             arch=getattr(ti, arch),
             enable_fallback=False,
             log_level=ti.ERROR,
+            unrolling_limit=0,
             cpu_max_num_threads=threads,
             offline_cache=cache is not None,
             offline_cache_file_path=str(cache or ""),

@@ -24,6 +24,12 @@ SUMS = len(Sum)
 
 
 @ti.func
+def samples_due(scene: Ref, pixel: i32) -> tuple[i32, i32]:
+    """The range of sample indices that this launch should add to a pixel."""
+    return scene.launch.first_sample, scene.launch.first_sample + scene.launch.sample_count
+
+
+@ti.func
 def add_sample(scene: Ref, pixel: i32, index: i32, radiance: vec3, alpha: f32) -> None:
     """Only the thread that owns the pixel may call this."""
     film, first = scene.film, pixel * SUMS

@@ -42,7 +42,7 @@ class Object(Record):
 
 
 class Motion(Record):
-    """At time t a point p goes to outer(pivot(t) + turn(axis, t·angle)·(linear(t)·p + shift(t)))."""
+    """At time t, p goes to outer(pivot(t) + turn(axis, t·angle)·(linear(t)·p + shift(t)))."""
 
     linear: mat3
     linear_change: mat3

@@ -56,7 +56,7 @@ def in_cone(spread: f32, u: vec2) -> vec3:
 
 @ti.func
 def invert_cdf(tables: Ref, first: i32, cells: i32, u: f32) -> tuple[i32, f32, f32]:
-    """The cell of a CDF of `cells` + 1 entries that holds `u`, how far in, and the cell's chance."""
+    """In a CDF of `cells` + 1 entries: the cell that holds `u`, how far in, and its chance."""
     cell, remaining = 0, cells
     while remaining > 1:
         half = remaining >> 1

@@ -39,7 +39,7 @@ class ImagePacker:
         self._stored: dict[tuple[int, bool], tuple[int, NDArray[Any]]] = {}
 
     def add(self, pixels: NDArray[Any], srgb: bool) -> int:
-        """The index of a new image of these pixels, whose row 0 is on top. Texels are stored once."""
+        """The index of a new image of these pixels (row 0 on top). Texels are stored once."""
         is_bytes = pixels.dtype == np.uint8
         key = id(pixels), srgb and not is_bytes
         if key not in self._stored:

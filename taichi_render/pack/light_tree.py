@@ -44,7 +44,7 @@ def build_light_tree(
     wide = collapse(binary, LIGHT_TREE_WIDTH)
     sources, children = wide.sources.ravel(), wide.children.ravel().copy()
 
-    parent_slots = np.full(len(wide.sources), NONE, np.int32)
+    parent_slots = np.full(len(wide.sources), NONE, np.int64)
     parent_slots[children[children != NONE]] = np.flatnonzero(children != NONE)
     leaf_slots = np.flatnonzero((sources != NONE) & (children == NONE))
     leaf_lights = binary.order[binary.starts[sources[leaf_slots]]]
@@ -84,6 +84,6 @@ def build_light_tree(
     links = np.column_stack([children.reshape(-1, LIGHT_TREE_WIDTH), parent_slots])
     arrays = {
         "light_rows": light_rows.reshape(-1, LIGHT_TREE_WIDTH),
-        "light_children": links.ravel(),
+        "light_children": links.astype(np.int32).ravel(),
     }
     return arrays, slots

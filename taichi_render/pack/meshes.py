@@ -59,7 +59,7 @@ def from_arrays(mesh: Mesh) -> TriangleMesh:
 def _from_quads(corners: NDArray[np.float32]) -> TriangleMesh:
     quads = np.arange(len(corners), dtype=np.int32)
     faces = 4 * quads[:, None, None] + np.array([[0, 1, 2], [0, 2, 3]], np.int32)
-    uvs = np.tile((_SQUARE + 1) / 2, (len(quads), 1))
+    uvs = np.tile((_SQUARE + 1) / 2, (len(quads), 1)).astype(np.float32)
     return TriangleMesh(
         corners.reshape(-1, 3), faces.reshape(-1, 3), np.repeat(quads, 2), {"uvs": uvs}
     )

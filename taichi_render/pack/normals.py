@@ -15,7 +15,9 @@ _PAIRS_AT_ONCE = 1 << 21
 def unit_rows(rows: NDArray[Any]) -> NDArray[Any]:
     """Rows of zeros stay zero."""
     lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))[..., None]
-    return np.divide(rows, lengths, out=np.zeros_like(rows), where=lengths > 0)
+    units = np.zeros_like(rows)
+    np.divide(rows, lengths, out=units, where=lengths > 0)
+    return units
 
 
 def _sum_by(groups: Indices, rows: NDArray[Any], count: int) -> Floats:

@@ -56,7 +56,7 @@ class Placed:
     def own_bounds(self) -> NDArray[np.float64]:
         if self.mesh is not None:
             return self.mesh.bounds
-        return np.array([[-1.0], [1.0]]) * (1, 1, self.shape == Shape.SPHERE)
+        return np.outer((-1.0, 1.0), (1.0, 1.0, float(self.shape == Shape.SPHERE)))
 
     def swept_bounds(self, shutter: tuple[float, float]) -> NDArray[np.float64]:
         """(copies, low and high, 3): all that each copy covers while the shutter is open."""

@@ -76,7 +76,7 @@ def _empty_tree(layout: TreeLayout) -> RayTree:
 
 def _corner_positions(geometry: Geometry, triangles: Any) -> NDArray[np.float32]:
     words = geometry.vertices.view(np.float32).reshape(len(geometry.vertices), -1)
-    return words.take(geometry.triangles["vertices"][triangles], axis=0)[..., :3]
+    return np.asarray(words.take(geometry.triangles["vertices"][triangles], axis=0)[..., :3])
 
 
 def _write_triangle_boxes(geometry: Geometry, boxes: NDArray[np.float32]) -> None:

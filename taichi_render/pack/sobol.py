@@ -24,7 +24,7 @@ def _direction_numbers(inner: tuple[int, ...], first: tuple[int, ...]) -> list[i
 
 @functools.cache
 def sobol_tables() -> NDArray[np.uint32]:
-    """For each byte of a bit-reversed index and each of its values, its part of the reversed point."""
+    """For each value of each byte of a bit-reversed index, its part of the reversed point."""
     dimensions = [[1] * SOBOL_BITS, *(_direction_numbers(*p) for p in _POLYNOMIALS)]
     reversed_columns = np.array(
         [[int(f"{m:0{bit + 1}b}"[::-1], 2) for bit, m in enumerate(ms)] for ms in dimensions],

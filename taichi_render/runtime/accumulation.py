@@ -26,7 +26,7 @@ class Accumulation:
         recent = self._device.read("film").reshape(self._shape)
         if self._totals is None:
             return recent
-        sums = self._totals + recent
+        sums: NDArray[np.float64] = self._totals + recent
         last = Sum.LAST_DISCARDED
         sums[..., last] = np.maximum(self._totals[..., last], recent[..., last])
         return sums

@@ -49,7 +49,8 @@ class DeviceScene:
         """Replace an array. On the CPU, kernels may then change `values` itself."""
         self._check_session()
         kind = self._types[name]
-        scalar, shape = getattr(kind, "dtype", kind), getattr(kind, "get_shape", tuple)()
+        scalar = getattr(kind, "dtype", kind)
+        shape = () if scalar is kind else kind.get_shape()
         if values is None or not values.size:
             values = aligned_zeros((1, *shape), _NUMPY_TYPES[scalar])
         assert values.dtype.kind == "V" or values.dtype.itemsize == 4, name

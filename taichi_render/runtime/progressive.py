@@ -10,6 +10,7 @@ from taichi_render import __version__
 from taichi_render.errors import warn
 from taichi_render.formats.resolve import errors_in
 from taichi_render.kernels.film import Sum
+from taichi_render.pack.packing import view_settings
 from taichi_render.runtime.accumulation import FOLD_EVERY, Accumulation
 from taichi_render.runtime.backends import Backend
 from taichi_render.runtime.device import DeviceScene, pack_for
@@ -44,6 +45,14 @@ class ProgressiveRender:
             self.integrator.compile()
         self._pass: Iterator[None] | None = None
         self._pass_size = 0
+
+    def restart(self, scene: Scene) -> None:
+        """Start a new picture of a scene that differs only in what `view_settings` reads."""
+        self.scene = self.device.packed.scene = scene
+        self.device.update_settings(view_settings(scene))
+        self.accumulation = Accumulation(self.device, scene.film.width, scene.film.height)
+        self.integrator.view_changed()
+        self.spp, self._pass, self.watch.seconds["render"] = 0, None, 0.0
 
     def launches(self, spp: int, seconds: float = math.inf) -> Iterator[bool]:
         """Render up to `spp` samples, or `seconds` in all. Yields whether each launch ended a pass.
@@ -87,7 +96,8 @@ class ProgressiveRender:
             y, x = np.argwhere(sums[..., Sum.DISCARDED] > 0)[0]
             sample = int(sums[y, x, Sum.LAST_DISCARDED])
             warn(
-                f"{count:,} samples were not finite and count as black, such as sample {sample} of pixel ({x}, {y})"
+                f"{count:,} samples were not finite and count as black, "
+                f"such as sample {sample} of pixel ({x}, {y})"
             )
 
     def _stats(self, discarded: int) -> dict[str, Any]:
@@ -105,7 +115,11 @@ class ProgressiveRender:
 
     def _metadata(self) -> dict[str, str]:
         render, source = self.scene.render, self.scene.source
-        keys = {"integrator": render.integrator, "spp": self.spp, "bounces": render.bounces}
+        keys: dict[str, object] = {
+            "integrator": render.integrator,
+            "spp": self.spp,
+            "bounces": render.bounces,
+        }
         keys |= {"sampler": render.sampler, "seed": render.seed, "filter": self.scene.film.filter}
         keys |= {"Software": f"taichi-render {__version__}"} | (
             {"scene": source.name} if source else {}

@@ -11,8 +11,10 @@ from taichi_render.scene.values import TextureRef, floats
 
 CLASSIC_INTEGRATORS = ("raycast", "whitted", "distributed")
 _CLASSIC_SETTINGS = (
-    "shading", "flat_at", "interpolation", "viewer", "shadows", "shadow_buffer", "ground", "ambient_occlusion",
+    "shading", "flat_at", "interpolation", "viewer", "shadows",
+    "shadow_buffer", "ground", "ambient_occlusion",
 )  # fmt: skip
+_PHONG_WEIGHTS = ("color", "kd", "ks", "kr", "kt", "specular_color")
 
 
 def advise(scene: Scene) -> None:
@@ -61,18 +63,16 @@ def _advise_on_classic_keys(scene: Scene) -> None:
     }
     keys += [name for name, is_used in others.items() if is_used]
     if keys:
-        warn(
-            f"left out by '{render.integrator}', being for the classic integrators: {', '.join(keys)}"
-        )
+        warn(f"only the classic integrators use {', '.join(keys)}; '{render.integrator}' does not")
 
 
 def _advise_on_energy(scene: Scene) -> None:
     for name, material in scene.materials.items():
         if isinstance(material, Phong):
+            values = (getattr(material, key) for key in _PHONG_WEIGHTS)
             color, kd, ks, kr, kt, tint = (
-                floats(value.factor if isinstance(value, TextureRef) else value)
-                for value in (material.color, material.kd, material.ks, material.kr, material.kt, material.specular_color)
-            )  # fmt: skip
+                floats(value.factor if isinstance(value, TextureRef) else value) for value in values
+            )
             local = kd * color + ks * (color if material.metallic else tint) + kr
             if material.transparency == "interpolated":
                 local = local * np.maximum(1 - kt, 0)

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from taichi_render.scene.motion import placements_of
 from taichi_render.scene.objects import Box, Disk, Mesh, Object, Rectangle, Sphere
 from taichi_render.scene.root import Scene
+from taichi_render.scene.values import floats
 
 _MOST_POINTS = 2_000_000
 _CUBE = np.array(list(product((-1.0, 1.0), repeat=3)))
 _STAR = np.array([point for point in product(range(-2, 3), repeat=3) if any(point)], float)
-_ON_SPHERE = _STAR / np.linalg.norm(_STAR, axis=1, keepdims=True)
+_ON_SPHERE = floats(_STAR / np.linalg.norm(_STAR, axis=1, keepdims=True))
 
 
 def box_corners(low: NDArray[Any], high: NDArray[Any]) -> NDArray[np.float64]:

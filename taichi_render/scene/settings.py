@@ -20,6 +20,9 @@ from taichi_render.scene.values import (
     Vec4,
 )
 
+IntegratorName = Literal[
+    "path", "raycast", "whitted", "distributed", "light", "photon", "radiosity"
+]
 Shading = Literal["phong", "gouraud", "flat"]
 Side = Annotated[int, Field(ge=1, le=MAX_PICTURE_SIDE)]
 
@@ -76,7 +79,7 @@ class Ground(Table):
 class RenderSettings(Table):
     """The integrator and its sampling."""
 
-    integrator: Literal["path", "raycast", "whitted", "distributed"] = "path"
+    integrator: IntegratorName = "path"
     """How light is carried."""
     spp: Annotated[int, Field(ge=1, le=MAX_SPP)] = 64
     """Samples per pixel."""

@@ -1,5 +1,7 @@
 """One level of a binary tree, split by the binned surface area heuristic (Wald 2007). CPU only."""
 
+from typing import TYPE_CHECKING
+
 import taichi as ti
 
 from taichi_render.kernels.structs import Struct
@@ -12,9 +14,10 @@ WORKERS = 16
 # A box is two vectors. The fourth lane of a primitive's low corner is its weight: how many lanes
 # of a leaf it takes.
 LOW, HIGH = 0, 1
-Boxes = ti.types.ndarray(vec4, 1)
-Integers = ti.types.ndarray(i32, 1)
-Floats = ti.types.ndarray(f32, 1)
+if TYPE_CHECKING:
+    from taichi import Boxes, Floats, Integers
+else:
+    Boxes, Integers, Floats = (ti.types.ndarray(kind, 1) for kind in (vec4, i32, f32))
 
 # Splitting what already fits one leaf must shrink the area by this much to pay for its node.
 WORTHWHILE_SHARE = 0.7

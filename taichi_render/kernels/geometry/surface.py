@@ -108,7 +108,7 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
         shading_normal = normalize(shading_normal) * ti.select(agreement > 0.0, 1.0, -1.0)
     else:
         shading_normal = normal
-    # The point is rounded by the size of its coordinates, and the next ray's test by the triangle's.
+    # The point is rounded by the size of its coordinates, the next ray's test by the triangle's.
     error = ROUNDING * (dot(abs(normal), magnitude) + largest(abs(edge1) + abs(edge2)))
     return Surface(
         position, normal, shading_normal, facing != flipped, error, hit.t, ray.time,

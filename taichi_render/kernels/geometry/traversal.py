@@ -22,13 +22,11 @@ from taichi_render.kernels.geometry.placement import placement_of, point_in_obje
 from taichi_render.kernels.geometry.ray import Hit
 from taichi_render.kernels.geometry.shapes import disk_distance, sphere_distance
 from taichi_render.kernels.layouts import NONE, Shape
-from taichi_render.kernels.vectors import Ref, apply, i32, lowest_lane, u1, vec2, vec3
+from taichi_render.kernels.vectors import Ref, apply, f32, i32, lowest_lane, u1, vec2, vec3
 
 
 @ti.func
-def _hit_shape(
-    shape: i32, origin: vec3, direction: vec3, t_min: ti.f32, item: i32, hit: Ref
-) -> bool:
+def _hit_shape(shape: i32, origin: vec3, direction: vec3, t_min: f32, item: i32, hit: Ref) -> bool:
     t = 0.0
     if shape == Shape.SPHERE:
         t = sphere_distance(origin, direction, t_min)

@@ -8,7 +8,7 @@ import taichi as ti
 
 from taichi_render.kernels.camera import camera_ray
 from taichi_render.kernels.cast import Purpose, cast
-from taichi_render.kernels.film import add_sample
+from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials, deflect
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
@@ -200,7 +200,7 @@ def trace(scene: Ref, pixel: i32, index: i32) -> tuple[vec3, f32]:
 
 @ti.func
 def render_pixel(scene: Ref, pixel: i32) -> None:
-    launch = scene.launch
-    for index in range(launch.first_sample, launch.first_sample + launch.sample_count):
+    first, stop = samples_due(scene, pixel)
+    for index in range(first, stop):
         radiance, alpha = trace(scene, pixel, index)
         add_sample(scene, pixel, index, radiance, alpha)

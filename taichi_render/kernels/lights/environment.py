@@ -26,7 +26,7 @@ from taichi_render.kernels.warps import invert_cdf, on_circle
 
 @ti.func
 def map_place(scene: Ref, direction: vec3) -> tuple[vec2, f32]:
-    """Where a direction lies in the map, with t = 0 straight down; and the cosine of its latitude."""
+    """A direction's place in the map, with t = 0 straight down; and the cosine of its latitude."""
     local = apply(scene.settings.environment_from_world, direction)
     level = length(local.xz)
     angles = vec2(ti.atan2(local.x, -local.z) / (2 * PI), ti.atan2(local.y, level) / PI)

@@ -47,7 +47,7 @@ def _running_total(lanes: Expression) -> Expression:
 
 @ti.func
 def _importances(scene: Ref, node: i32, point: vec3, normal: vec3) -> Expression:
-    """Zero only for children that cannot light the point. A zero `normal` takes light from all round."""
+    """Zero only for children that cannot light the point. A zero `normal` faces all ways."""
     rows, first = scene.light_rows, node * _ROWS
     x = rows[first + LightRow.CENTER_X] - point.x
     y = rows[first + LightRow.CENTER_Y] - point.y

@@ -1,4 +1,4 @@
-"""Metal: facets that reflect by the Fresnel term of a complex index, or by Schlick's from a colour."""
+"""Metal: facets with the Fresnel term of a complex index, or with Schlick's from a colour."""
 
 import taichi as ti
 

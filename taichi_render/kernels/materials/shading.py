@@ -5,6 +5,7 @@ import taichi as ti
 from taichi_render.kernels.compiler import CompileTimeObject, Expression, variable
 from taichi_render.kernels.layouts import MaterialFlag, MaterialKind
 from taichi_render.kernels.materials import bsdf as any_material
+from taichi_render.kernels.materials import coats
 from taichi_render.kernels.materials.common import Bounce, Bsdf, Scatter
 from taichi_render.kernels.vectors import (
     Ref,
@@ -70,13 +71,13 @@ def has_broad_lobe(shading: Ref) -> bool:
     """Whether `evaluate` can be other than zero, so that sampling a light is worth a ray."""
     broad = shading.of_facets < 1.0 or not shading.bsdf.is_smooth()
     if ti.static(shading.bsdf.features.coats):
-        broad = broad or any_material.coats.is_coated(shading.bsdf)
+        broad = broad or coats.is_coated(shading.bsdf)
     return broad
 
 
 @ti.func
 def index_ratio(shading: Ref, wi: vec3) -> f32:
-    """The index where `wi` runs over that where `wo` does. Radiance from there shrinks by its square."""
+    """The index on `wi`'s side over that on `wo`'s. Radiance from there shrinks by its square."""
     ratio = 1.0
     if ti.static(shading.bsdf.features.transmission):
         if dot(wi, shading.true_normal) < 0.0 and shading.bsdf.has(MaterialFlag.REFRACTS):

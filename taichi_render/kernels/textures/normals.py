@@ -21,7 +21,7 @@ from taichi_render.kernels.vectors import (
 
 @ti.func
 def bumped(surface: Ref, normal: vec3, chart: Ref, height_gradient: vec2) -> vec3:
-    """Tilt by the height's gradient along the surface (Blinn 1978). Heights rise out of the front."""
+    """Tilt by the height's gradient (Blinn 1978). Heights rise out of the front."""
     slope = chart.gradient_x * height_gradient.x + chart.gradient_y * height_gradient.y
     slope -= normal * dot(normal, slope)
     return normalize(normal - slope * ti.select(surface.front, 1.0, -1.0))

@@ -18,6 +18,9 @@ class Integrator:
     def compile(self) -> None:
         self.device.compile(self.job)
 
+    def view_changed(self) -> None:
+        """The camera, the picture's size or the seed in `device.packed.scene` is new."""
+
     def add_samples(self, first: int, count: int) -> Iterator[None]:
         """Add these samples to each pixel of the film. Yields after each launch."""
         film = self.device.packed.scene.film

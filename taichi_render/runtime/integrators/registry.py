@@ -7,6 +7,9 @@ from taichi_render.runtime.integrators.base import Integrator
 
 _CLASSES = {
     "path": ("path", "PathTracer"),
+    "raycast": ("classic", "ClassicIntegrator"),
+    "whitted": ("classic", "ClassicIntegrator"),
+    "distributed": ("classic", "ClassicIntegrator"),
 }
 
 

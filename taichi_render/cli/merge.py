@@ -1,0 +1,5 @@
+"""The `merge` command."""
+
+
+def merge() -> None:
+    """merge"""

@@ -1,0 +1,5 @@
+"""The `probe` command."""
+
+
+def probe() -> None:
+    """probe"""

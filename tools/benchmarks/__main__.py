@@ -1,0 +1,65 @@
+"""Measures speed beside other renderers, in one run. Keep the machine quiet meanwhile."""
+
+import argparse
+import importlib
+import os
+import tempfile
+import warnings
+from pathlib import Path
+
+from benchmarks.common import Options
+from taichi_render import SceneWarning
+from taichi_render.runtime.backends import choose_backend, usable_cores
+
+BENCHMARKS = {
+    "paths": "paths per second and time to equal error, beside Mitsuba 3",
+    "threads": "all cores beside one",
+    "startup": "time to the first pass, from a cold and a warm kernel cache",
+    "scale": "time and memory to load and build a million triangles, and ten million",
+    "whitted": "mirror and glass spheres beside POV-Ray",
+    "adaptive": "time to equal error with --noise, beside even sampling",
+    "photon": "error in equal time of photon mapping beside path tracing",
+}
+
+
+def main() -> None:
+    listing = "\n".join(f"  {name:<10}{what}" for name, what in BENCHMARKS.items())
+    parser = argparse.ArgumentParser(
+        prog="tools/bench",
+        description=__doc__,
+        epilog=f"benchmarks:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", metavar="BENCHMARK", help="by default, paths")
+    parser.add_argument("--all", action="store_true", help="run every benchmark")
+    parser.add_argument("--scene", action="append", default=[], help="a name, or a Mitsuba file")
+    parser.add_argument("--backend", default="cpu", choices=["cpu", "cuda", "vulkan", "metal"])
+    parser.add_argument("--threads", type=int, default=usable_cores())
+    parser.add_argument("--spp", type=int, default=64, help="a power of 4, for Mitsuba's samplers")
+    parser.add_argument("--runs", type=int, default=5, help="each figure is their median")
+    given = parser.parse_args()
+    if unknown := set(given.names) - BENCHMARKS.keys():
+        parser.error(f"unknown benchmark {', '.join(unknown)}")
+    if given.runs < 2:
+        parser.error("--runs must be at least 2, as noise is measured between runs")
+
+    warnings.simplefilter("ignore", SceneWarning)
+    data = Path(os.environ.get("TAICHI_RENDER_TEST_DATA", Path(__file__).parents[3] / "shared"))
+    print(f"{choose_backend(given.backend).device}, {given.threads} threads")
+    with tempfile.TemporaryDirectory() as scratch:
+        options = Options(
+            data.resolve(),
+            Path(scratch),
+            given.scene,
+            given.backend,
+            given.threads,
+            given.spp,
+            given.runs,
+        )
+        for name in BENCHMARKS if given.all else given.names or ["paths"]:
+            print(f"\n## {BENCHMARKS[name]}\n", flush=True)
+            importlib.import_module(f"benchmarks.{name}").run(options)
+
+
+if __name__ == "__main__":
+    main()
