@@ -230,14 +230,12 @@ def _depth(picture: "Picture", name: str, given: str | None, option: str) -> "Fl
             return np.full(size, float(given), np.float32)
         except ValueError:
             source = _read(Path(given))
-    depth = source.layers.get("depth")
-    if depth is None and given is not None and source.is_linear and source.color.shape[2] == 1:
-        depth = source.color
+    depth = source.depth(or_grey=given is not None)
     if depth is None:
         raise SceneError(
             f"{given or name} has no depth; render an EXR with --aov depth, "
             f"or give {option} such a file or a distance"
         )
-    if depth.shape[:2] != size:
+    if depth.shape != size:
         raise SceneError(f"{given} is not of the size of {name}, {size[1]} × {size[0]} pixels")
-    return depth[..., 0]
+    return depth

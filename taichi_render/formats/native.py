@@ -105,3 +105,7 @@ def _find_files(scene: Scene, folder: Path) -> None:
             item.file = found(("objects", index, "file"), item.file)
     if isinstance(scene.environment.image, Path):
         scene.environment.image = found(("environment", "image"), scene.environment.image)
+    for index, layer in enumerate(scene.layers):
+        for key in ("image", "depth"):
+            if isinstance(file := getattr(layer, key), Path):
+                setattr(layer, key, found(("layers", index, key), file))

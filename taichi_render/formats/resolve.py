@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, warn
+from taichi_render.formats.layer_files import resolve_layer
 from taichi_render.formats.loading import format_of, read_file
 from taichi_render.formats.options import ReadOptions
 from taichi_render.formats.polygons import triangulate
@@ -53,10 +54,14 @@ def resolve(scene: Scene) -> Scene:
             environment = environment.model_copy(
                 update={"image": resolver.pixels_of(environment.image)}
             )
+    layers = []
+    for index, layer in enumerate(scene.layers):
+        with errors_in(name := f"layers.{index}"):
+            layers.append(resolve_layer(layer, name))
     tables = {"textures": textures, "materials": resolver.materials, "objects": objects}
     # These are read again while rendering, so they must not follow the caller's later changes.
     own = {key: getattr(scene, key).model_copy(deep=True) for key in ("camera", "film", "render")}
-    return scene.model_copy(update={**tables, **own, "environment": environment})
+    return scene.model_copy(update={**tables, **own, "environment": environment, "layers": layers})
 
 
 def _check_read_options(scene: Scene) -> None:

@@ -13,7 +13,12 @@ KEY_COLOR = "#0000ff"
 KEY_TOLERANCE = 0.2
 KEY_SOFTNESS = 0.4
 KEY_SPILL = 1.0
+MAX_KEY_DISTANCE = 2
 HALFTONE_CELL = 4
+
+
+def default_opacity(mode: str) -> float:
+    return BLEND_OPACITY if mode == "blend" else 1.0
 
 
 def check_choice(name: str, value: object, choices: object) -> None:

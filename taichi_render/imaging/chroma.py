@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from taichi_render.imaging.arrays import Floats, brightest, check_number
+from taichi_render.imaging.choices import MAX_KEY_DISTANCE
 from taichi_render.imaging.color import parse_color
 
 # A fully saturated wall may be this many times darker or brighter than the key. A grey one has
@@ -33,8 +34,8 @@ class ChromaKey:
 
     @classmethod
     def create(cls, key: ArrayLike, tolerance: float, softness: float, spill: float) -> Self:
-        check_number("tolerance", tolerance, 0, 2)
-        check_number("softness", softness, 0, 2)
+        check_number("tolerance", tolerance, 0, MAX_KEY_DISTANCE)
+        check_number("softness", softness, 0, MAX_KEY_DISTANCE)
         check_number("spill", spill, 0, 1)
         color = parse_color(key, "key")
         high, low = max(color), min(color)

@@ -23,13 +23,13 @@ from taichi_render.imaging.arrays import (
     unpremultiply,
 )
 from taichi_render.imaging.choices import (
-    BLEND_OPACITY,
     KEY_COLOR,
     KEY_SOFTNESS,
     KEY_SPILL,
     KEY_TOLERANCE,
     CompositeMode,
     check_choice,
+    default_opacity,
 )
 from taichi_render.imaging.chroma import ChromaKey
 
@@ -67,7 +67,7 @@ def composite(
     """
     check_choice("mode", mode, CompositeMode)
     if opacity is None:
-        opacity = BLEND_OPACITY if mode == "blend" else 1.0
+        opacity = default_opacity(mode)
     check_number("opacity", opacity, 0, 1)
     strength = np.float32(opacity)
     chroma = ChromaKey.create(key, tolerance, softness, spill)

@@ -64,6 +64,13 @@ class Picture:
             return color
         return apply_tonemap(in_strips(_linear_rgb, color), method, exposure)
 
+    def depth(self, *, or_grey: bool = False) -> Floats | None:
+        """Its depth layer, (height, width). A file that is given for its depth may be just grey."""
+        depth = self.layers.get("depth")
+        if depth is None and or_grey and self.is_linear and self.color.shape[2] == 1:
+            depth = self.color
+        return None if depth is None else depth[..., 0]
+
     def backdrop(self, color: tuple[float, ...]) -> "Picture":
         """A picture of one linear colour, with this one's size and display settings."""
         pixels = np.full((*self.color.shape[:2], 3), color, np.float32)

@@ -1,6 +1,7 @@
 """What a user describes, as validated plain data. Nothing here imports Taichi."""
 
 from taichi_render.scene.camera import Camera, CameraEnd
+from taichi_render.scene.layers import Layer
 from taichi_render.scene.lights import (
     AmbientLight,
     DirectionalLight,
@@ -58,6 +59,7 @@ __all__ = [
     "Flaps",
     "Ground",
     "ImageTexture",
+    "Layer",
     "Light",
     "Material",
     "Mesh",

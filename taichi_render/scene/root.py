@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from taichi_render.limits import MAX_COORDINATE
 from taichi_render.scene.base import Place, Table, fail_at, scene_errors, suggest
 from taichi_render.scene.camera import Camera
+from taichi_render.scene.layers import Layer
 from taichi_render.scene.lights import Light
 from taichi_render.scene.materials import Material
 from taichi_render.scene.objects import VERTEX_ATTRIBUTES, Mesh, Object
@@ -33,6 +34,7 @@ class Scene(Table):
     materials: dict[str, Material] = Field(default_factory=dict)
     lights: list[Light] = Field(default_factory=list)
     objects: list[Object] = Field(default_factory=list)
+    layers: list[Layer] = Field(default_factory=list)
 
     _source: Path | None = PrivateAttr(default=None)
     # The `render.scene_time` and `camera.name` with which a model file was read.
@@ -74,6 +76,8 @@ class Scene(Table):
         for name, texture in self.textures.items():
             _check_pixels(("textures", name, "pixels"), getattr(texture, "pixels", None))
         _check_pixels(("environment", "image"), self.environment.image)
+        for index, layer in enumerate(self.layers):
+            _check_pixels(("layers", index, "image"), layer.image)
         checked_meshes = set()
         for index, item in enumerate(self.objects):
             place = ("objects", index)

@@ -1,0 +1,133 @@
+"""The extra layers of a picture and the guides of its denoiser, traced beside the render."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from taichi_render.imaging.arrays import Floats, brightest
+from taichi_render.kernels.guides import CENTRAL, Request, Seen, looking_job
+from taichi_render.runtime.device import DeviceScene
+
+Indices = NDArray[np.intp]
+
+UNBLENDED = ("object_id", "depth", "position", "uv")
+"""Between two objects an average of these would describe neither."""
+FOR_DENOISER = ("hits", "emission", "guide_albedo", "guide_normal")
+
+MOST_SAMPLES = 64
+"""Further samples would change nothing that shows, but at the edges of lamps."""
+_MOST_AT_LAMP_EDGES = 1024
+_EDGE_CONTRAST = 0.05
+_MOST_REQUESTS = 1 << 18
+_SAMPLES_AT_ONCE = {True: 16, False: 1}
+"""By whether it is on the CPU: some GPU drivers limit how long one thread may loop."""
+
+
+class _Beside(DeviceScene):
+    """The same scene with `floats` and `integers` of its own: the integrator may be using those."""
+
+    def __init__(self, device: DeviceScene) -> None:
+        vars(self).update(vars(device))
+        self._arrays = dict(device._arrays)
+        for name in ("floats", "integers"):
+            del self._arrays[name]
+            self.write(name, None)
+
+
+def look(
+    device: DeviceScene,
+    pixels: Indices,
+    first: ArrayLike = CENTRAL,
+    stop: ArrayLike = CENTRAL + 1,
+    for_denoiser: bool = False,
+) -> Iterator[tuple[Indices, NDArray[np.void]]]:
+    """What these pixels see in a range of their samples. Yields some pixels, and their `Seen`."""
+    own, job, step = _Beside(device), looking_job(for_denoiser), _SAMPLES_AT_ONCE[device.on_cpu]
+    requests = Request.zeros(len(pixels))
+    requests["pixel"], requests["first"], requests["stop"] = pixels, first, stop
+    for start in range(0, len(pixels), _MOST_REQUESTS):
+        band = requests[start : start + _MOST_REQUESTS]
+        own.write("integers", band)
+        own.write("floats", Seen.zeros(len(band)))
+        for done in range(0, (band["stop"] - band["first"]).max(), step):
+            for _ in own.launch_in_parts(job, 0, len(band), first_sample=done, sample_count=step):
+                pass
+        yield pixels[start : start + _MOST_REQUESTS], own.read("floats").view(Seen.dtype)
+
+
+class Guides:
+    """Some fields of `Seen` for each pixel of one view. No sample is traced twice."""
+
+    def __init__(self, device: DeviceScene, fields: Collection[str]) -> None:
+        film = device.packed.scene.film
+        self._device, self._size = device, (film.height, film.width)
+        self._for_denoiser = "emission" in fields
+        self._sums = {name: self._zeros(name) for name in fields if name not in UNBLENDED}
+        self._points: dict[str, Floats] = {}
+        if set(fields) & set(UNBLENDED):
+            names = (name for name in UNBLENDED if name in fields or name == "object_id")
+            self._points = {name: self._zeros(name) for name in names}
+        self._counts = np.zeros(film.height * film.width, np.int32)
+        self._has_centres = False
+
+    def _zeros(self, name: str) -> Floats:
+        return np.zeros((self._size[0] * self._size[1], *Seen.dtype[name].shape), np.float32)
+
+    def compile(self) -> None:
+        _Beside(self._device).compile(looking_job(self._for_denoiser))
+
+    def catch_up(self, samples: NDArray[Any], alpha: Floats | None) -> None:
+        """Trace those of the picture's samples that are needed, given how many each pixel has."""
+        counts = np.maximum(samples.ravel(), 1).astype(np.int32)
+        if self._points and not self._has_centres:
+            self._has_centres = True
+            everywhere = np.arange(len(counts))
+            for pixels, seen in look(self._device, everywhere, for_denoiser=self._for_denoiser):
+                self._take_points(pixels, seen)
+        needed = bool(self._sums) | self._unexplained(alpha)
+        self._trace_up_to(np.minimum(counts, MOST_SAMPLES) * needed, alpha)
+        if self._for_denoiser and counts.max() > MOST_SAMPLES:
+            self._trace_up_to(np.minimum(counts, _MOST_AT_LAMP_EDGES) * self._lamp_edges(), alpha)
+
+    def layer(self, name: str) -> NDArray[Any]:
+        """A new array, (height, width) or (height, width, channels)."""
+        values: NDArray[Any]
+        if name in self._sums:
+            values = (self._sums[name].T / self._counts.astype(np.float32)).T
+        elif name == "depth":
+            values = np.where(self._points["object_id"] > 0, self._points[name], np.inf)
+        else:
+            values = self._points[name].astype(np.int32 if name == "object_id" else np.float32)
+        return values.reshape(*self._size, *values.shape[1:])
+
+    def _trace_up_to(self, counts: NDArray[Any], alpha: Floats | None) -> None:
+        due = np.flatnonzero(counts > self._counts)
+        unexplained = self._unexplained(alpha)
+        first, stop = self._counts[due], counts[due]
+        for pixels, seen in look(self._device, due, first, stop, self._for_denoiser):
+            for name, sums in self._sums.items():
+                sums[pixels] += seen[name]
+            self._take_points(pixels[unexplained[pixels]], seen[unexplained[pixels]])
+        self._counts[due] = stop
+
+    def _take_points(self, pixels: Indices, seen: NDArray[np.void]) -> None:
+        for name, values in self._points.items():
+            values[pixels] = seen[name]
+
+    def _unexplained(self, alpha: Floats | None) -> NDArray[np.bool_]:
+        """Edge pixels of a cut-out whose centres miss it. With no depth they would be lost."""
+        if alpha is None or not self._points:
+            return np.zeros(len(self._counts), bool)
+        unexplained: NDArray[np.bool_] = (alpha.ravel() > 0) & (self._points["object_id"] == 0)
+        return unexplained
+
+    def _lamp_edges(self) -> NDArray[np.bool_]:
+        """Where an error in coverage would be multiplied by a lamp's brightness."""
+        glow = brightest(self.layer("emission"))
+        padded = np.pad(glow, 1, mode="edge")
+        around = [glow, padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
+        low, high = np.minimum.reduce(around), np.maximum.reduce(around)
+        edges: NDArray[np.bool_] = (high - low > _EDGE_CONTRAST * high).ravel()
+        return edges
