@@ -114,12 +114,15 @@ class Table(BaseModel, metaclass=_Reporting):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
+    def _check_keys(cls, data: Any) -> Any:
         if isinstance(data, dict):
-            for key in data:
+            for key, value in data.items():
                 if key not in cls.model_fields:
                     hint = suggest(str(key), list(cls.model_fields))
                     raise fail_at((key,), f"unknown key; {hint}")
+                # Whole numbers are checked laxly, so that NumPy's pass; then so would `true`.
+                if isinstance(value, bool) and cls.model_fields[key].annotation is int:
+                    raise fail_at((key,), f"must be a valid integer, not {value}")
         return data
 
     if not TYPE_CHECKING:  # so that type checkers still catch a misspelt attribute

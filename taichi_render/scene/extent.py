@@ -48,7 +48,7 @@ def _own_points(item: Object) -> NDArray[Any]:
     if isinstance(item, Sphere):
         return _ON_SPHERE
     if isinstance(item, Disk):
-        return _ON_SPHERE[_ON_SPHERE[:, 2] == 0]
+        return floats(_ON_SPHERE[_ON_SPHERE[:, 2] == 0])
     return _CUBE if isinstance(item, Box) else _CUBE * (1, 1, 0)
 
 

@@ -1,0 +1,59 @@
+"""The layers import one way only."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import pytest
+
+import taichi_render
+
+PACKAGE = Path(taichi_render.__file__).parent
+# What each layer may import, beside itself, `errors` and `limits`.
+ALLOWED = {
+    "imaging": set(),
+    "scene": {"imaging"},
+    "formats": {"scene", "imaging"},
+    "kernels": {"taichi"},
+    "pack": {"kernels", "scene", "imaging"},
+    "runtime": {"pack", "kernels", "formats", "scene", "imaging", "taichi"},
+}
+LAYERS = {*ALLOWED, "cli", "preview", "taichi"}
+
+
+def name_of(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+def imports_in(statements):
+    for node in statements:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0 and node.names[0].name != "*"
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", ALLOWED)
+def test_a_layer_imports_only_those_below_it(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        names = imports_in(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        used = {name.removeprefix("taichi_render.").partition(".")[0] for name in names} & LAYERS
+        assert used <= ALLOWED[layer] | {layer}, path
+
+
+def test_there_are_no_import_cycles():
+    trees = {name_of(p): ast.parse(p.read_text(encoding="utf-8")) for p in PACKAGE.rglob("*.py")}
+    graph = {
+        name: {other for other in imports_in(tree.body) if other in trees}
+        - {name.rsplit(".", depth)[0] for depth in range(4)}
+        for name, tree in trees.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(trees)
+
+
+def test_every_public_name_exists():
+    assert all(getattr(taichi_render, name).__name__ == name for name in taichi_render.__all__)
