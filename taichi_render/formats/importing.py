@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, warn
-from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.scene.base import PlacedError, Table, suggest
 
 # Takes (u, v, 1) between images whose v runs down and ours, whose v runs up.
@@ -80,18 +79,3 @@ def unit(vectors: NDArray[Any]) -> NDArray[Any]:
 def face_normals(corners: NDArray[Any]) -> NDArray[Any]:
     """For (n, 3, 3) triangle corners, normals whose length is twice the area."""
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-
-
-def linear_rgb(pixels: NDArray[Any], srgb: bool) -> NDArray[np.float32]:
-    """Decoded pixels as three channels of floats, without alpha."""
-    colors = pixels[..., :3] if pixels.shape[-1] >= 3 else pixels[..., :1]
-    if colors.dtype.kind == "u":
-        levels = np.linspace(0, 1, np.iinfo(colors.dtype).max + 1, dtype=np.float32)
-        colors = (srgb_to_linear(levels) if srgb else levels)[colors]
-    elif srgb:
-        colors = srgb_to_linear(colors)
-    return np.broadcast_to(colors, (*colors.shape[:-1], 3))
-
-
-def has_alpha(pixels: NDArray[Any]) -> bool:
-    return pixels.shape[-1] in (2, 4)

@@ -18,12 +18,14 @@ from taichi_render.kernels.vectors import (
     length,
     mat3,
     mix,
+    smaller,
     vec2,
     vec3,
 )
 from taichi_render.kernels.warps import in_disk, on_circle
 
-FILTER_TABLE_CELLS = 1024
+INVERSE_CDF_CELLS = 1024
+"""Of the tables of the pixel filter and the Airy pattern."""
 
 
 @ti.func
@@ -40,13 +42,18 @@ def camera_pose(scene: Ref, time: f32) -> tuple[vec3, mat3]:
 
 
 @ti.func
+def _quantile(scene: Ref, table: i32, u: f32) -> f32:
+    place = u * INVERSE_CDF_CELLS
+    entry = table + int(place)
+    return mix(scene.tables[entry], scene.tables[entry + 1], place - int(place))
+
+
+@ti.func
 def _filter_offset(scene: Ref, u: f32) -> f32:
     """Samples are placed as the pixel filter says, so all weigh the same."""
     offset = u - 0.5
     if scene.settings.filter_table != NONE:
-        place = u * FILTER_TABLE_CELLS
-        entry = scene.settings.filter_table + int(place)
-        offset = mix(scene.tables[entry], scene.tables[entry + 1], place - int(place))
+        offset = _quantile(scene, scene.settings.filter_table, u)
     return offset
 
 
@@ -61,16 +68,18 @@ def camera_ray(scene: Ref, pixel: i32, sampler: Ref) -> tuple[Ray, Differentials
     pixel_size = 2.0 * settings.half_view / vec2(settings.width, settings.height)
     view = vec2(x - 0.5 * settings.width, 0.5 * settings.height - y) * pixel_size
 
+    start, slope = vec2(0.0), view
+    if settings.orthographic:
+        start, slope = view, vec2(0.0)
+
     time = 0.0
     if ti.static(scene.features.motion or scene.features.diffraction):
         v = draw(scene, sampler, SHUTTER_GROUP)
         time = mix(settings.shutter.x, settings.shutter.y, v.x)
         if ti.static(scene.features.diffraction):
-            view += on_circle(v.w) * (settings.diffraction * ti.sqrt(-2.0 * ti.log(1.0 - v.z)))
+            angle = settings.diffraction * _quantile(scene, settings.diffraction_table, v.z)
+            slope += on_circle(v.w) * angle
 
-    start, slope = vec2(0.0), view
-    if settings.orthographic:
-        start, slope = view, vec2(0.0)
     if settings.lens_radius > 0.0:
         # From anywhere on the lens, aim at the point that the central ray has in focus.
         lens = in_disk(u.zw) * settings.lens_radius
@@ -87,8 +96,9 @@ def camera_ray(scene: Ref, pixel: i32, sampler: Ref) -> tuple[Ray, Differentials
 
     differentials = Differentials()
     if ti.static(scene.features.footprints):
-        step_x = right * (pixel_size.x * settings.footprint_scale)
-        step_y = up * (-pixel_size.y * settings.footprint_scale)
+        # Each of n samples stands for 1/n of the pixel, also if there are more than were planned.
+        steps = pixel_size * smaller(settings.footprint_scale, ti.rsqrt(f32(sampler.index + 1)))
+        step_x, step_y = right * steps.x, up * -steps.y
         if settings.orthographic:
             differentials.origin_dx, differentials.origin_dy = step_x, step_y
         else:

@@ -39,6 +39,7 @@ class Features(CompileTimeObject):
     """Clearcoat or sheen."""
 
     textures: bool = False
+    image_textures: bool = False
     procedural_textures: bool = False
     projections: bool = False
     """Texture mappings other than UV."""

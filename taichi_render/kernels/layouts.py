@@ -223,6 +223,9 @@ class Texture(Record):
     image: i32
     levels: i32
     summed_area: i32  # the table's first word in `texels`
+    summed_channels: i32
+    summed_least: vec4  # a mean is least + unit × the table's mean
+    summed_unit: vec4
     bump_step: vec2  # in s and t, for the finite differences of a height
     color0: vec3
     color1: vec3
@@ -305,7 +308,8 @@ class Settings(Record):
     width: i32
     height: i32
     seed: i32
-    planned_samples: i32
+    planned_samples: i32  # the points of one pattern
+    pattern_rows: i32  # of the regular and jittered patterns' cells
     bounces: i32
     roulette_start: i32
     clamp: f32
@@ -323,8 +327,9 @@ class Settings(Record):
     near: f32
     far: f32
     lens_radius: f32
-    inverse_focus_distance: f32
-    diffraction: f32  # the standard deviation of a pinhole's blur, at depth 1
+    inverse_focus_distance: f32  # negative for a pinhole, whose rays spread from the sensor
+    diffraction: f32  # the wavelength over a pinhole's diameter
+    diffraction_table: i32  # in `tables`: the Airy pattern's radii, in that unit
     shutter: vec2
     footprint_scale: f32  # of a pixel; it narrows as samples rise
 

@@ -1,34 +1,29 @@
 """Random numbers that depend only on the pixel, the sample, the dimension and the seed.
 
-They come four at a time, in numbered groups. Each group is a 4D Sobol point, Owen-scrambled, and
-shuffled apart from the other groups (Burley, "Practical Hash-based Owen Scrambling", 2020).
+They come four at a time, in numbered groups. By default each group is a 4D Sobol point,
+Owen-scrambled, and shuffled apart from the other groups (Burley, "Practical Hash-based Owen
+Scrambling", 2020). Otherwise it is two points of one of the `patterns`, each shuffled on its own.
 """
 
 import taichi as ti
 
 from taichi_render.kernels.compiler import Expression, variable
+from taichi_render.kernels.hashing import four_hashes, mix_bits, unit_float
+from taichi_render.kernels.layouts import Pattern
+from taichi_render.kernels.patterns import disc_point, in_cell, shuffle
 from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import Ref, f32, i32, u32, uvec4, vec4
+from taichi_render.kernels.vectors import Ref, f32, i32, u32, vec2, vec4
 
 SOBOL_BITS = 16
 """Longer runs go on with a new scramble. `scene.sobol` has a table for each byte of an index."""
 
 CAMERA_GROUP = 0  # the place in the pixel, and on the lens
-SHUTTER_GROUP = 1  # a pinhole's diffraction, and the time
+SHUTTER_GROUP = 1  # the time, and a pinhole's diffraction
 FIRST_PATH_GROUP = 2
 
-
-def mix_bits(x: Expression) -> Expression:
-    """A 32-bit hash (the constants are Wellons's `lowbias32`)."""
-    x = variable(x)
-    x = variable((x ^ (x >> 16)) * ti.cast(0x7FEB352D, u32))
-    x = variable((x ^ (x >> 15)) * ti.cast(0x846CA68B - 2**32, u32))
-    return x ^ (x >> 16)
-
-
-def unit_float(bits: Expression) -> Expression:
-    """In [0, 1), from the highest 24 bits."""
-    return ti.cast(ti.cast(bits >> 8, i32), f32) * 2.0**-24
+# 2³² over the plastic number and its square. Their multiples fill a square evenly (Roberts, 2018).
+_EVEN_STEPS = (0xC13FA9A9 - 2**32, 0x91E10DA6 - 2**32)
+_HALF = 0x80000000 - 2**32
 
 
 def _reverse_bits(x: Expression) -> Expression:
@@ -57,20 +52,56 @@ class Sampler(Struct):
 
 @ti.func
 def start_sample(scene: Ref, pixel: i32, index: i32) -> Sampler:
-    run = mix_bits(u32(scene.settings.seed)) + u32(index >> SOBOL_BITS)
-    seed = mix_bits(mix_bits(run) ^ u32(pixel))
+    """Samples come in runs, each a whole pattern with a seed of its own."""
+    run = index >> SOBOL_BITS
+    if ti.static(scene.features.pattern != Pattern.SOBOL):
+        run = ti.raw_div(index, scene.settings.planned_samples)
+    seed = mix_bits(mix_bits(mix_bits(u32(scene.settings.seed)) + u32(run)) ^ u32(pixel))
     return Sampler(seed, index, _reverse_bits(u32(index)) >> (32 - SOBOL_BITS))
+
+
+@ti.func
+def _sobol_point(scene: Ref, sampler: Ref, seed: u32) -> vec4:
+    shuffled = i32(_scramble_reversed(sampler.reversed_index, seed))
+    # The tables take a reversed index and give reversed points, which saves two reversals.
+    point = scene.sobol[shuffled & 255] ^ scene.sobol[256 + ((shuffled >> 8) & 255)]
+    return unit_float(_reverse_bits(_scramble_reversed(point, four_hashes(seed))))
+
+
+@ti.func
+def _pattern_points(scene: Ref, sampler: Ref, group: i32, seed: u32, random: vec4) -> vec4:
+    count, rows = scene.settings.planned_samples, scene.settings.pattern_rows
+    run = ti.raw_div(sampler.index, count)
+    points = vec4(0.0)
+    for pair in range(2):
+        keys = four_hashes(seed + u32(pair))
+        number = shuffle(sampler.index - run * count, count, keys.z)
+        point, shift = vec2(0.0), unit_float(keys).xy
+        if ti.static(scene.features.pattern == Pattern.JITTERED):
+            point = in_cell(number, count, rows, ti.select(pair, random.zw, random.xy))
+        elif ti.static(scene.features.pattern == Pattern.POISSON_DISC):
+            point = disc_point(scene, number, count, shift)
+        else:
+            # The grid is centred only within the pixel, where later runs fill in between its
+            # points. A fixed grid over a lens or a light would never converge to the picture.
+            if group == CAMERA_GROUP and pair == 0:
+                shift = unit_float(ti.cast(run * ti.Vector(_EVEN_STEPS) + _HALF, u32))
+            point = in_cell(number, count, rows, shift)
+        points = vec4(points.zw, point)
+    return points
 
 
 @ti.func
 def draw(scene: Ref, sampler: Ref, group: i32) -> vec4:
     """Four numbers. The first two are the best spread as a pair."""
-    seed = mix_bits(sampler.seed + u32(group) * 0x61C88647)
-    shuffled = i32(_scramble_reversed(sampler.reversed_index, seed))
-    # The tables take a reversed index and give reversed points, which saves two reversals.
-    point = scene.sobol[shuffled & 255] ^ scene.sobol[256 + ((shuffled >> 8) & 255)]
-    seeds = variable(mix_bits(seed ^ uvec4(0x68BC21EB, 0x02E5BE93, 0x467A889B, 0x368CC8B7)))
-    return unit_float(_reverse_bits(_scramble_reversed(point, seeds)))
+    seed, numbers = mix_bits(sampler.seed + u32(group) * 0x61C88647), vec4(0.0)
+    if ti.static(scene.features.pattern == Pattern.SOBOL):
+        numbers = _sobol_point(scene, sampler, seed)
+    else:
+        numbers = unit_float(four_hashes(mix_bits(seed ^ mix_bits(u32(sampler.index + 1)))))
+        if ti.static(scene.features.pattern != Pattern.POISSON):
+            numbers = _pattern_points(scene, sampler, group, seed, numbers)
+    return numbers
 
 
 @ti.func

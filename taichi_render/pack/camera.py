@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.kernels.camera import FILTER_TABLE_CELLS
+from taichi_render.kernels.camera import INVERSE_CDF_CELLS
+from taichi_render.kernels.layouts import NONE
+from taichi_render.pack.pool import Pool
 from taichi_render.scene import Camera, Scene
 from taichi_render.scene.motion import axis_and_angle
 from taichi_render.scene.optics import optics_of
@@ -14,6 +16,7 @@ from taichi_render.scene.transforms import view_axes
 from taichi_render.scene.values import floats
 
 _NO_FAR_PLANE = 1e24
+_AIRY_REACH = 32.0  # holds 99.4% of the light
 
 
 def _pose(camera: Camera) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -40,11 +43,16 @@ def camera_settings(scene: Scene) -> dict[str, Any]:
         "near": camera.near,
         "far": camera.far or _NO_FAR_PLANE,
         "lens_radius": optics.aperture_radius,
-        "inverse_focus_distance": optics.inverse_focus_distance,
+        # A pinhole bends no ray, so the rays of one point meet on the sensor, behind it.
+        "inverse_focus_distance": 1 / (optics.focus_distance or -optics.focal_length),
         "diffraction": optics.diffraction,
         "exposure": optics.exposure,
         "shutter": scene.shutter(),
     }
+
+
+def _inverse_cdf(sums: NDArray[Any], places: NDArray[Any]) -> NDArray[np.float64]:
+    return np.asarray(np.interp(np.linspace(0, sums[-1], INVERSE_CDF_CELLS + 1), sums, places))
 
 
 def filter_table(name: str) -> NDArray[np.float64]:
@@ -59,5 +67,23 @@ def filter_table(name: str) -> NDArray[np.float64]:
     else:
         terms = enumerate((0.35875, 0.48829, 0.14128, 0.01168))
         weights = np.sum([weight * np.cos(k * np.pi * x / radius) for k, weight in terms], axis=0)
-    cdf = np.insert(np.cumsum(weights), 0, 0) / weights.sum()
-    return np.interp(np.linspace(0, 1, FILTER_TABLE_CELLS + 1), cdf, edges)
+    return _inverse_cdf(np.insert(np.cumsum(weights), 0, 0), edges)
+
+
+def airy_table() -> NDArray[np.float64]:
+    """The inverse CDF of the Airy pattern's radius, in wavelengths over the opening's diameter."""
+    radii = _AIRY_REACH * np.linspace(0, 1, 2048) ** 2
+    # Bessel's integrals, by the midpoint rule, which is exact for so smooth a periodic function.
+    angles = np.pi * (np.arange(96) + 0.5) / 96
+    phases = np.outer(np.pi * radii, np.sin(angles))
+    j0, j1 = np.cos(phases).mean(axis=1), np.cos(angles - phases).mean(axis=1)
+    return _inverse_cdf(1 - j0**2 - j1**2, radii)  # Rayleigh's encircled energy
+
+
+def camera_tables(scene: Scene, tables: Pool) -> dict[str, int]:
+    """Add the tables that the camera needs, and give the settings that point at them."""
+    pixel_filter, is_pinhole = scene.film.filter, scene.camera.pinhole_diameter is not None
+    return {
+        "filter_table": NONE if pixel_filter == "box" else tables.add(filter_table(pixel_filter)),
+        "diffraction_table": tables.add(airy_table()) if is_pinhole else NONE,
+    }

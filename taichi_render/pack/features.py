@@ -47,6 +47,7 @@ def features_of(
         beckmann=any(dict(material).get("distribution") == "beckmann" for material in rough),
         coats=bool(materials["clearcoat"].any() or materials["sheen_color"].any()),
         textures=len(textures) > 0,
+        image_textures=bool((textures["kind"] == TextureKind.IMAGE).any()),
         procedural_textures=bool((textures["kind"] != TextureKind.IMAGE).any()),
         projections=bool((textures["mapping"] > Mapping.UV2).any()),
         area_filters=frozenset(Filter(f) for f in textures["filter"] if f > Filter.BILINEAR),

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.kernels.features import Features, TreeLayout
-from taichi_render.kernels.layouts import NONE, Settings
+from taichi_render.kernels.layouts import Settings
 from taichi_render.kernels.vectors import FAR
 from taichi_render.pack.binary_tree import BuildForest
-from taichi_render.pack.camera import camera_settings, filter_table
+from taichi_render.pack.camera import camera_settings, camera_tables
 from taichi_render.pack.environment import pack_environment
 from taichi_render.pack.features import features_of
 from taichi_render.pack.geometry import Geometry, pack_geometry
@@ -20,6 +20,7 @@ from taichi_render.pack.images import ImagePacker
 from taichi_render.pack.light_tree import LightBounds
 from taichi_render.pack.lights import pack_lights
 from taichi_render.pack.materials import MaterialPacker
+from taichi_render.pack.patterns import disc_points, grid_rows
 from taichi_render.pack.placed import place_all
 from taichi_render.pack.pool import Pool
 from taichi_render.pack.ray_tree import build_ray_tree
@@ -49,6 +50,7 @@ def view_settings(scene: Scene) -> dict[str, Any]:
         "environment_visible": scene.environment.visible and not film.transparent,
         "seed": np.uint32(render.seed).view(np.int32),
         "planned_samples": render.spp,
+        "pattern_rows": grid_rows(render.spp),
         "footprint_scale": 1 / math.sqrt(render.spp),
         "bounces": render.bounces,
         "roulette_start": min(render.roulette_start, render.bounces + 1),
@@ -74,10 +76,9 @@ def pack(scene: Scene, layout: TreeLayout, build: BuildForest) -> PackedScene:
     settings, environment_brightness = pack_environment(scene.environment, images, tables)
     size = math.dist(*tree.bounds)
     lights = pack_lights(scene, geometry, arrays["materials"], size, environment_brightness, build)
-    pixel_filter = scene.film.filter
-    settings["filter_table"] = (
-        NONE if pixel_filter == "box" else tables.add(filter_table(pixel_filter))
-    )
+    settings |= camera_tables(scene, tables)
+    if scene.render.sampler == "poisson_disc" or textures.has_stochastic_filter():
+        settings["pattern_table"] = tables.add(disc_points())
 
     geometry_arrays = ("objects", "motions", "triangles", "vertices", "vertex_extras")
     arrays |= {name: getattr(geometry, name) for name in geometry_arrays}

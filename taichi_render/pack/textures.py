@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.imaging.color import luminance
+from taichi_render.imaging.texels import has_alpha, linear_rgb
 from taichi_render.kernels import layouts
 from taichi_render.kernels.layouts import NONE, Filter, Mapping, Pattern, TextureKind, Wrap
-from taichi_render.pack.images import ImagePacker, has_alpha, linear_rgba
+from taichi_render.pack.images import ImagePacker
 from taichi_render.pack.meshes import TriangleMesh
 from taichi_render.scene import ImageTexture, NoiseTexture, Texture
 from taichi_render.scene.values import floats
@@ -43,8 +44,8 @@ def brightness_over(texture: Texture, mesh: TriangleMesh | None) -> NDArray[Any]
         return np.full(count, luminance(floats(texture.colors)).mean())
     assert texture.pixels is not None
     step = max(max(texture.pixels.shape[:2]) // 512, 1)
-    rgba = linear_rgba(texture.pixels[::-step, ::step], is_srgb(texture, for_color=True))
-    image = np.maximum(luminance(rgba[..., :3]), 0)
+    colors = linear_rgb(texture.pixels[::-step, ::step], is_srgb(texture, for_color=True))
+    image = np.maximum(luminance(colors), 0)
     uvs = mesh.attributes.get("uvs2" if texture.uv_set else "uvs") if mesh else None
     if mesh is None or uvs is None or texture.mapping != "uv":
         return np.full(count, image.mean())
@@ -86,7 +87,8 @@ class TexturePacker:
             "bump_step": _PROCEDURAL_BUMP_STEP,
         }
         if isinstance(texture, NoiseTexture):
-            row |= {"octaves": texture.octaves, "seed": texture.seed}
+            # Its octaves fade as a mip map's levels do, for which rays must carry differentials.
+            row |= {"octaves": texture.octaves, "seed": texture.seed, "filter": Filter.TRILINEAR}
             row["bump_step"] *= 2 ** (4 - texture.octaves)
         else:
             row |= {
@@ -95,19 +97,30 @@ class TexturePacker:
             }
         if isinstance(texture, ImageTexture):
             return row | self._image_keys(texture, srgb)
+        if row["filter"] == Filter.AREA:  # it counts a checker's squares as texels
+            squares = floats(texture.colors)[[[1, 0], [0, 1]]]
+            row["image"], row["levels"] = self._images.add_mip_map(squares, srgb=False)
         return row | {"color0": texture.colors[0], "color1": texture.colors[1]}
 
     def _image_keys(self, texture: ImageTexture, srgb: bool) -> dict[str, Any]:
         assert texture.pixels is not None
         wrap_s, wrap_t = (texture.wrap,) * 2 if isinstance(texture.wrap, str) else texture.wrap
         height, width = texture.pixels.shape[:2]
-        return {
+        keys: dict[str, Any] = {
             "wrap_s": Wrap[wrap_s.upper()],
             "wrap_t": Wrap[wrap_t.upper()],
-            "image": self._images.add(texture.pixels, srgb),
-            "levels": 1,
             "bump_step": (0.5 / width, 0.5 / height),
         }
+        if texture.filter in ("trilinear", "area"):
+            keys["image"], keys["levels"] = self._images.add_mip_map(texture.pixels, srgb)
+        else:
+            keys["image"], keys["levels"] = self._images.add(texture.pixels, srgb), 1
+        if texture.filter == "summed_area":
+            keys |= self._images.add_summed_area(texture.pixels, srgb)
+        return keys
+
+    def has_stochastic_filter(self) -> bool:
+        return any(row["filter"] == Filter.STOCHASTIC for row in self._rows)
 
     def records(self) -> NDArray[np.void]:
         return layouts.Texture.from_fields(self._rows)

@@ -54,13 +54,12 @@ def _camera(scene: Scene) -> dict[str, Any]:
         "focal_length_mm": 1000 * f,
         "sharpest_pinhole_mm": 2000 * math.sqrt(f * WAVELENGTH),
     }
-    if optics.inverse_focus_distance:
-        u = 1 / optics.inverse_focus_distance
+    if u := optics.focus_distance:
         summary |= {
             "focus_distance": u,
             "image_distance_mm": 1000 * f * u / (u - f) if u > f else None,
         }
-    if optics.inverse_focus_distance and optics.aperture_radius:
+    if u and optics.aperture_radius:
         # The blur circle A·f·|1/u − 1/z| reaches the limit at these depths.
         leeway = _CIRCLE_OF_CONFUSION / (2 * optics.aperture_radius * f)
         near, far = 1 / u + leeway, 1 / u - leeway

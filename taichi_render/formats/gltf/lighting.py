@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from taichi_render.errors import warn
 from taichi_render.formats.gltf.lights import Punctual
-from taichi_render.formats.importing import face_normals, linear_rgb, unit
+from taichi_render.formats.importing import face_normals, unit
 from taichi_render.imaging.color import luminance
+from taichi_render.imaging.texels import linear_rgb
 from taichi_render.scene import DirectionalLight, ImageTexture, Mesh, Scene, SpotLight, TextureRef
 from taichi_render.scene.values import floats
 

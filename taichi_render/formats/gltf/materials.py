@@ -8,8 +8,9 @@ import numpy as np
 from taichi_render.formats.gltf.container import warn_if_unsupported
 from taichi_render.formats.gltf.entries import Entry
 from taichi_render.formats.gltf.textures import Pixels, Textures, uv_number
-from taichi_render.formats.importing import Named, errors_at, has_alpha
+from taichi_render.formats.importing import Named, errors_at
 from taichi_render.imaging.arrays import quantize, to_unit
+from taichi_render.imaging.texels import has_alpha
 from taichi_render.limits import MAX_COORDINATE
 from taichi_render.scene import NormalMap, Principled, TextureRef, Unlit
 from taichi_render.scene.values import BLACK, WHITE

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.formats.importing import errors_at, linear_rgb, unit
+from taichi_render.formats.importing import errors_at, unit
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.textures import Textures, is_srgb
+from taichi_render.imaging.texels import linear_rgb
 from taichi_render.scene import DirectionalLight, Environment, Light, PointLight, SpotLight
 
 _SKIES = ("sunsky", "timed_sunsky", "sky", "sun")

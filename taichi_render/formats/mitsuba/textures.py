@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.formats.importing import FLIP_V, Named, errors_at, has_alpha, linear_rgb
+from taichi_render.formats.importing import FLIP_V, Named, errors_at
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.spectra import constant_color
 from taichi_render.formats.mitsuba.values import Vector
 from taichi_render.imaging.color import luminance
 from taichi_render.imaging.reading import read_pixels
+from taichi_render.imaging.texels import has_alpha, linear_rgb
 from taichi_render.scene import CheckerTexture, ImageTexture, TextureRef
 from taichi_render.scene.values import floats
 

@@ -8,11 +8,15 @@ import taichi as ti
 from taichi_render.kernels.compiler import assign
 from taichi_render.kernels.geometry.chart import Chart, extras_of
 from taichi_render.kernels.geometry.surface import interpolate
-from taichi_render.kernels.layouts import NONE, ObjectFlag, Use
-from taichi_render.kernels.textures.lookup import Footprint, look_up
+from taichi_render.kernels.layouts import NONE, Mapping, ObjectFlag, Use
+from taichi_render.kernels.textures.footprint import Footprint, bounded, extent
+from taichi_render.kernels.textures.lookup import look_up
 from taichi_render.kernels.textures.mapping import surface_chart, texture_chart
 from taichi_render.kernels.textures.normals import bumped, mapped
 from taichi_render.kernels.vectors import Ref, dot, f32, i32, larger, vec2, vec3, vec4
+
+_FINEST_STEP = 2.0**-18
+"""Of a coordinate. A finite difference over less would be mostly rounding."""
 
 
 @ti.func
@@ -47,15 +51,18 @@ def apply_textures(
             footprint = Footprint(chart.place)
             if ti.static(scene.features.footprints):
                 dx, dy = differentials.origin_dx, differentials.origin_dy
-                footprint.dx = vec2(dot(chart.gradient_x, dx), dot(chart.gradient_y, dx))
-                footprint.dy = vec2(dot(chart.gradient_x, dy), dot(chart.gradient_y, dy))
+                footprint.dx = bounded(vec2(dot(chart.gradient_x, dx), dot(chart.gradient_y, dx)))
+                footprint.dy = bounded(vec2(dot(chart.gradient_x, dy), dot(chart.gradient_y, dy)))
             if ti.static(scene.features.normal_maps):
                 # A height's gradient comes from four taps: the corners of a small rectangle.
                 is_bump = binding.use == Use.BUMP
-                reach = larger(texture.bump_step, 0.25 * (abs(footprint.dx) + abs(footprint.dy)))
+                reach = larger(texture.bump_step, 0.25 * extent(footprint))
+                reach = larger(reach, abs(chart.place) * _FINEST_STEP)
+                first_state = random_state
                 for tap in range(ti.select(is_bump, 4, 1)):
                     corner = vec2(2 * (tap & 1) - 1, (tap & 2) - 1) * is_bump
                     footprint.center = chart.place + corner * reach
+                    random_state = first_state  # or a stochastic filter's noise would be a slope
                     value = look_up(scene, texture, footprint, random_state)
                     height_gradient += corner / reach * (0.25 * dot(value, binding.channel_weights))
                 looked_up = ti.select(is_bump, NONE, looked_up)
@@ -73,7 +80,8 @@ def apply_textures(
             if binding.use == Use.BUMP:
                 normal = bumped(surface, normal, chart, height_gradient * binding.strength)
             else:
-                tilted = mapped(scene, surface, raw_chart, value.xyz, binding.strength)
+                is_uv = texture.mapping <= Mapping.UV2
+                tilted = mapped(scene, surface, raw_chart, is_uv, value.xyz, binding.strength)
                 if binding.use == Use.NORMAL:
                     normal = tilted
                 else:

@@ -1,4 +1,6 @@
-"""Texels, and the filters that look at a point alone."""
+"""Texels, and the filters that interpolate between them."""
+
+import math
 
 import taichi as ti
 
@@ -58,4 +60,19 @@ def bilinear(scene: Ref, image: Ref, place: vec2, wrap_s: i32, wrap_t: i32, near
         wrapped_row = wrap_index(row + above, image.height, wrap_t)
         pair = texel(scene, image, left, wrapped_row), texel(scene, image, right, wrapped_row)
         value += mix(pair[0], pair[1], share.x) * ti.select(above, share.y, 1.0 - share.y)
+    return value
+
+
+@ti.func
+def trilinear(scene: Ref, texture: Ref, place: vec2, width: f32, nearest: u1) -> vec4:
+    """Blend the two levels of a mip map whose texels are nearest to `width` full-size ones."""
+    level = 0.0
+    if width > 1.0:
+        level = clamp(ti.log(width) * (1 / math.log(2)), 0.0, f32(texture.levels - 1))
+    finer = int(level)
+    share, value = level - finer, vec4(0.0)
+    for coarser in range(ti.select(share > 0.0, 2, 1)):
+        image = scene.images[texture.image + finer + coarser]
+        tap = bilinear(scene, image, place, texture.wrap_s, texture.wrap_t, nearest)
+        value += tap * ti.select(coarser, share, 1.0 - share)
     return value

@@ -14,6 +14,7 @@ from taichi_render.kernels.vectors import (
     dot,
     f32,
     normalize,
+    u1,
     vec2,
     vec3,
 )
@@ -28,7 +29,7 @@ def bumped(surface: Ref, normal: vec3, chart: Ref, height_gradient: vec2) -> vec
 
 
 @ti.func
-def mapped(scene: Ref, surface: Ref, chart: Ref, encoded: vec3, strength: f32) -> vec3:
+def mapped(scene: Ref, surface: Ref, chart: Ref, is_uv: u1, encoded: vec3, strength: f32) -> vec3:
     """Decode a tangent-space normal. From behind, the whole frame is reversed, as in glTF."""
     side = ti.select(surface.front, 1.0, -1.0)
     normal, true_normal = surface.shading_normal * side, surface.normal * side
@@ -38,7 +39,7 @@ def mapped(scene: Ref, surface: Ref, chart: Ref, encoded: vec3, strength: f32) -
     )
     tangent = cross(normalize(chart.gradient_y), true_normal) * handedness
     item = scene.objects[surface.object]
-    if item.flags & ObjectFlag.TANGENTS:
+    if is_uv and (item.flags & ObjectFlag.TANGENTS) != 0:
         a, b, c = extras_of(scene, surface)
         given = interpolate(a.tangent, b.tangent, c.tangent, surface.barycentric)
         tangent, handedness = given.xyz, ti.select(given.w < 0.0, -1.0, 1.0)
