@@ -1,14 +1,18 @@
 """What a render is doing, on stderr."""
 
+import math
 import sys
 import time
 from types import TracebackType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
 from taichi_render.cli.messages import say
+
+if TYPE_CHECKING:
+    from taichi_render.runtime.loop import Progress as RenderProgress
 
 _STAGE_NAMES = {
     "load": "loading",
@@ -46,7 +50,8 @@ class ProgressDisplay:
             refresh_per_second=4,
         )
         self._task = self._bar.add_task("", total=None, detail="")
-        self._stage = ""
+        self._stage = self._frame = ""
+        self._frames_after, self._seconds_a_frame = 0, 0.0
         self._logged_stages: set[str] = set()
         self._logged_at = time.monotonic()
 
@@ -69,12 +74,25 @@ class ProgressDisplay:
                 self._logged_stages.add(stage)
                 self._log(_STAGE_NAMES[stage])
 
-    def show_progress(self, spp: int, share_done: float, seconds_spent: float) -> None:
-        left = format_seconds(seconds_spent * max(1 - share_done, 0) / max(share_done, 1e-9))
-        detail = f"{share_done:4.0%}, {spp} spp, {left} left"
-        self._bar.update(self._task, total=1, completed=share_done, detail=detail)
+    def begin_frame(self, number: int, frames_after: int) -> None:
+        self._frame, self._frames_after = f"frame {number}: ", frames_after
+        self._bar.update(self._task, completed=0, detail=self._frame.rstrip(": "))
+
+    def end_frame(self, seconds: float) -> None:
+        """The frames to come are expected to take as long."""
+        self._seconds_a_frame = seconds
+
+    def show_progress(self, progress: "RenderProgress") -> None:
+        detail = f"{self._frame}{progress.share_done:.0%}, {progress.spp} spp, "
+        if progress.share_converged is not None:
+            detail += f"{math.floor(100 * progress.share_converged)}% converged, at most "
+        detail += f"{format_seconds(progress.seconds_left)} left"
+        if self._frames_after and self._seconds_a_frame:
+            later = self._frames_after * self._seconds_a_frame
+            detail += f", {format_seconds(progress.seconds_left + later)} in all"
+        self._bar.update(self._task, total=1, completed=progress.share_done, detail=detail)
         if not self._on_terminal and time.monotonic() - self._logged_at > _LOG_EVERY_SECONDS:
-            self._log(f"rendering: {detail.strip()}")
+            self._log(f"rendering: {detail}")
 
     def _log(self, line: str) -> None:
         self._logged_at = time.monotonic()

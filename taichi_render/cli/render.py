@@ -1,18 +1,60 @@
 """The `render` command."""
 
-import json
+import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
 from taichi_render.cli import options
-from taichi_render.cli.messages import say
 from taichi_render.cli.pictures import BitDepth
-from taichi_render.cli.signals import INTERRUPTED, stop_requests, terminate_as_interrupt
+from taichi_render.errors import SceneError, warn
+from taichi_render.runtime.choices import CHECKPOINT_SECONDS, FRAMES_PER_SECOND
 
-if TYPE_CHECKING:
-    from taichi_render.runtime.result import Result
+_MOST_FRAMES = 1_000_000
+
+
+def _option(panel: str, metavar: str, help: str, **keys: Any) -> Any:
+    return Option(metavar=metavar, help=help, rich_help_panel=panel, **keys)
+
+
+_LONG, _FILM, _DEVICES = "Long renders", "Animation", "Devices"
+Time = Annotated[float | None, _option(_LONG, "SECONDS", "Stop after this much rendering.")]
+Noise = Annotated[
+    float | None, _option(_LONG, "LEVEL", "Stop each pixel at this relative error, such as 0.02.")
+]
+CheckpointFile = Annotated[
+    Path | None, _option(_LONG, "FILE.npz", "Save the samples there; if it exists, carry on.")
+]
+CheckpointEvery = Annotated[
+    float | None,
+    _option(_LONG, "SECONDS", "Between saves.", show_default=f"{CHECKPOINT_SECONDS:g}"),
+]
+FirstSample = Annotated[
+    int, _option(_LONG, "N", "Begin at this sample, for a part that is to be merged.")
+]
+Frames = Annotated[
+    str | None, _option(_FILM, "A:B", "Render the frames A to B, both included, to -o f_%04d.png.")
+]
+Fps = Annotated[
+    float | None,
+    _option(_FILM, "N", "Frame n is at time n / fps.", show_default=f"{FRAMES_PER_SECOND:g}"),
+]
+Turntable = Annotated[
+    int | None, _option(_FILM, "N", "Orbit the camera once in N frames.", min=1, max=_MOST_FRAMES)
+]
+Scheduler = Annotated[str | None, _option(_DEVICES, "ADDRESS", "Render on this Dask cluster.")]
+Workers = Annotated[int | None, _option(_DEVICES, "N", "Render on a local Dask cluster.")]
+Aovs = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME,...",
+        help="Extra layers: albedo, normal, depth, position, uv, object_id, samples.",
+    ),
+]
+Denoise = Annotated[bool, Option("--denoise", help="Run Open Image Denoise.")]
+Stats = Annotated[Path | None, Option(metavar="FILE.json", help="Write counts and times there.")]
 
 
 def render(
@@ -26,67 +68,72 @@ def render(
     assignments: options.Assignments = None,
     env: options.EnvironmentFile = None,
     defines: options.Defines = None,
-    time: Annotated[
-        float | None, Option(metavar="SECONDS", help="Stop after this much rendering.")
-    ] = None,
+    aov: Aovs = None,
+    denoise: Denoise = False,
     bit_depth: BitDepth = 8,
-    stats: Annotated[
-        Path | None, Option(metavar="FILE.json", help="Write counts and times there.")
-    ] = None,
+    stats: Stats = None,
+    time: Time = None,
+    noise: Noise = None,
+    checkpoint: CheckpointFile = None,
+    checkpoint_every: CheckpointEvery = None,
+    first_sample: FirstSample = 0,
+    frames: Frames = None,
+    fps: Fps = None,
+    turntable: Turntable = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
     """Render a scene or a model to a picture. Ctrl-C saves the picture so far."""
-    from taichi_render.cli.progress import ProgressDisplay
-    from taichi_render.formats.loading import locate
-    from taichi_render.imaging.atomic import check_writable
-    from taichi_render.imaging.writing import check_output
-    from taichi_render.runtime.backends import choose_backend
-    from taichi_render.runtime.renderer import plan
-    from taichi_render.runtime.stopwatch import Stopwatch
+    from taichi_render.cli.rendering import Destinations, render_to_files
+    from taichi_render.formats.loading import load, locate
+    from taichi_render.formats.preparing import prepare
+    from taichi_render.runtime.animation import Animation, Frame
+    from taichi_render.runtime.plan import Plan
+    from taichi_render.scene import Scene
 
     overrides = options.overrides_from(
         assignments, size, env, spp=spp, bounces=bounces, integrator=integrator, seed=seed
     )
-    outputs = output or [Path(f"{locate(scene).stem}.png")]
-    for path in outputs:
-        check_output(path, bit_depth)
-    if stats is not None:
-        check_writable(stats)
-    device = choose_backend(backend)
-
-    with terminate_as_interrupt(), ProgressDisplay() as display:
-        watch = Stopwatch(display.show_stage)
-        with watch.stage("load"):
-            prepared = options.open_scene(scene, overrides, defines)
-        most_spp, most_seconds = plan(prepared, overrides.get("render.spp"), time)
-        with watch.stage("compile"):
-            from taichi_render.runtime.progressive import ProgressiveRender
-        work = ProgressiveRender(prepared, device, threads, watch)
-        with stop_requests() as stop:
-            for pass_ended in work.launches(most_spp, most_seconds):
-                if stop.is_set():
-                    break
-                if pass_ended:
-                    spent = watch.seconds["render"]
-                    done = min(max(work.spp / most_spp, spent / most_seconds), 1)
-                    display.show_progress(work.spp, done, spent)
-            work.warn_of_discarded_samples()
-            _save(work.result(), outputs, bit_depth, stats)
-    if stop.is_set():
-        raise Exit(INTERRUPTED)
-
-
-def _save(result: "Result", outputs: list[Path], bit_depth: int, stats: Path | None) -> None:
-    from taichi_render.cli.progress import format_seconds
-    from taichi_render.imaging.atomic import atomic_write
-
-    written = [file for path in outputs for file in result.save(path, bit_depth=bit_depth)]
-    if stats is not None:
-        with atomic_write(stats) as temporary:
-            temporary.write_text(json.dumps(result.stats, indent=2) + "\n", encoding="utf-8")
-    report = result.stats
-    say(
-        f"saved {', '.join(map(str, written))}: {report['width']}x{report['height']}, "
-        f"{result.spp} spp in {format_seconds(report['seconds']['render'])} on {report['backend']}"
+    plan = Plan(
+        spp_is_given="render.spp" in overrides,
+        time=time,
+        noise=noise,
+        first_sample=first_sample,
+        checkpoint_every=CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every,
+        aovs=tuple(dict.fromkeys(name.strip() for each in aov or () for name in each.split(","))),
+        denoise=denoise,
+        backend=backend,
+        threads=threads,
+        scheduler=scheduler,
+        workers=workers,
     )
+    if checkpoint_every is not None and checkpoint is None:
+        warn("--checkpoint-every has no effect without --checkpoint")
+    if fps is not None and frames is None:
+        warn("--fps has no effect without --frames")
+    numbers = _frame_range(frames) if frames is not None else turntable and range(turntable)
+    default = Path(locate(scene).stem + ("_%04d.png" if numbers else ".png"))
+    destinations = Destinations(output or [default], bit_depth, stats, checkpoint)
+
+    def read(more: dict[str, Any]) -> Scene:
+        return load(scene, overrides | more, defines=options.defines_from(defines))
+
+    def shots() -> Iterator[Frame]:
+        if not numbers:
+            yield Frame(None, prepare(read({})), only_view_changed=False)
+            return
+        rate = FRAMES_PER_SECOND if fps is None else fps
+        yield from Animation(read, None if frames is None else rate, turntable).frames(numbers)
+
+    render_to_files(shots(), numbers or [None], plan, destinations)
+
+
+def _frame_range(text: str) -> range:
+    if not (found := re.fullmatch(r"(\d{1,9})(?::(\d{1,9}))?", text)):
+        raise SceneError(f"--frames {text}: expected the first and the last frame, such as 0:47")
+    numbers = range(int(found[1]), int(found[2] or found[1]) + 1)
+    if not 1 <= len(numbers) <= _MOST_FRAMES:
+        raise SceneError(f"--frames {text}: expected from 1 to {_MOST_FRAMES:,} frames, in order")
+    return numbers

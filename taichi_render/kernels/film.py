@@ -18,6 +18,7 @@ class Sum(IntEnum):
     SAMPLES = 5
     DISCARDED = 6  # samples that were not finite; they count as black
     LAST_DISCARDED = 7  # the index of such a sample, to report it by
+    FIRST_DUE = 8  # set by the host: the pixel has the samples before this one, or needs none
 
 
 SUMS = len(Sum)
@@ -25,8 +26,9 @@ SUMS = len(Sum)
 
 @ti.func
 def samples_due(scene: Ref, pixel: i32) -> tuple[i32, i32]:
-    """The range of sample indices that this launch should add to a pixel."""
-    return scene.launch.first_sample, scene.launch.first_sample + scene.launch.sample_count
+    """The range of sample indices that this launch should add to a pixel. It may be empty."""
+    first, stop = scene.launch.first_sample, scene.launch.first_sample + scene.launch.sample_count
+    return ti.max(first, i32(scene.film[pixel * SUMS + Sum.FIRST_DUE])), stop
 
 
 @ti.func

@@ -3,3 +3,7 @@
 from typing import Literal
 
 BackendName = Literal["auto", "cuda", "vulkan", "metal", "cpu"]
+
+CHECKPOINT_SECONDS = 60.0
+FRAMES_PER_SECOND = 24.0
+MOST_THREADS = 1024

@@ -13,7 +13,7 @@ from taichi_render.kernels.entry import Job, Launch, element_types, scene_kernel
 from taichi_render.kernels.features import CPU_LAYOUT, GPU_LAYOUT, Features
 from taichi_render.kernels.records import ALIGNMENT, aligned_zeros
 from taichi_render.pack.binary_tree import build_forest
-from taichi_render.pack.packing import PackedScene, pack
+from taichi_render.pack.packing import PackedScene, pack, view_settings
 from taichi_render.runtime.session import Session
 from taichi_render.runtime.tree_process import build_forest_aside
 from taichi_render.scene import Scene
@@ -78,6 +78,11 @@ class DeviceScene:
             settings[key] = value
         self.write("settings", settings)
 
+    def change_view(self, scene: Scene) -> None:
+        """Go over to a scene that differs only in what `view_settings` reads."""
+        self.packed.scene = scene
+        self.update_settings(view_settings(scene))
+
     def check_size(self, name: str, size: int) -> None:
         backend = self.session.backend
         if size > backend.largest_array:
@@ -112,6 +117,10 @@ class DeviceScene:
             self._work_per_second[key] = min(rate, ceiling)
             start += count
             yield start
+
+    def forget_speeds(self) -> None:
+        """The next launches start small again, as their indices may cost far more than the last."""
+        self._work_per_second.clear()
 
     def _check_session(self) -> None:
         if not self.session.is_current:

@@ -1,32 +1,31 @@
 """The public way to render."""
 
-import math
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
 
-from taichi_render.errors import SceneError
 from taichi_render.formats.preparing import prepare
-from taichi_render.limits import MAX_SPP
-from taichi_render.runtime.backends import choose_backend
-from taichi_render.runtime.choices import BackendName
+from taichi_render.runtime.choices import CHECKPOINT_SECONDS, BackendName
+from taichi_render.runtime.driver import Devices, Picture
+from taichi_render.runtime.plan import Plan
 from taichi_render.runtime.result import Result
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene import Scene
 from taichi_render.scene.overrides import with_overrides
 
 
-def plan(scene: Scene, spp: int | None, time: float | None) -> tuple[int, float]:
-    """The most samples and seconds to spend. A time alone lifts the scene's own limit."""
-    if time is not None and not 0 < time < math.inf:
-        raise SceneError(f"the time must be a positive number of seconds, not {time}")
-    unlimited = time is not None and spp is None
-    return MAX_SPP if unlimited else scene.render.spp, time or math.inf
-
-
 class Renderer:
     """Renders a scene progressively. Later changes to the scene do not affect it.
 
-    `spp` and `seed` override the scene's. `time` stops after that many seconds of rendering, and
-    without `spp` it is the only limit. `threads` applies to the CPU.
+    - `spp` and `seed` override the scene's.
+    - `time` stops after that many seconds of rendering, and `noise` stops each pixel at that
+      relative error. Without `spp`, either lifts the scene's own limit.
+    - `aovs` names the extra layers for `Result.layers`; `denoise` runs Open Image Denoise.
+    - `checkpoint` is an .npz file to carry on from. It is saved every `checkpoint_every` seconds,
+      and whenever rendering stops.
+    - `threads` applies to the CPU.
+    - `scheduler` is the address of a Dask cluster; `workers` starts a local one of that size.
     """
 
     def __init__(
@@ -36,33 +35,64 @@ class Renderer:
         spp: int | None = None,
         seed: int | None = None,
         time: float | None = None,
+        noise: float | None = None,
+        aovs: Sequence[str] = (),
+        denoise: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
+        checkpoint_every: float = CHECKPOINT_SECONDS,
         backend: BackendName = "auto",
         threads: int | None = None,
+        scheduler: str | None = None,
+        workers: int | None = None,
     ) -> None:
+        plan = Plan(
+            spp_is_given=spp is not None,
+            time=time,
+            noise=noise,
+            checkpoint_every=checkpoint_every,
+            aovs=aovs,
+            denoise=denoise,
+            backend=backend,
+            threads=threads,
+            scheduler=scheduler,
+            workers=workers,
+        )
         watch = Stopwatch()
         with watch.stage("load"):
             given = {"render.spp": spp, "render.seed": seed}
             overrides = {key: value for key, value in given.items() if value is not None}
             scene = with_overrides(prepare(scene), overrides)
-        self._limits = plan(scene, spp, time)
-        device = choose_backend(backend)
-        with watch.stage("compile"):
-            from taichi_render.runtime.progressive import ProgressiveRender  # imports Taichi
-        self._render = ProgressiveRender(scene, device, threads, watch)
+        self._devices = Devices(plan, watch)
+        file = None if checkpoint is None else Path(checkpoint).absolute()
+        try:
+            self._picture = Picture(scene, self._devices, file)
+        except BaseException:
+            self._devices.close()
+            raise
 
     def passes(self) -> Iterator[Result]:
         """The picture after each pass. Breaking off loses nothing: another call carries on."""
-        for pass_ended in self._render.launches(*self._limits):
-            if pass_ended:
-                yield self._render.result()
-        self._render.warn_of_discarded_samples()
+        has_yielded = False
+        with closing(self._picture.steps()) as steps:
+            for pass_ended in steps:
+                if pass_ended:
+                    has_yielded = True
+                    yield self._picture.result()
+        self._finish()
+        if not has_yielded:  # a checkpoint held it all
+            yield self._picture.result()
 
     def render(self) -> Result:
         """The finished picture."""
-        for _ in self._render.launches(*self._limits):
-            pass
-        self._render.warn_of_discarded_samples()
-        return self._render.result()
+        with closing(self._picture.steps()) as steps:
+            for _ in steps:
+                pass
+        self._finish()
+        return self._picture.result()
+
+    def _finish(self) -> None:
+        self._devices.close()
+        self._picture.warn_of_discarded_samples()
 
 
 def render(
@@ -71,8 +101,15 @@ def render(
     spp: int | None = None,
     seed: int | None = None,
     time: float | None = None,
+    noise: float | None = None,
+    aovs: Sequence[str] = (),
+    denoise: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
     backend: BackendName = "auto",
     threads: int | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
 ) -> Result:
     """Render a scene to the end. The options are those of `Renderer`."""
-    return Renderer(scene, spp=spp, seed=seed, time=time, backend=backend, threads=threads).render()
+    return Renderer(**locals()).render()

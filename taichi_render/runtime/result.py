@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render import __version__
 from taichi_render.imaging.writing import encode_png, save_picture
+from taichi_render.scene import Scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Result:
     alpha: NDArray[np.float32] | None = field(repr=False)
     """(height, width) if `film.transparent`; `image` is then premultiplied by it."""
     spp: int
-    """The samples that each pixel has."""
+    """The samples that each pixel has; with `noise`, the most that any has."""
     stats: Mapping[str, Any] = field(repr=False)
     """What `--stats` writes."""
     layers: Mapping[str, NDArray[Any]] = field(default_factory=dict, repr=False)
@@ -45,3 +47,14 @@ class Result:
 
     def _repr_png_(self) -> bytes:
         return encode_png(self.image, self.alpha, self.tonemap, self.exposure)
+
+
+def metadata_of(scene: Scene) -> dict[str, str]:
+    """What a saved picture says of how it was made, beside its `spp`."""
+    render = scene.render
+    keys: dict[str, object] = {"integrator": render.integrator, "bounces": render.bounces}
+    keys |= {"sampler": render.sampler, "seed": render.seed, "filter": scene.film.filter}
+    keys |= {"Software": f"taichi-render {__version__}"}
+    if scene.source is not None:
+        keys["scene"] = scene.source.name
+    return {key: str(value) for key, value in keys.items()}

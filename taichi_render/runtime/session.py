@@ -9,8 +9,8 @@ from pathlib import Path
 from taichi_render.errors import SceneError, warn
 from taichi_render.kernels import compiler
 from taichi_render.runtime.backends import Backend, usable_cores
+from taichi_render.runtime.choices import MOST_THREADS
 
-_MOST_THREADS = 1024
 # Taichi holds its lock for moments. An older one is a killed process's, and disables the cache.
 _STALE_LOCK_SECONDS = 10
 # Read once and removed, as Taichi warns about a variable that its arguments override.
@@ -39,8 +39,8 @@ _current: Session | None = None
 def session_on(backend: Backend, threads: int | None = None) -> Session:
     """The running session if it fits, so that its compiled kernels serve again."""
     global _current
-    if threads is not None and not 1 <= threads <= _MOST_THREADS:
-        raise SceneError(f"threads must be from 1 to {_MOST_THREADS}, not {threads}")
+    if threads is not None and not 1 <= threads <= MOST_THREADS:
+        raise SceneError(f"threads must be from 1 to {MOST_THREADS}, not {threads}")
     threads = threads or usable_cores()
     if not (
         _current

@@ -10,6 +10,9 @@ STAGES = ("load", "build", "compile", "render")
 class Stopwatch:
     def __init__(self, on_stage: Callable[[str], None] = lambda stage: None) -> None:
         self.on_stage = on_stage
+        self.reset()
+
+    def reset(self) -> None:
         self.seconds = dict.fromkeys(STAGES, 0.0)
         self._began = time.perf_counter()
 

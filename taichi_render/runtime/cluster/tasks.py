@@ -1,0 +1,116 @@
+"""What runs on a worker. The scheduler imports this too, so Taichi is imported only on use."""
+
+import pickle
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from taichi_render import __version__
+from taichi_render.errors import SceneError, SceneWarning
+from taichi_render.runtime.backends import choose_backend
+from taichi_render.runtime.choices import BackendName
+from taichi_render.runtime.demand import Demand
+from taichi_render.runtime.stopwatch import Stopwatch
+from taichi_render.runtime.sums import Sums
+
+if TYPE_CHECKING:
+    from taichi_render.runtime.progressive import ProgressiveRender
+
+# A client that was killed cannot say that it is done with its scene.
+_MOST_SCENES = 2
+
+# Taichi must be used from one thread, and Dask may run tasks on any of several.
+_taichi_thread = ThreadPoolExecutor(1, "taichi")
+_scenes: dict[str, "ProgressiveRender"] = {}
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some positions of a picture; see `runtime.demand`."""
+
+    first: int
+    stop: int
+    demand: Demand
+    offset: int
+    view: dict[str, Any]
+    """The scene's tables that may have changed since it was loaded."""
+
+
+@dataclass
+class Report:
+    backend: str = ""
+    device: str = ""
+    seconds: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    sums: Sums | None = None
+
+
+def load_scene(
+    version: str, key: str, pickled: bytes, backend: BackendName, threads: int
+) -> Report:
+    """Build and compile a scene, and keep it as the one of the client that `key` names."""
+    if version != __version__:
+        raise SceneError(f"it has taichi-render {__version__}, and this machine has {version}")
+
+    def load(report: Report) -> None:
+        from taichi_render.runtime.progressive import ProgressiveRender
+
+        forget_scene(key)
+        for oldest in list(_scenes)[: 1 - _MOST_SCENES]:
+            del _scenes[oldest]
+        device, watch = choose_backend(backend), Stopwatch()
+        _scenes[key] = ProgressiveRender(pickle.loads(pickled), device, threads, watch)
+        report.backend, report.device, report.seconds = device.name, device.device, watch.seconds
+
+    return _reported(load)
+
+
+def render_part(key: str, part: Part) -> Report:
+    """The report has no sums if the scene must first be loaded again."""
+
+    def render(report: Report) -> None:
+        work = _scenes.get(key)
+        if work is None or not work.device.session.is_current:
+            return
+        if any(getattr(work.scene, table) != keys for table, keys in part.view.items()):
+            work.restart(work.scene.model_copy(update=part.view))
+        work.watch.reset()
+        report.sums = work.sums_between(part.first, part.stop, part.demand, part.offset)
+        report.seconds = work.watch.seconds
+
+    return _reported(render)
+
+
+def forget_scene(key: str) -> None:
+    _scenes.pop(key, None)
+
+
+def shut_down(patience: float) -> None:
+    """Have Taichi write its kernel cache, unless a task is still running after `patience` s."""
+
+    def end() -> None:
+        from taichi_render.runtime.session import end_session
+
+        end_session()
+
+    try:
+        _taichi_thread.submit(lambda: None).result(patience)
+    except TimeoutError:
+        return
+    _taichi_thread.submit(end).result()
+
+
+def _reported(work: Callable[[Report], None]) -> Report:
+    """The user sees no worker's log, so warnings go back with the result."""
+
+    def run() -> Report:
+        report = Report()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SceneWarning)
+            work(report)
+        report.warnings = [str(each.message) for each in caught if each.category is SceneWarning]
+        return report
+
+    return _taichi_thread.submit(run).result()

@@ -1,0 +1,90 @@
+"""How a render is to be made, beyond what its scene says."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from taichi_render.errors import SceneError
+from taichi_render.imaging.choices import check_choice
+from taichi_render.limits import MAX_SPP
+from taichi_render.runtime.adaptive import NoiseTarget
+from taichi_render.runtime.choices import CHECKPOINT_SECONDS, MOST_THREADS, BackendName
+from taichi_render.runtime.finishing import check_finishing
+from taichi_render.runtime.integrators.abilities import NOT_ADAPTIVE, NOT_SPLITTABLE
+from taichi_render.scene import Scene
+
+ADAPTIVE_SPP = 4096
+"""The most samples for a noise level alone. A pixel with fireflies might otherwise never stop."""
+
+_MOST_WORKERS = 256
+_LOWEST_NOISE = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The options of `Renderer` and of the `render` command, checked."""
+
+    spp_is_given: bool = False
+    """Otherwise a time or a noise level lifts the scene's own limit."""
+    time: float | None = None
+    noise: float | None = None
+    first_sample: int = 0
+    checkpoint_every: float = CHECKPOINT_SECONDS
+    aovs: Sequence[str] = ()
+    denoise: bool = False
+    backend: BackendName = "auto"
+    threads: int | None = None
+    scheduler: str | None = None
+    workers: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, seconds in (("time", self.time), ("checkpoint interval", self.checkpoint_every)):
+            if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds < math.inf):
+                raise SceneError(f"the {name} must be a positive number of seconds, not {seconds}")
+        noise = self.noise
+        if noise is not None and not (isinstance(noise, Real) and _LOWEST_NOISE <= noise <= 1):
+            raise SceneError(
+                f"the noise level must be from {_LOWEST_NOISE:g} to 1, such as 0.02, not {noise}"
+            )
+        _check_whole("the first sample", self.first_sample, 0, MAX_SPP - 1)
+        _check_whole("threads", self.threads, 1, MOST_THREADS)
+        _check_whole("workers", self.workers, 1, _MOST_WORKERS)
+        if self.scheduler is not None and self.workers is not None:
+            raise SceneError("give either a scheduler or a number of local workers, not both")
+        check_choice("the back end", self.backend, BackendName)
+        check_finishing(self.aovs, self.denoise)
+
+    @property
+    def is_clustered(self) -> bool:
+        return self.scheduler is not None or self.workers is not None
+
+    def check_integrator(self, scene: Scene, checkpointed: bool) -> None:
+        name = scene.render.integrator
+        for option, is_asked, reasons in (
+            ("a checkpoint", checkpointed, NOT_SPLITTABLE),
+            ("a cluster", self.is_clustered, NOT_SPLITTABLE),
+            ("a first sample", self.first_sample > 0, NOT_SPLITTABLE),
+            ("a noise level", self.noise is not None, NOT_ADAPTIVE),
+        ):
+            if is_asked and name in reasons:
+                raise SceneError(f"the {name} integrator cannot take {option}: {reasons[name]}")
+
+    def noise_target(self, scene: Scene) -> NoiseTarget | None:
+        return None if self.noise is None else NoiseTarget(float(self.noise), scene.film.exposure)
+
+    def limits(self, scene: Scene, offset: int) -> tuple[int, float]:
+        """The most samples and seconds to spend, if the sample indices run `offset` ahead."""
+        spp, room = scene.render.spp, MAX_SPP - max(offset, 0)
+        if not self.spp_is_given and self.time is not None:
+            spp = room
+        elif not self.spp_is_given and self.noise is not None:
+            spp = max(spp, ADAPTIVE_SPP)
+        if spp > room:
+            raise SceneError(f"sample indices end at {MAX_SPP:,}; go on with another seed")
+        return spp, self.time or math.inf
+
+
+def _check_whole(name: str, value: object, lowest: int, highest: int) -> None:
+    if value is not None and not (isinstance(value, Integral) and lowest <= int(value) <= highest):
+        raise SceneError(f"{name} must be from {lowest} to {highest}, not {value}")
