@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from taichi_render.errors import SceneError, warn
 from taichi_render.imaging.arrays import Floats
 from taichi_render.imaging.pictures import Picture, read_picture
+from taichi_render.imaging.texels import has_alpha, linear_rgb, linear_values
 from taichi_render.scene import Layer
 
 
@@ -26,7 +27,7 @@ def resolve_layer(layer: Layer, name: str) -> Layer:
         if depth is None:
             depth = _depth_in(picture, layer.image, or_grey=False)
     elif layer.image is not None:
-        keys["image"] = _as_picture(layer.image).linear()
+        keys["image"] = _premultiplied(layer.image)
     if isinstance(depth, np.ndarray):
         size = keys["image"].shape[:2] if keys else ()
         if depth.shape != size:
@@ -48,15 +49,10 @@ def _depth_in(picture: Picture, file: Path, or_grey: bool) -> Floats:
     return depth
 
 
-def _as_picture(pixels: NDArray[Any]) -> Picture:
-    planes, is_linear = np.atleast_3d(pixels), pixels.dtype.kind == "f"
-    if is_linear:
-        planes = planes.astype(np.float32, copy=False)
-    elif planes.dtype != np.uint16:
-        if planes.min() < 0 or planes.max() > 255:
-            raise SceneError("an image's integers run from 0 to 255, unless they are uint16")
-        planes = planes.astype(np.uint8, copy=False)
-    if planes.shape[2] not in (2, 4):
-        return Picture(planes, None, is_linear, {}, {})
-    alpha = planes[..., -1] / (1 if is_linear else np.iinfo(planes.dtype).max)
-    return Picture(planes[..., :-1], np.clip(alpha, 0, 1, dtype=np.float32), is_linear, {}, {})
+def _premultiplied(pixels: NDArray[Any]) -> Floats:
+    is_encoded = pixels.dtype.kind != "f"
+    color = linear_rgb(pixels, srgb=is_encoded)
+    if not has_alpha(pixels):
+        return color
+    alpha = np.clip(linear_values(pixels[..., -1:], srgb=False), 0, 1)
+    return np.dstack([color * alpha if is_encoded else color, alpha])

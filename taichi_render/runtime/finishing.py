@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError
-from taichi_render.imaging import denoising
 from taichi_render.imaging.arrays import Floats
+from taichi_render.imaging.denoising import require_denoiser
 from taichi_render.imaging.layers import LAYER_CHANNELS
 from taichi_render.scene.base import suggest
 
 if TYPE_CHECKING:
     from taichi_render.runtime.compositor import Compositor
+    from taichi_render.runtime.denoiser import Denoiser
     from taichi_render.runtime.device import DeviceScene
     from taichi_render.runtime.guides import Guides
 
@@ -29,7 +30,7 @@ def check_finishing(aovs: Sequence[str], denoise: bool) -> None:
         if not isinstance(name, str) or name not in LAYER_CHANNELS:
             raise SceneError(f"unknown AOV {name!r}; {suggest(str(name), list(LAYER_CHANNELS))}")
     if denoise:
-        denoising.require_denoiser()
+        require_denoiser()
 
 
 class Finisher:
@@ -38,6 +39,7 @@ class Finisher:
     def __init__(self, device: "DeviceScene", aovs: Sequence[str], denoise: bool) -> None:
         self._device, self._aovs, self._denoise = device, tuple(aovs), denoise
         self._guides: Guides | None = None
+        self._denoiser: Denoiser | None = None
         self._compositor: Compositor | None = None
         self._needs_depth = False
         self.view_changed()
@@ -52,11 +54,13 @@ class Finisher:
         scene = self._device.packed.scene
         self._needs_depth = any(layer.mode == "depth" for layer in scene.layers)
         fields = set(self._aovs) - {"samples"} | ({"depth"} if self._needs_depth else set())
-        self._guides = self._compositor = None
+        self._guides = self._denoiser = self._compositor = None
         if fields or self._denoise:
-            from taichi_render.runtime.guides import FOR_DENOISER, Guides
+            from taichi_render.runtime.denoiser import FIELDS, Denoiser
+            from taichi_render.runtime.guides import Guides
 
-            self._guides = Guides(self._device, fields.union(FOR_DENOISER if self._denoise else ()))
+            self._guides = Guides(self._device, fields.union(FIELDS if self._denoise else ()))
+            self._denoiser = Denoiser(self._device, self._guides) if self._denoise else None
         if scene.layers:
             from taichi_render.runtime.compositor import Compositor
 
@@ -74,17 +78,8 @@ class Finisher:
             guides.catch_up(samples, alpha)
             layers |= {name: guides.layer(name) for name in self._aovs if name != "samples"}
             depth = guides.layer("depth") if self._needs_depth else None
-            if self._denoise:
-                image = _denoised(image, guides)
+        if self._denoiser is not None:
+            image = self._denoiser.denoise(image, alpha, samples)
         if self._compositor is not None:
             image, alpha = self._compositor.composite(image, alpha, depth)
         return image, alpha, {name: layers[name] for name in self._aovs}
-
-
-def _denoised(image: Floats, guides: "Guides") -> Floats:
-    """Lamps and the background are kept out: they have no noise, and the network distorts them."""
-    emission = np.minimum(guides.layer("emission"), image)
-    albedo = np.minimum(guides.layer("guide_albedo"), 1)
-    smooth = denoising.denoise(image - emission, albedo, guides.layer("guide_normal"))
-    # Light that is smeared beyond a silhouette would glow round a cut-out.
-    return np.where(guides.layer("hits")[..., None] > 0, smooth + emission, image)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from taichi_render.imaging.arrays import Floats, brightest
+from taichi_render.imaging.arrays import Floats
 from taichi_render.kernels.guides import CENTRAL, Request, Seen, looking_job
 from taichi_render.runtime.device import DeviceScene
 
@@ -14,12 +14,9 @@ Indices = NDArray[np.intp]
 
 UNBLENDED = ("object_id", "depth", "position", "uv")
 """Between two objects an average of these would describe neither."""
-FOR_DENOISER = ("hits", "emission", "guide_albedo", "guide_normal")
 
 MOST_SAMPLES = 64
 """Further samples would change nothing that shows, but at the edges of lamps."""
-_MOST_AT_LAMP_EDGES = 1024
-_EDGE_CONTRAST = 0.05
 _MOST_REQUESTS = 1 << 18
 _SAMPLES_AT_ONCE = {True: 16, False: 1}
 """By whether it is on the CPU: some GPU drivers limit how long one thread may loop."""
@@ -44,14 +41,16 @@ def look(
     for_denoiser: bool = False,
 ) -> Iterator[tuple[Indices, NDArray[np.void]]]:
     """What these pixels see in a range of their samples. Yields some pixels, and their `Seen`."""
-    own, job, step = _Beside(device), looking_job(for_denoiser), _SAMPLES_AT_ONCE[device.on_cpu]
+    own, job = _Beside(device), looking_job(for_denoiser)
     requests = Request.zeros(len(pixels))
     requests["pixel"], requests["first"], requests["stop"] = pixels, first, stop
     for start in range(0, len(pixels), _MOST_REQUESTS):
         band = requests[start : start + _MOST_REQUESTS]
         own.write("integers", band)
         own.write("floats", Seen.zeros(len(band)))
-        for done in range(0, (band["stop"] - band["first"]).max(), step):
+        most = int((band["stop"] - band["first"]).max())
+        step = min(most, _SAMPLES_AT_ONCE[device.on_cpu])
+        for done in range(0, most, step):
             for _ in own.launch_in_parts(job, 0, len(band), first_sample=done, sample_count=step):
                 pass
         yield pixels[start : start + _MOST_REQUESTS], own.read("floats").view(Seen.dtype)
@@ -87,25 +86,24 @@ class Guides:
             for pixels, seen in look(self._device, everywhere, for_denoiser=self._for_denoiser):
                 self._take_points(pixels, seen)
         needed = bool(self._sums) | self._unexplained(alpha)
-        self._trace_up_to(np.minimum(counts, MOST_SAMPLES) * needed, alpha)
-        if self._for_denoiser and counts.max() > MOST_SAMPLES:
-            self._trace_up_to(np.minimum(counts, _MOST_AT_LAMP_EDGES) * self._lamp_edges(), alpha)
+        self.trace_up_to(np.minimum(counts, MOST_SAMPLES) * needed, alpha)
 
     def layer(self, name: str) -> NDArray[Any]:
         """A new array, (height, width) or (height, width, channels)."""
         values: NDArray[Any]
         if name in self._sums:
-            values = (self._sums[name].T / self._counts.astype(np.float32)).T
+            values = (self._sums[name].T / np.maximum(self._counts, 1).astype(np.float32)).T
         elif name == "depth":
             values = np.where(self._points["object_id"] > 0, self._points[name], np.inf)
         else:
             values = self._points[name].astype(np.int32 if name == "object_id" else np.float32)
         return values.reshape(*self._size, *values.shape[1:])
 
-    def _trace_up_to(self, counts: NDArray[Any], alpha: Floats | None) -> None:
-        due = np.flatnonzero(counts > self._counts)
+    def trace_up_to(self, counts: NDArray[Any], alpha: Floats | None = None) -> None:
+        """Give each pixel at least this many samples."""
+        due = np.flatnonzero(counts.ravel() > self._counts)
         unexplained = self._unexplained(alpha)
-        first, stop = self._counts[due], counts[due]
+        first, stop = self._counts[due], counts.ravel()[due]
         for pixels, seen in look(self._device, due, first, stop, self._for_denoiser):
             for name, sums in self._sums.items():
                 sums[pixels] += seen[name]
@@ -122,12 +120,3 @@ class Guides:
             return np.zeros(len(self._counts), bool)
         unexplained: NDArray[np.bool_] = (alpha.ravel() > 0) & (self._points["object_id"] == 0)
         return unexplained
-
-    def _lamp_edges(self) -> NDArray[np.bool_]:
-        """Where an error in coverage would be multiplied by a lamp's brightness."""
-        glow = brightest(self.layer("emission"))
-        padded = np.pad(glow, 1, mode="edge")
-        around = [glow, padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
-        low, high = np.minimum.reduce(around), np.maximum.reduce(around)
-        edges: NDArray[np.bool_] = (high - low > _EDGE_CONTRAST * high).ravel()
-        return edges

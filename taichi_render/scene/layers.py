@@ -19,6 +19,8 @@ def _depth(value: Any) -> float | Path | NDArray[Any]:
     if isinstance(value, str | Path):
         return Path(value)
     depth = as_array(value, "(height, width), or one number", lambda shape: len(shape) in (0, 2))
+    if np.isnan(depth).any():
+        raise ValueError("holds NaN; where there is nothing, the depth is infinite")
     return depth if depth.ndim else float(depth)
 
 
@@ -66,8 +68,6 @@ class Layer(Table):
             raise fail_at(("image",), "give either 'image' or 'color'")
         if self.mode == "depth" and self.depth is None and not isinstance(self.image, Path):
             raise fail_at(("depth",), "this key is required in the mode 'depth'")
-        if isinstance(self.depth, np.ndarray) and self.color is not None:
-            raise fail_at(("depth",), "a colour has one depth, not an array")
         return self
 
     def idle_keys(self) -> list[str]:
