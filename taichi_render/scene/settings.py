@@ -95,6 +95,11 @@ class RenderSettings(Table):
     """Russian roulette may end a path from this bounce on."""
     scene_time: Number | None = None
     """The moment of a model's animation, in seconds. By default its rest pose."""
+    photon_radius: Positive | None = None
+    """`photon`: the first pass gathers photons within this distance. By default it follows the
+    scene's size."""
+    patch_size: Positive | None = None
+    """`radiosity`: the longest edge of a patch. By default it follows the scene's size."""
     shading: Shading = "phong"
     """Classic integrators: light each pixel, each vertex or each polygon."""
     flat_at: Literal["centroid", "first_vertex"] = "centroid"

@@ -7,6 +7,9 @@ from taichi_render.runtime.integrators.base import Integrator
 
 _CLASSES = {
     "path": ("path", "PathTracer"),
+    "light": ("light", "LightTracer"),
+    "photon": ("photon", "PhotonMapper"),
+    "radiosity": ("radiosity", "RadiositySolver"),
     "raycast": ("classic", "ClassicIntegrator"),
     "whitted": ("classic", "ClassicIntegrator"),
     "distributed": ("classic", "ClassicIntegrator"),

@@ -1,0 +1,25 @@
+"""What a camera ray meets, for integrators that have worked out the scattered light beforehand."""
+
+import taichi as ti
+
+from taichi_render.kernels.camera import camera_ray
+from taichi_render.kernels.cast import Purpose, Vertex, cast
+from taichi_render.kernels.lights.environment import environment_light
+from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.sampler import start_sample
+from taichi_render.kernels.vectors import Ref, i32, u32, vec3
+
+
+@ti.func
+def look(scene: Ref, pixel: i32, index: i32) -> tuple[bool, Vertex, vec3]:
+    """Whether a surface is seen and where, and the radiance that it or the background emits."""
+    sampler = start_sample(scene, pixel, index)
+    random_state = sampler.seed + u32(index) * 0x61C88647
+    ray, differentials = camera_ray(scene, pixel, sampler)
+    stopped, vertex = cast(scene, ray, differentials, Purpose.CAMERA, random_state)
+    radiance = vec3(0.0)
+    if stopped:
+        radiance = materials.emitted(vertex)
+    elif scene.settings.environment_visible:
+        radiance, _ = environment_light(scene, ray.direction)
+    return stopped, vertex, radiance

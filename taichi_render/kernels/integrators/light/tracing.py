@@ -1,0 +1,122 @@
+"""Light tracing (Dutré et al. 1993): each vertex of a path from a light is joined to the camera.
+
+A pass clears the splats, traces one path for each pixel, and adds the splats to the film. They are
+three floats a pixel, from `Splats.start` in `scene.floats`.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.cast import Purpose, cast
+from taichi_render.kernels.compiler import Expression
+from taichi_render.kernels.film import add_sample, samples_due
+from taichi_render.kernels.geometry.differentials import Differentials
+from taichi_render.kernels.geometry.ray import Ray
+from taichi_render.kernels.geometry.surface import spawn_ray_to
+from taichi_render.kernels.integrators.light.adjoint import evaluate_adjoint
+from taichi_render.kernels.integrators.light.direct_view import look
+from taichi_render.kernels.integrators.light.projection import filter_radius, filter_weight, project
+from taichi_render.kernels.integrators.light.walk import (
+    LENS_GROUP,
+    arrive,
+    flux_of,
+    next_ray,
+    scatter,
+    start_walk,
+)
+from taichi_render.kernels.integrators.path import _medium_towards
+from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.lights.emission import Sources
+from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.records import Record
+from taichi_render.kernels.sampler import draw
+from taichi_render.kernels.structs import Struct
+from taichi_render.kernels.vectors import Ref, dot, f32, i32, largest, vec2, vec3, vec4
+from taichi_render.kernels.workspace import add_floats, load_floats, record_at, store_floats
+
+
+class Splats(Record):
+    start: i32
+
+
+class Connection(Struct):
+    """What the picture gains if nothing is in the ray's way."""
+
+    pending: i32
+    ray: Ray
+    place: vec2
+    radiance: vec3
+
+
+def _splat_of(scene: Expression, pixel: Expression) -> Expression:
+    return record_at(scene, Splats, Sources.size).start + 3 * pixel
+
+
+@ti.func
+def _connect(scene: Ref, walk: Ref, vertex: Ref, u: vec4) -> Connection:
+    settings, surface, connection = scene.settings, vertex.surface, Connection()
+    seen = project(scene, surface.position, surface.time, u)
+    shows_front = (dot(seen.direction, surface.normal) > 0.0) == (surface.front != 0)
+    if seen.importance > 0.0 and (
+        shows_front or not vertex.material.flags & MaterialFlag.BACK_CULLED
+    ):
+        radiance = flux_of(walk) * evaluate_adjoint(
+            scene, vertex, -walk.ray.direction, seen.direction
+        )
+        radiance *= seen.importance / (f32(settings.width) * f32(settings.height))
+        ray = spawn_ray_to(surface, seen.target)
+        if ti.static(scene.features.absorption):
+            radiance *= ti.exp(_medium_towards(walk, vertex, seen.direction) * -ray.t_max)
+        if ti.static(scene.features.culling):  # which faces it passes depends on the ray's sense
+            ray.origin, ray.direction = seen.target, -ray.direction
+        if largest(radiance) > settings.clamp and walk.bounces > 0:
+            radiance *= settings.clamp / largest(radiance)
+        connection = Connection(not largest(radiance) <= 0.0, ray, seen.place, radiance)
+    return connection
+
+
+@ti.func
+def _splat(scene: Ref, place: vec2, radiance: vec3) -> None:
+    """Add to each pixel whose filter covers the place."""
+    settings, center, radius = scene.settings, place - 0.5, filter_radius(scene)
+    first, stop = ti.floor(center - radius) + 1.0, ti.floor(center + radius) + 1.0
+    for y in range(ti.max(int(first.y), 0), ti.min(int(stop.y), settings.height)):
+        along_row = radiance * filter_weight(scene, center.y - y)
+        for x in range(ti.max(int(first.x), 0), ti.min(int(stop.x), settings.width)):
+            value = along_row * filter_weight(scene, center.x - x)
+            add_floats(scene, _splat_of(scene, y * settings.width + x), value)
+
+
+@ti.func
+def clear_splats(scene: Ref, pixel: i32) -> None:
+    store_floats(scene, _splat_of(scene, pixel), vec3(0.0))
+
+
+@ti.func
+def trace_light(scene: Ref, index: i32) -> None:
+    walk, connection = start_walk(scene, scene.launch.first_sample, index), Connection()
+    on_lens = draw(scene, walk.sampler, LENS_GROUP)
+    while walk.alive or connection.pending:
+        ray, purpose = next_ray(scene, walk), Purpose.SCATTERED
+        if connection.pending:
+            ray = connection.ray
+            purpose = ti.static(Purpose.CAMERA if scene.features.culling else Purpose.SHADOW)
+        stopped, vertex = cast(scene, ray, Differentials(), purpose, walk.random_state)
+
+        if connection.pending:
+            connection.pending = False
+            if not stopped:
+                _splat(scene, connection.place, connection.radiance)
+        elif arrive(scene, walk, stopped, vertex):
+            connection = _connect(scene, walk, vertex, on_lens)
+            shading = materials.Shading(scene, vertex, -walk.ray.direction)
+            scatter(scene, walk, vertex, shading, scene.settings.roulette_start)
+
+
+@ti.func
+def add_splats(scene: Ref, pixel: i32) -> None:
+    """A camera ray supplies the emitters, the background and the alpha."""
+    first, stop = samples_due(scene, pixel)
+    for index in range(first, stop):
+        stopped, _, emitted = look(scene, pixel, index)
+        scattered = load_floats(scene, _splat_of(scene, pixel), 3)
+        add_sample(scene, pixel, index, emitted + scattered, ti.select(stopped, 1.0, 0.0))

@@ -1,0 +1,125 @@
+"""A path that starts on a light.
+
+Each `cast` takes its ray from `next_ray` and gives its result to `arrive`.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.geometry.ray import Ray
+from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.integrators.light.adjoint import sample_adjoint
+from taichi_render.kernels.integrators.path import _medium_towards
+from taichi_render.kernels.layouts import NONE, LampKind, MaterialFlag
+from taichi_render.kernels.lights.emission import (
+    Emission,
+    beyond_inverse_square,
+    emit,
+    ray_to_emitter,
+)
+from taichi_render.kernels.lights.emitters import emitter_of
+from taichi_render.kernels.lights.lamps import within_flaps
+from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.sampler import FIRST_PATH_GROUP, Sampler, draw, start_sample
+from taichi_render.kernels.structs import Struct
+from taichi_render.kernels.vectors import Ref, f32, i32, largest, smaller, u32, vec3, vec4
+
+_SOURCE_GROUP, _RAY_GROUP, LENS_GROUP, _FIRST_BOUNCE_GROUP = range(
+    FIRST_PATH_GROUP, FIRST_PATH_GROUP + 4
+)
+_MOST_SURVIVAL = 0.95
+
+
+class Walk(Struct):
+    sampler: Sampler
+    random_state: u32
+    start: Emission  # its `lamp` is kept only until the first bounce that is not sharp
+    ray: Ray
+    throughput: vec3
+    bounces: i32
+    alive: i32
+    travelled: f32  # from the lamp
+    falloff: f32  # what the lamp's law makes of that distance
+    absorption: vec3  # of the medium that it is in
+
+
+@ti.func
+def start_walk(scene: Ref, pass_index: i32, index: i32) -> Walk:
+    # A pass takes the place of a pixel, so that its paths are spread evenly among themselves.
+    sampler = start_sample(scene, ~pass_index, index)
+    start = emit(scene, draw(scene, sampler, _SOURCE_GROUP), draw(scene, sampler, _RAY_GROUP))
+    random_state = sampler.seed + u32(index) * 0x61C88647
+    alive = largest(start.flux) > 0.0
+    return Walk(sampler, random_state, start, start.ray, vec3(1.0), alive=alive, falloff=1.0)
+
+
+@ti.func
+def flux_of(walk: Ref) -> vec3:
+    return walk.start.flux * walk.throughput * walk.falloff
+
+
+@ti.func
+def next_ray(scene: Ref, walk: Ref) -> Ray:
+    ray = walk.ray
+    if ti.static(scene.features.varying_emitters):
+        if walk.start.emitter != NONE:
+            ray = ray_to_emitter(walk.start)
+    return ray
+
+
+@ti.func
+def _fall_off(scene: Ref, walk: Ref, surface: Ref) -> None:
+    """A lamp's law goes on through mirrors and clear glass. Its flaps act on what it lights."""
+    lamp = scene.lamps[walk.start.lamp]
+    walk.travelled += surface.distance
+    walk.falloff = beyond_inverse_square(lamp, walk.travelled)
+    if lamp.kind == LampKind.SPOT and walk.bounces == 0:
+        walk.throughput *= within_flaps(lamp, surface.position)
+
+
+@ti.func
+def arrive(scene: Ref, walk: Ref, stopped: Ref, vertex: Ref) -> bool:
+    """Whether light has landed on a surface that scatters it."""
+    features, surface, material = scene.features, vertex.surface, vertex.material
+    landed = stopped and materials.scatters(vertex)
+    walk.alive = landed
+    if ti.static(features.varying_emitters):
+        if walk.start.emitter != NONE:
+            walk.alive = stopped and emitter_of(scene, surface) == walk.start.emitter
+            walk.start.flux *= materials.emitted(vertex)
+            walk.start.emitter, landed = NONE, False
+    if landed:
+        if ti.static(features.lamps):
+            if walk.start.lamp != NONE:
+                _fall_off(scene, walk, surface)
+        if ti.static(features.absorption):
+            if not surface.front and material.flags & MaterialFlag.REFRACTS:
+                walk.absorption = material.absorption
+            walk.throughput *= ti.exp(walk.absorption * -surface.distance)
+    walk.alive = walk.alive and largest(flux_of(walk)) > 0.0
+    return landed and walk.alive
+
+
+@ti.func
+def bounce_numbers(scene: Ref, walk: Ref) -> vec4:
+    return draw(scene, walk.sampler, _FIRST_BOUNCE_GROUP + walk.bounces)
+
+
+@ti.func
+def scatter(scene: Ref, walk: Ref, vertex: Ref, shading: Ref, roulette_start: i32) -> None:
+    """Turn the path in a new direction, unless light that took it would have too many bounces."""
+    u = bounce_numbers(scene, walk)
+    walk.bounces += 1
+    walk.alive = False
+    if walk.bounces < scene.settings.bounces:
+        bounce = sample_adjoint(scene, vertex, shading, -walk.ray.direction, u.xyz)
+        walk.throughput *= bounce.weight
+        walk.ray = spawn_ray(vertex.surface, bounce.wi)
+        walk.start.lamp = ti.select(bounce.sharp, walk.start.lamp, NONE)
+        if ti.static(scene.features.absorption):
+            walk.absorption = _medium_towards(walk, vertex, bounce.wi)
+
+        survival = smaller(largest(walk.throughput), _MOST_SURVIVAL)
+        walk.alive = survival > 0.0
+        if walk.bounces >= roulette_start:
+            walk.alive = u.w < survival
+            walk.throughput /= survival

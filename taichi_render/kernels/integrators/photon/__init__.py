@@ -1,0 +1,1 @@
+"""Progressive photon mapping: trace photons, file them in a grid, gather them at the pixels."""

@@ -1,0 +1,93 @@
+"""Tracing photons. Direct light is sampled from the camera's side, so it leaves none."""
+
+import taichi as ti
+
+from taichi_render.kernels.cast import Purpose, cast
+from taichi_render.kernels.compiler import CompileTimeObject, Expression, variable, vector
+from taichi_render.kernels.geometry.differentials import Differentials
+from taichi_render.kernels.integrators.light.walk import (
+    arrive,
+    flux_of,
+    next_ray,
+    scatter,
+    start_walk,
+)
+from taichi_render.kernels.integrators.photon.grid import (
+    SLOTS,
+    bucket_at,
+    bucket_holding,
+    photon_at,
+    photon_map,
+)
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.sampler import SHUTTER_GROUP, draw, next_random, start_sample
+from taichi_render.kernels.vectors import Ref, f32, i32, mix
+
+_ROULETTE_START = 2
+"""Early, since photons of about equal flux give the least noise."""
+
+
+class _Changed(CompileTimeObject):
+    def __init__(self, original: Expression, **changes: Expression) -> None:
+        self._original = original
+        vars(self).update(changes)
+
+    def __getattr__(self, name: str) -> Expression:
+        return getattr(self._original, name)
+
+
+def at_one_moment(scene: Expression) -> Expression:
+    """The scene with its shutter open only at this pass's time.
+
+    Photons must lie where the camera's rays find the moving surfaces.
+    """
+    if not scene.features.motion:
+        return scene
+    time = _time_of_pass(scene)
+    return _Changed(
+        scene, settings=_Changed(scene.settings, shutter=variable(vector([time, time])))
+    )
+
+
+@ti.func
+def _time_of_pass(scene: Ref) -> f32:
+    sampler = start_sample(scene, NONE, scene.launch.first_sample)
+    shutter = scene.settings.shutter
+    return mix(shutter.x, shutter.y, draw(scene, sampler, SHUTTER_GROUP).x)
+
+
+@ti.func
+def _store(scene: Ref, index: i32, walk: Ref, surface: Ref) -> None:
+    photon = photon_at(scene, index)
+    photon.store("position", surface.position)
+    photon.store("normal", surface.normal)
+    photon.store("wi", -walk.ray.direction)
+    photon.store("flux", flux_of(walk) / photon_map(scene).paths)
+    photon.bounces, photon.from_lamp = walk.bounces, i32(walk.start.lamp != NONE)
+
+
+@ti.func
+def trace_photons(scene: Ref, path: i32) -> None:
+    """A path that lands more often than it has slots keeps a random few, which stand for all."""
+    walk, landings = start_walk(at_one_moment(scene), scene.launch.first_sample, path), 0
+    while walk.alive:
+        ray = next_ray(scene, walk)
+        stopped, vertex = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
+        if arrive(scene, walk, stopped, vertex):
+            shading = materials.Shading(scene, vertex, -walk.ray.direction)
+            if walk.bounces > 0 and materials.has_broad_lobe(shading):
+                slot = landings
+                landings += 1
+                if slot >= SLOTS:  # Vitter's reservoir
+                    slot = int(next_random(walk.random_state) * landings)
+                if slot < SLOTS:
+                    _store(scene, path * SLOTS + slot, walk, vertex.surface)
+            scatter(scene, walk, vertex, shading, _ROULETTE_START)
+
+    stored = ti.min(landings, SLOTS)
+    scene.integers[photon_map(scene).stored + path] = stored
+    for index in range(path * SLOTS, path * SLOTS + stored):
+        photon = photon_at(scene, index)
+        photon.store("flux", photon.flux * (f32(landings) / stored))
+        ti.atomic_add(bucket_at(scene, bucket_holding(scene, photon.position)).count, 1)

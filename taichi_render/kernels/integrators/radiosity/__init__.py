@@ -1,0 +1,1 @@
+"""Radiosity: matte patches, form factors from rays, and a solution that holds for every view."""
