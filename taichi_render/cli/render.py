@@ -53,13 +53,23 @@ Aovs = Annotated[
         help="Extra layers: albedo, normal, depth, position, uv, object_id, samples.",
     ),
 ]
+Outputs = Annotated[
+    list[Path] | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="A .png, .jpg, .tif, .exr or .hdr file, or radiosity's .ply; may be repeated.",
+        show_default="the scene's name with .png",
+    ),
+]
 Denoise = Annotated[bool, Option("--denoise", help="Run Open Image Denoise.")]
 Stats = Annotated[Path | None, Option(metavar="FILE.json", help="Write counts and times there.")]
 
 
 def render(
     scene: options.SceneName,
-    output: options.Outputs = None,
+    output: Outputs = None,
     size: options.Size = None,
     spp: options.Spp = None,
     bounces: options.Bounces = None,

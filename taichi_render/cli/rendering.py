@@ -30,21 +30,29 @@ from taichi_render.runtime.stopwatch import Stopwatch
 class Destinations:
     """In an animation these names hold the frame's number; that of `stats` need not."""
 
-    pictures: list[Path]
+    outputs: list[Path]
     bit_depth: int
     stats: Path | None
     checkpoint: Path | None
+
+    @property
+    def meshes(self) -> list[Path]:
+        return [path for path in self.outputs if path.suffix.lower() == ".ply"]
+
+    @property
+    def pictures(self) -> list[Path]:
+        return [path for path in self.outputs if path not in self.meshes]
 
     def of_frame(self, frame: int | None) -> "Destinations":
         stats, checkpoint = (
             path and numbered(path, frame) for path in (self.stats, self.checkpoint)
         )
-        pictures = [numbered(path, frame) for path in self.pictures]
-        return Destinations(pictures, self.bit_depth, stats, checkpoint)
+        outputs = [numbered(path, frame) for path in self.outputs]
+        return Destinations(outputs, self.bit_depth, stats, checkpoint)
 
     def checked(self, frames: Sequence[int | None], aovs: Sequence[str]) -> Outputs:
         """Raise `SceneError` now, before any work, if any file could not be written."""
-        for path in (*self.pictures, self.checkpoint) if len(frames) > 1 else ():
+        for path in (*self.outputs, self.checkpoint) if len(frames) > 1 else ():
             if path is not None and not is_numbered(path):
                 example = f"{path.stem}_%04d{path.suffix}"
                 raise SceneError(f"{path}: each frame needs a name of its own, such as {example}")
@@ -55,7 +63,7 @@ class Destinations:
             if files.checkpoint is not None:
                 check_destination(files.checkpoint)
             paths += [*files.pictures, *filter(None, [files.checkpoint])]
-            others |= layer_files(files.pictures, aovs)
+            others |= layer_files(files.pictures, aovs) | set(files.meshes)
         stats = {numbered(self.stats, frame) for frame in frames} if self.stats else set()
         for path in others | stats:
             check_writable(path)
@@ -86,6 +94,10 @@ def render_to_files(
 def _render_frame(
     frame: Frame, devices: Devices, files: Destinations, display: ProgressDisplay, report: "_Report"
 ) -> None:
+    if files.meshes and (frame.scene.render.integrator != "radiosity" or devices.plan.is_clustered):
+        raise SceneError(
+            f"cannot write {files.meshes[0]}: a PLY needs --integrator radiosity, and no cluster"
+        )
     picture = Picture(frame.scene, devices, files.checkpoint, frame.only_view_changed)
     if picture.resumed_at is not None:
         say(f"carrying on from {files.checkpoint} at {picture.resumed_at:.6g} spp")
@@ -96,6 +108,9 @@ def _render_frame(
             _save(picture, frame, files, report)
             raise
         _save(picture, frame, files, report)
+    for path in files.meshes:  # Ctrl-C may end this: a checkpoint's passes are solved again for it
+        picture.save_lit_mesh(path)
+        say(f"saved {path}")
     picture.check_saved()
     if stop.is_set():
         raise Exit(INTERRUPTED)
@@ -122,7 +137,8 @@ def _save(picture: Picture, frame: Frame, files: Destinations, report: "_Report"
     if files.stats is not None:
         with atomic_write(files.stats) as temporary:
             temporary.write_text(json.dumps(stats, indent=2) + "\n", encoding="utf-8")
-    say(f"saved {', '.join(map(str, dict.fromkeys(written)))}: {_summary(result)}")
+    names = ", ".join(map(str, dict.fromkeys(written)))
+    say(f"saved {names}: {_summary(result)}" if names else f"rendered {_summary(result)}")
 
 
 def _summary(result: Result) -> str:

@@ -139,6 +139,15 @@ class Picture:
         with _interrupt_put_off():
             return self._loop.result()
 
+    def save_lit_mesh(self, path: Path) -> None:
+        """Radiosity's patches as a PLY. Only for that integrator, and on this machine."""
+        from taichi_render.runtime.integrators.radiosity import RadiositySolver
+        from taichi_render.runtime.progressive import ProgressiveRender
+
+        assert isinstance(self._loop, ProgressiveRender)
+        assert isinstance(self._loop.integrator, RadiositySolver)
+        self._loop.integrator.save_ply(path, passes=max(self._loop.spp, 1))
+
     def warn_of_discarded_samples(self) -> None:
         self._loop.warn_of_discarded_samples()
 
