@@ -3,6 +3,7 @@
 import numpy as np
 
 from taichi_render.errors import warn
+from taichi_render.scene.classic_advice import advise_on_classic
 from taichi_render.scene.lights import AmbientLight, Lamp
 from taichi_render.scene.materials import Phong
 from taichi_render.scene.objects import Mesh
@@ -25,7 +26,9 @@ def advise(scene: Scene) -> None:
     _advise_on_uvs(scene)
     if scene.environment.studio and scene.environment.image is not None:
         warn("environment.studio has no effect beside environment.image")
-    if scene.render.integrator not in CLASSIC_INTEGRATORS:
+    if scene.render.integrator in CLASSIC_INTEGRATORS:
+        advise_on_classic(scene)
+    else:
         _advise_on_classic_keys(scene)
         _advise_on_energy(scene)
 

@@ -1,0 +1,111 @@
+"""The rays of a tree that are still to be traced.
+
+Of a surface's rays the faintest is traced first, while the others wait. It has at most half of the
+weight, so the number that wait grows with the logarithm of the faintest weight that matters, and
+not with the depth of the tree.
+
+That bound needs weights that sum to 1 at most. A tree with kr = kt = 1 doubles at each level and
+never fades. What is left out of any tree is added up, so that the user can be told.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.compiler import (
+    CompileTimeObject,
+    Expression,
+    assign,
+    components,
+    element,
+    variable,
+)
+from taichi_render.kernels.geometry.differentials import Differentials
+from taichi_render.kernels.geometry.ray import Ray
+from taichi_render.kernels.structs import Struct
+from taichi_render.kernels.vectors import Ref, f32, i32, total, vec3
+
+MOST_PENDING = 32
+NEGLIGIBLE = 2.0**-20
+"""A ray whose three weights sum to less is not traced."""
+FULL_RAYS = 1 << 14
+"""After so many rays of one sample, what counts as negligible grows, until the tree ends."""
+
+
+class Branch(Struct):
+    """A ray of the tree."""
+
+    ray: Ray
+    differentials: Differentials
+    weight: vec3  # of its colour in the pixel's
+    level: i32  # 0 for the camera's
+    pdf: f32  # FAR, unless it comes from a lobe that has shown the lights as highlights
+    absorption: vec3  # of the medium that it runs through
+    travelled: f32  # from the camera to its origin
+    spawn: i32  # its entry in the journal
+
+
+def _words_of(scene: Expression, branch: Expression) -> list[tuple[Expression, Expression]]:
+    """The scalars of a branch that this scene uses, with their types. The weight comes first."""
+    ray, spread = branch.ray, branch.differentials
+    vectors = [branch.weight, ray.origin, ray.direction]
+    if scene.has_footprints:
+        vectors += [spread.origin_dx, spread.origin_dy, spread.direction_dx, spread.direction_dy]
+    if scene.features.absorption:
+        vectors.append(branch.absorption)
+    floats = [scalar for vector in vectors for scalar in components(vector)]
+    floats += [ray.t_min, ray.t_max, branch.pdf] + [branch.travelled] * scene.variant.polygons
+    integers = [ray.from_triangle, ray.from_instance, branch.level]
+    integers += [branch.spawn] * scene.variant.probing
+    return [(value, f32) for value in floats] + [(value, i32) for value in integers]
+
+
+class Pending(CompileTimeObject):
+    """A stack of branches, a row of words for each."""
+
+    def __init__(self, scene: Expression, branch: Expression) -> None:
+        self.scene, self.width = scene, len(_words_of(scene, branch))
+        self.rows = variable(ti.Matrix.zero(i32, max(scene.variant.pending_rays, 2), self.width))
+        self.size, self.traced = variable(0), variable(0)
+        self.negligible = variable(NEGLIGIBLE)
+        self.left_out = variable(0.0)
+
+    def write(self, row: Expression, branch: Expression) -> None:
+        for column, (value, _) in enumerate(_words_of(self.scene, branch)):
+            assign(element(self.rows, row, column), ti.bit_cast(value, i32))
+
+    def read(self, row: Expression, branch: Expression) -> None:
+        for column, (value, kind) in enumerate(_words_of(self.scene, branch)):
+            assign(value, ti.bit_cast(element(self.rows, row, column), kind))
+
+    def weight(self, row: Expression) -> Expression:
+        return sum(ti.bit_cast(element(self.rows, row, column), f32) for column in range(3))
+
+
+@ti.func
+def push(pending: Ref, branch: Ref, first_sibling: i32) -> None:
+    """Its siblings are the rows from `first_sibling` on. It goes under those that are fainter."""
+    weight = total(branch.weight)
+    if weight > pending.negligible and pending.size < pending.scene.variant.pending_rays:
+        row = pending.size
+        while row > first_sibling:
+            if pending.weight(row - 1) >= weight:
+                break
+            for column in range(pending.width):
+                pending.rows[row, column] = pending.rows[row - 1, column]
+            row -= 1
+        pending.write(row, branch)
+        pending.size += 1
+    else:
+        pending.left_out += weight
+
+
+@ti.func
+def pop(pending: Ref, branch: Ref) -> bool:
+    """Put the next ray into `branch`, if there is one."""
+    any_left = pending.size > 0
+    if any_left:
+        pending.size -= 1
+        pending.read(pending.size, branch)
+        pending.traced += 1
+        if pending.traced > FULL_RAYS:
+            pending.negligible *= 1.01
+    return any_left

@@ -1,0 +1,59 @@
+"""The polygons that the triangles were cut from, and how each object is shaded."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.kernels.classic.tables import ObjectShading, PolygonPart, ShadingMode
+from taichi_render.pack.geometry import Geometry
+from taichi_render.pack.meshes import TriangleMesh
+from taichi_render.pack.normals import number_rows
+from taichi_render.scene import RenderSettings
+
+_WHOLE_OUTLINE = 0b111
+
+
+def pack_shadings(geometry: Geometry, render: RenderSettings) -> NDArray[np.void]:
+    """An exact sphere or disk has no polygons, and is lit at each pixel."""
+    shadings = ObjectShading.zeros(len(geometry.objects))
+    for group, rows in geometry.rows.items():
+        if group.mesh is not None:
+            shadings["mode"][rows] = ShadingMode[(group.item.shading or render.shading).upper()]
+    return shadings
+
+
+def _parts_of(mesh: TriangleMesh) -> NDArray[np.void]:
+    """With its triangles counted from 0."""
+    parts = PolygonPart.zeros(len(mesh.faces))
+    if mesh.polygons is None:
+        parts["first_triangle"] = np.arange(len(parts))
+        parts["triangle_count"], parts["outline"] = 1, _WHOLE_OUTLINE
+        return parts
+    parts["first_triangle"] = np.searchsorted(mesh.polygons, mesh.polygons)
+    parts["triangle_count"] = np.bincount(mesh.polygons)[mesh.polygons]
+    # An edge lies inside a polygon if two of its triangles have it, at the same two places.
+    _, points = number_rows(*(mesh.positions + np.float32(0)).T)
+    starts = points[mesh.faces]
+    ends = np.roll(starts, -1, axis=1)
+    _, edges = number_rows(
+        np.repeat(mesh.polygons, 3),
+        np.minimum(starts, ends).ravel(),
+        np.maximum(starts, ends).ravel(),
+    )
+    parts["outline"] = (np.bincount(edges)[edges] == 1).reshape(-1, 3) @ (1, 2, 4)
+    return parts
+
+
+def pack_polygons(geometry: Geometry) -> NDArray[np.void]:
+    """One record for each stored triangle."""
+    parts = PolygonPart.zeros(len(geometry.triangles))
+    first_triangles: dict[TriangleMesh, list[NDArray[np.int32]]] = {}
+    for group, rows in geometry.rows.items():
+        if group.mesh is not None:
+            firsts = geometry.objects["first_triangle"][rows]
+            first_triangles.setdefault(group.mesh, []).append(firsts)
+    for mesh, copies in first_triangles.items():
+        firsts = np.unique(np.concatenate(copies))[:, None]
+        own, stored = _parts_of(mesh), firsts + np.arange(len(mesh.faces))
+        parts[stored] = own
+        parts["first_triangle"][stored] = firsts + own["first_triangle"]
+    return parts
