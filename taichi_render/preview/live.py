@@ -43,6 +43,9 @@ class LiveRender:
         self._seconds_per_path = _MOVING_PASS_SECONDS / _FIRST_PIXELS
         self._moved_at = -math.inf
         self._is_stale, self._is_quick = True, False
+        if scene.render.integrator == "radiosity":
+            # Its first launch sizes the solution by the film, which must not be a coarse one.
+            next(self.work.launches(1))
 
     @property
     def has_full_picture(self) -> bool:

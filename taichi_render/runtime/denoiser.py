@@ -4,7 +4,6 @@ Only reflected light goes through the network. The lamps and the background that
 are taken out first, as it would distort them, and are put back afterwards.
 """
 
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -50,7 +49,7 @@ class Denoiser:
         if self._scene.depth_cue is None:  # it would fade the lamps
             self._fine.trace_up_to(_SAMPLES_AT_LAMP_EDGES * edges)
             emission[edges] = self._fine.layer("emission")[edges]
-        return np.where(coverage[..., None] > 0, smooth, reflected) + emission
+        return np.where(coverage[..., None] > 0, smooth + emission, reflected + emission)
 
     def _lamp_edges(self, image: Floats) -> NDArray[np.bool_]:
         glow = brightest(self._guides.layer("emission"))
@@ -74,14 +73,19 @@ def _without_silhouettes(planes: list[Floats], coverage: Floats) -> Floats:
 
     Otherwise the network would blur the empty background into them, and leave a dark rim.
     """
-    sums = np.dstack([*planes, coverage])
+    values, is_filled = np.dstack(planes), coverage > 0
+    values /= np.where(is_filled, coverage, 1)[..., None]
     height, width = coverage.shape
+    down, right = np.mgrid[-1:2, -1:2].reshape(2, 1, -1)
     for _ in range(_GROWTH_PIXELS):
-        is_filled = sums[..., -1] > 0
         y, x = np.nonzero(_largest_around(is_filled) & ~is_filled)
-        sums[y, x] = sum(
-            sums[np.clip(y + down, 0, height - 1), np.clip(x + right, 0, width - 1)]
-            for down, right in product((-1, 0, 1), repeat=2)
+        around = (
+            np.clip(y[:, None] + down, 0, height - 1),
+            np.clip(x[:, None] + right, 0, width - 1),
         )
-    weights = sums[..., -1:]
-    return np.divide(sums[..., :-1], np.where(weights > 0, weights, 1), out=sums[..., :-1])
+        # The median neighbour, not the mean: a firefly that was spread out would pass for detail.
+        order = np.where(is_filled[around], brightest(values[around]), np.inf).argsort(axis=1)
+        rows = np.arange(len(y))
+        median = rows, order[rows, (is_filled[around].sum(axis=1) - 1) // 2]
+        values[y, x], is_filled[y, x] = values[around][median], True
+    return values

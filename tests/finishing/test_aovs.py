@@ -122,6 +122,18 @@ def test_the_integrators_arrays_are_left_alone_and_no_sample_is_traced_twice(bac
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("integrator", ["whitted", "light", "radiosity"])
+def test_other_integrators_get_the_same_layers_and_are_not_disturbed(integrator):
+    size = {"film.width": WIDTH, "film.height": HEIGHT}
+    scene = tr.load("cornell-box", size | {"render.integrator": integrator})
+    *_, last = tr.Renderer(scene, spp=4, aovs=ALL).passes()
+    assert np.allclose(last.image, tr.render(scene, spp=4).image, atol=1e-4)
+    traced = tr.render(tr.load("cornell-box", size), spp=4, aovs=ALL)
+    for name in ALL:
+        assert np.allclose(last.layers[name], traced.layers[name], atol=1e-5), name
+
+
+@pytest.mark.slow
 def test_the_albedo_of_each_kind_of_material():
     eta, k = np.array([0.2, 0.9, 1.1]), np.array([3.9, 2.4, 2.1])
     cases = [

@@ -8,7 +8,7 @@ from support.needs import unavailable
 from support.rendering import check_cuda_compiles, on_device
 
 import taichi_render as tr
-from taichi_render.runtime.denoiser import FIELDS
+from taichi_render.runtime.denoiser import FIELDS, Denoiser
 from taichi_render.runtime.guides import Guides
 
 
@@ -56,6 +56,22 @@ def test_a_cut_out_gets_no_halo_and_no_dark_rim(denoiser):
     rim = (plain.alpha > 0) & (plain.alpha < 1)
     assert rim.sum() > 50
     assert denoised.image[rim].mean() == pytest.approx(plain.image[rim].mean(), rel=0.06)
+
+
+def test_a_firefly_on_a_silhouette_goes_as_one_inside_does(denoiser):
+    overrides = {"film.transparent": True, "camera.position": (0, 1, 6)}
+    scene = cornell_box(64, **overrides)
+    plain, device, samples = tr.render(scene, spp=8), on_device(scene), np.full((64, 64), 8)
+    guides = Guides(device, FIELDS)
+    guides.catch_up(samples, plain.alpha)
+    bottom = np.flatnonzero(plain.alpha[:, 24])[-1]
+    sparkling = plain.image.copy()
+    sparkling[bottom, 24] += 3
+    with_it, without = (
+        Denoiser(device, guides).denoise(image, plain.alpha, samples)
+        for image in (sparkling, plain.image)
+    )
+    assert np.abs(with_it - without)[bottom, 24].max() < 0.3
 
 
 def test_guides_show_what_is_seen_in_a_mirror_and_through_glass():

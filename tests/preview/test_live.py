@@ -52,6 +52,17 @@ def test_a_move_gives_a_coarse_picture_then_the_render_of_that_view_with_no_comp
     assert np.allclose(last.image, tr.render(live.scene).image, atol=1e-5)
 
 
+@pytest.mark.slow
+def test_radiosity_is_solved_once_and_as_finely_as_in_a_render(slow_device, monkeypatch):
+    live = start(cornell_box(**{"render.integrator": "radiosity"}))
+    pictures_until_finished(live)
+    monkeypatch.setattr(live.work.integrator, "_solve", lambda _: pytest.fail("it solved again"))
+    live.move(orbit(live.scene.camera, 0.05, 0))
+    last = pictures_until_finished(live)[-1]
+    # A render shows each pass's solution at its own samples, and this their mean at them all.
+    assert np.median(np.abs(last.image - tr.render(live.scene).image)) < 1e-3
+
+
 def test_a_camera_that_never_rests_still_gives_pictures(slow_device):
     live, pictures = start(cornell_box()), []
     for _ in range(12):
