@@ -49,7 +49,8 @@ class Denoiser:
         if self._scene.depth_cue is None:  # it would fade the lamps
             self._fine.trace_up_to(_SAMPLES_AT_LAMP_EDGES * edges)
             emission[edges] = self._fine.layer("emission")[edges]
-        return np.where(coverage[..., None] > 0, smooth + emission, reflected + emission)
+        denoised: Floats = np.where(coverage[..., None] > 0, smooth, reflected) + emission
+        return denoised
 
     def _lamp_edges(self, image: Floats) -> NDArray[np.bool_]:
         glow = brightest(self._guides.layer("emission"))
