@@ -34,12 +34,13 @@ def features_of(
     emitters, settings = arrays["emitters"], arrays["settings"][0]
     flags = int(np.bitwise_or.reduce(materials["flags"], initial=0))
     rough = [material for material in used_materials if has_rough_facets(material)]
+    camera_moves = settings["camera_travel"].any() or settings["camera_turn_angle"]
     return Features(
         layout=layout,
         stack_depth=stack_depth,
         instances=bool((objects["root"] != NONE).any()),
         analytic_shapes=bool((objects["shape"] != Shape.MESH).any()),
-        motion=len(arrays["motions"]) > 0 or scene.camera.end is not None,
+        motion=len(arrays["motions"]) > 0 or bool(camera_moves),
         materials=frozenset(map(MaterialKind, materials["kind"])),
         transmission=bool(flags & MaterialFlag.TRANSMITS),
         absorption=bool(materials["absorption"].any()),

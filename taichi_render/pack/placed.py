@@ -168,8 +168,15 @@ def _check_placement(group: Placed, shutter: tuple[float, float]) -> None:
     name = f"objects.{group.source}" + (f" ('{group.item.name}')" if group.item.name else "")
     if np.abs(group.swept_bounds(shutter)).max() > MAX_COORDINATE:
         raise SceneError(f"{name} reaches beyond ±{MAX_COORDINATE:g}")
-    if group.instanced and group.movement is None:
-        solid = np.abs(np.linalg.det(group.matrices)) > 1e-60
-        if not solid.all():
-            warn(f"{name} is left out where its transform flattens it")
-            group.matrices = group.matrices[solid]
+    if not group.instanced:
+        return
+    matrices = group.matrices
+    if group.movement is not None:  # it may be flat for a moment, as it turns inside out
+        poses = [group.movement.at(time) for time in np.linspace(*shutter, 4).tolist()]
+        matrices = group.outer_matrices() @ max(poses, key=lambda pose: abs(np.linalg.det(pose)))
+    solid = np.abs(np.linalg.det(matrices)) > 1e-60
+    if not solid.all():
+        warn(f"{name} is left out where its transform flattens it")
+        group.matrices = group.matrices[solid]
+        if group.item.instances is not None:
+            group.item = group.item.model_copy(update={"instances": group.outer_matrices()[solid]})
