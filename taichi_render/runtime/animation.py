@@ -4,30 +4,26 @@ What is chosen automatically (framing, exposure, the studio light) is chosen onc
 regard to which frames are asked for, so that separate runs can share out one film.
 """
 
-import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, warn
 from taichi_render.formats.loading import format_of
 from taichi_render.formats.preparing import prepare
 from taichi_render.formats.resolve import errors_in, resolve
-from taichi_render.scene import Camera, CameraEnd, Mesh, Scene
+from taichi_render.runtime.orbits import orbited, swept, turned_environment
+from taichi_render.scene import Camera, Mesh, RenderSettings, Scene
 from taichi_render.scene.extent import outline_points
 from taichi_render.scene.staging import stage
-from taichi_render.scene.transforms import rotation_about, view_axes
 from taichi_render.scene.values import floats
 
-Points = NDArray[np.float64]
 Load = Callable[[dict[str, Any]], Scene]
 """Reads the scene, with these further overrides."""
 
 _POSES_FRAMED = 8
-_SLICES, _SPOKES = 16, 64
 
 
 class Frame(NamedTuple):
@@ -61,11 +57,16 @@ class Animation:
             described = load({"render.scene_time": self._start})
         self._first = prepare(described)
         self._framing = self._choose_framing(described.camera)
+        # It is set up for one view: from others its lamps would be in the picture.
+        environment = self._first.environment
+        self._studio_turns = bool(turntable and environment.studio and environment.image is None)
 
     def frames(self, numbers: Sequence[int]) -> Iterator[Frame]:
         objects_move = self._fps and any(item.end for item in self._first.objects)
+        # The other integrators prepare lights or solutions from the environment.
+        light_moves = self._studio_turns and self._first.render.integrator != "path"
         for index, number in enumerate(numbers):
-            is_same = index > 0 and not (self._duration or objects_move)
+            is_same = index > 0 and not (self._duration or objects_move or light_moves)
             yield Frame(number, self._scene_of(number), is_same)
 
     def _scene_of(self, number: int) -> Scene:
@@ -77,11 +78,14 @@ class Animation:
             changes["shutter"] = opens, min(closes, opens + 1 / self._fps)
             render = scene.render.model_copy(update={"scene_time": moment})
             scene = scene.model_copy(update={"render": render})
-        camera = scene.camera.model_copy(update=changes)
+        camera, environment = scene.camera.model_copy(update=changes), self._first.environment
         if self._turntable:
-            camera = _orbited(camera, 360 * (number % self._turntable) / self._turntable)
-        fixed = {"film": self._first.film, "environment": self._first.environment}
-        return scene.model_copy(update={"camera": camera, **fixed})
+            degrees = 360 * (number % self._turntable) / self._turntable
+            camera = orbited(camera, degrees)
+            if self._studio_turns:
+                environment = turned_environment(environment, camera.up, degrees)
+        tables = {"camera": camera, "film": self._first.film, "environment": environment}
+        return scene.model_copy(update=tables)
 
     def _posed(self, moment: float) -> Scene:
         with warnings.catch_warnings():
@@ -96,6 +100,11 @@ class Animation:
         if not (open_keys := [key for key in keys if getattr(camera, key) is None]):
             return {}
         points = outline_points(self._first)
+        if self._fps:  # however short the shutter is, all the way to each object's `end`
+            whole_move = self._first.model_copy(
+                update={"camera": Camera(), "render": RenderSettings()}
+            )
+            points = np.concatenate([points, outline_points(whole_move)])
         if self._duration:
             moments = np.linspace(0, self._duration, _POSES_FRAMED + 1).tolist()
             points = np.concatenate([points, *(outline_points(self._posed(t)) for t in moments)])
@@ -104,7 +113,7 @@ class Animation:
             if self._turntable:
                 center = camera.look_at or tuple((points.min(axis=0) + points.max(axis=0)) / 2)
                 camera = camera.model_copy(update={"look_at": center})
-                points = _swept(points, floats(center), floats(camera.up))
+                points = swept(points, floats(center), floats(camera.up))
             faces = np.broadcast_to(np.arange(len(points))[:, None], (len(points), 3))
             objects = [*self._first.objects, Mesh(vertices=points, faces=faces)]
             everything = self._first.model_copy(update={"camera": camera, "objects": objects})
@@ -128,33 +137,3 @@ def _duration(scene: Scene) -> float:
                     times = accessors.floats(sampler, "input", (1,))
                     last = max(last, float(times[np.isfinite(times)].max(initial=0)))
     return last
-
-
-def _swept(points: Points, center: Points, up: Points) -> Points:
-    """Rings round the axis, whose hull holds the points however they are turned about it."""
-    across = np.eye(3)[np.argmin(np.abs(up))]
-    axes = view_axes(up, across)
-    local = (points - center) @ axes
-    edges = np.linspace(local[:, 2].min(), local[:, 2].max(), _SLICES + 1)
-    slices = np.searchsorted(edges[1:-1], local[:, 2])
-    radii = np.zeros(_SLICES + 1)
-    for edge in (slices, slices + 1):
-        np.maximum.at(radii, edge, np.hypot(local[:, 0], local[:, 1]))
-    angles = np.linspace(0, 2 * math.pi, _SPOKES, endpoint=False)[:, None]
-    rings = np.broadcast_arrays(radii * np.cos(angles), radii * np.sin(angles), edges)
-    return floats(np.stack(rings, axis=-1).reshape(-1, 3) @ axes.T + center)
-
-
-def _orbited(camera: Camera, degrees: float) -> Camera:
-    """About the line through `look_at` along `up`, anticlockwise from above."""
-    turn, center = rotation_about(camera.up, degrees), floats(camera.look_at)
-
-    def turned(pose: Camera) -> dict[str, Any]:
-        return {
-            "position": tuple(center + turn @ (floats(pose.position) - center)),
-            "look_at": tuple(center + turn @ (floats(pose.look_at) - center)),
-            "up": tuple(turn @ floats(pose.up)),
-        }
-
-    end = camera.end and CameraEnd(**turned(camera.at_end()))
-    return camera.model_copy(update=turned(camera) | {"end": end})

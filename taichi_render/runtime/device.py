@@ -14,6 +14,7 @@ from taichi_render.kernels.features import CPU_LAYOUT, GPU_LAYOUT, Features
 from taichi_render.kernels.records import ALIGNMENT, aligned_zeros
 from taichi_render.pack.binary_tree import build_forest
 from taichi_render.pack.packing import PackedScene, pack, view_settings
+from taichi_render.runtime.orbits import world_from_environment
 from taichi_render.runtime.session import Session
 from taichi_render.runtime.tree_process import build_forest_aside
 from taichi_render.scene import Scene
@@ -79,9 +80,11 @@ class DeviceScene:
         self.write("settings", settings)
 
     def change_view(self, scene: Scene) -> None:
-        """Go over to a scene that differs only in what `view_settings` reads."""
-        self.packed.scene = scene
-        self.update_settings(view_settings(scene))
+        """Go over to a scene that differs only in what `view_settings` reads, or in the
+        environment's rotation if the integrator has prepared nothing from that.
+        """
+        self.packed.scene, turn = scene, world_from_environment(scene.environment).T
+        self.update_settings(view_settings(scene) | {"environment_from_world": turn})
 
     def check_size(self, name: str, size: int) -> None:
         backend = self.session.backend

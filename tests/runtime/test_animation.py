@@ -83,6 +83,12 @@ def test_a_shorter_shutter_stays_and_a_longer_one_is_cut(tmp_path):
         assert scenes_of(scene, [3], fps=20)[0].shutter() == approx((2.15, 2.2))
 
 
+def test_sharp_frames_are_framed_for_the_whole_move():
+    ball = tr.Sphere(end=tr.Pose(translate=(20, 0, 0)))
+    scene = tr.Scene(camera=tr.Camera(shutter=(0, 0)), objects=[ball])
+    assert 0.85 < max(map(reach, scenes_of(scene, range(5), fps=4))) < 1
+
+
 def test_a_gltf_plays_under_one_camera_and_one_exposure(walker):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -139,3 +145,20 @@ def test_frames_of_a_still_scene_are_reported(command):
     done = command("render cornell-box --size 4x4 --spp 1 --frames 9:10")
     assert "warning: nothing in the scene moves" in done.stderr
     assert Path("cornell-box_0010.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("keys", "frame"),
+    [
+        ("", 1),
+        ("--set camera.up=[0,0,1] --set environment.rotation=[90,90,20]", 2),
+        pytest.param("--integrator whitted", 3, marks=pytest.mark.slow),
+        pytest.param("--workers 1", 3, marks=pytest.mark.slow),
+    ],
+)
+def test_the_studio_turns_with_the_camera(command, keys, frame):
+    """So a box looks the same after each quarter turn."""
+    Path("box.toml").write_text('objects = [{ type = "box" }]')
+    line = f"render box.toml --size 8x8 --spp 1024 --turntable 4 -o t%d.exr {keys}"
+    assert command(line).status == 0
+    assert picture(f"t{frame}.exr") == approx(picture("t0.exr"), abs=0.03)  # noise is about 0.007

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from support.needs import unavailable
-from support.rendering import render
+from support.rendering import render, run_command
 
 import taichi_render as tr
 from taichi_render.imaging.reading import read_pixels
@@ -122,6 +122,12 @@ def test_local_workers_resume_sample_adaptively_and_listen_on_loopback_only(box,
     assert result.image == approx(expected.image, rel=1e-4)
 
 
+@pytest.mark.parametrize("address", ["", "foo://127.0.0.1:1", "127.0.0.1", "127.0.0.1:99999", 8786])
+def test_a_malformed_address(box, address):
+    with pytest.raises(tr.SceneError, match="expected a scheduler's address"):
+        tr.render(box(), scheduler=address)
+
+
 def test_without_dask_it_says_how_to_get_it(box, monkeypatch):
     monkeypatch.setattr(driver, "find_spec", lambda name: None)
     with pytest.raises(tr.SceneError, match=r"taichi-render\[cluster\]"):
@@ -129,12 +135,13 @@ def test_without_dask_it_says_how_to_get_it(box, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_scheduler_that_does_not_answer(command):
+def test_a_scheduler_that_does_not_answer(tmp_path):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
-        done = command(f"{BOX} --scheduler tcp://127.0.0.1:{silent.getsockname()[1]}")
-    assert done.status == 2
-    assert "no Dask scheduler answers" in done.stderr
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        done = run_command(*BOX.split(), "--scheduler", address, cwd=tmp_path)
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("error: no Dask scheduler answers")
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ from typing import Any
 
 import dask.config
 import distributed
+from distributed.comm.addressing import get_address_host_port
 
 from taichi_render import __version__
 from taichi_render.errors import SceneError
@@ -36,10 +37,11 @@ class Connection:
     def __init__(self, plan: Plan) -> None:
         with ExitStack() as cleanup:
             self._processes: list[subprocess.Popen[bytes]] = []
-            self._address = plan.scheduler or self._start_cluster(plan, cleanup)
+            self._address = self._start_cluster(plan, cleanup) if plan.workers else plan.scheduler
+            _check_address(self._address)
             try:
                 client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
-            except (OSError, ValueError, TypeError) as error:
+            except (OSError, TypeError) as error:
                 raise SceneError(f"no Dask scheduler answers at {self._address}: {error}") from None
             self._client = client
             self._name = str(client.id)
@@ -110,6 +112,18 @@ class Connection:
 
     def close(self) -> None:
         self._finalizer()
+
+
+def _check_address(address: Any) -> None:
+    """A client that is given a malformed one takes long to close, and complains as it does."""
+    try:
+        is_valid = 0 < get_address_host_port(address)[1] < 1 << 16
+    except (ValueError, TypeError):
+        is_valid = False
+    if not is_valid:
+        raise SceneError(
+            f"expected a scheduler's address, such as tcp://HOST:8786, not {address!r}"
+        )
 
 
 def _leave(client: Any, forget: bool) -> None:

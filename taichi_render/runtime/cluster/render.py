@@ -14,7 +14,7 @@ from taichi_render.errors import SceneError, warn
 from taichi_render.runtime.backends import choose_backend
 from taichi_render.runtime.cluster.connection import Connection
 from taichi_render.runtime.cluster.parts import Parts
-from taichi_render.runtime.cluster.tasks import Part, Report
+from taichi_render.runtime.cluster.tasks import Part, Report, view_of
 from taichi_render.runtime.finishing import Finisher
 from taichi_render.runtime.loop import SampleLoop
 from taichi_render.runtime.plan import Plan
@@ -125,8 +125,7 @@ class ClusterRender(SampleLoop):
                 worker.task = self._connection.load_on(worker.address)
             elif first < self._parts.issued or (first < goal and seconds_left > 0):
                 first, stop = self._parts.take(self._part_stop(worker, first, goal, seconds_left))
-                view = {table: getattr(self.scene, table) for table in ("camera", "film", "render")}
-                worker.part = Part(first, stop, self._demand, self._offset, view)
+                worker.part = Part(first, stop, self._demand, self._offset, view_of(self.scene))
                 worker.task = self._connection.render_on(worker.address, worker.part)
 
     def _part_stop(self, worker: _Worker, first: int, goal: int, seconds_left: float) -> int:

@@ -14,6 +14,7 @@ from taichi_render.runtime.choices import BackendName
 from taichi_render.runtime.demand import Demand
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.runtime.sums import Sums
+from taichi_render.scene import Scene
 
 if TYPE_CHECKING:
     from taichi_render.runtime.progressive import ProgressiveRender
@@ -35,7 +36,6 @@ class Part:
     demand: Demand
     offset: int
     view: dict[str, Any]
-    """The scene's tables that may have changed since it was loaded."""
 
 
 @dataclass
@@ -45,6 +45,12 @@ class Report:
     seconds: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     sums: Sums | None = None
+
+
+def view_of(scene: Scene) -> dict[str, Any]:
+    """The scene's tables that may change from frame to frame without loading it again."""
+    tables = ["camera", "film", "render", *["environment"] * (scene.environment.image is None)]
+    return {table: getattr(scene, table) for table in tables}
 
 
 def load_scene(
@@ -74,7 +80,7 @@ def render_part(key: str, part: Part) -> Report:
         work = _scenes.get(key)
         if work is None or not work.device.session.is_current:
             return
-        if any(getattr(work.scene, table) != keys for table, keys in part.view.items()):
+        if view_of(work.scene) != part.view:
             work.restart(work.scene.model_copy(update=part.view))
         work.watch.reset()
         report.sums = work.sums_between(part.first, part.stop, part.demand, part.offset)
