@@ -62,7 +62,7 @@ def _chances(packed: PackedScene, box: NDArray[np.float64]) -> NDArray[np.float6
     if not len(fluxes):
         return np.zeros(1)
     evenly = (fluxes / fluxes.sum(axis=1, keepdims=True)).mean(axis=0)
-    return np.asarray(evenly + fluxes.sum(axis=0) / fluxes.sum()) / 2
+    return np.asarray((evenly + fluxes.sum(axis=0) / fluxes.sum()) / 2)
 
 
 def _solid_angles(lamps: NDArray[np.void]) -> NDArray[Any]:

@@ -145,9 +145,9 @@ def _default_size(corners: NDArray[np.float32], scene_size: float) -> float:
 def pack_patches(geometry: Geometry, scene_size: float, patch_size: float | None) -> PatchMesh:
     objects = geometry.objects
     counts, is_reversed = np.zeros(len(objects), np.int64), np.zeros(len(objects), bool)
-    for group, rows in geometry.rows.items():
-        counts[rows] = _face_count(group)
-        is_reversed[rows] = (np.linalg.det(group.matrices) < 0) != group.item.flip_normals
+    for group, span in geometry.rows.items():
+        counts[span] = _face_count(group)
+        is_reversed[span] = (np.linalg.det(group.matrices) < 0) != group.item.flip_normals
     if counts.sum() > MAX_PATCHES:
         raise SceneError(
             f"'radiosity' needs a patch for each of the {counts.sum():,} triangles, instances "

@@ -98,9 +98,11 @@ class RadiositySolver(ForwardIntegrator):
         yield from self.run(solving.clear_latest, self._vertex_sides, index)
         if bounces:
             yield from self.run(cast_link, self._link_count, index)
-            for step in range(bounces - 1):
-                yield from self.run(solving.jacobi_step, self._sides, index, stage=step)
-            yield from self.run(solving.last_step, self._sides, index, stage=bounces - 1)
+            stage = 0
+            for _ in range(bounces - 1):
+                yield from self.run(solving.jacobi_step, self._sides, index, stage=stage)
+                stage = stage % 2 + 1
+            yield from self.run(solving.last_step, self._sides, index, stage=stage)
         if index == self._solved_passes:  # in one launch, so that it is never left half done
             self.device.launch(solving.add_to_solution, 0, self._vertex_sides, first_sample=index)
             self._solved_passes += 1

@@ -3,6 +3,9 @@
 Shading normals and refraction both make a material differ between the two directions. So the value
 here is the path tracer's own, taken from the side that the light goes on to, and converted from
 radiance to flux by the cosines of the true surface. Both then compute the same picture.
+
+A sharp bounce cannot be evaluated, and takes Veach's factor for shading normals instead. That is
+exact except where `shading.visible_normal` bends the normal, which has no inverse.
 """
 
 import taichi as ti

@@ -99,7 +99,7 @@ def trace_light(scene: Ref, index: i32) -> None:
         ray, purpose = next_ray(scene, walk), Purpose.SCATTERED
         if connection.pending:
             ray = connection.ray
-            purpose = ti.static(Purpose.CAMERA if scene.features.culling else Purpose.SHADOW)
+            purpose = ti.select(scene.features.culling, Purpose.CAMERA, Purpose.SHADOW)
         stopped, vertex = cast(scene, ray, Differentials(), purpose, walk.random_state)
 
         if connection.pending:

@@ -5,7 +5,7 @@ emission plus its own colour times H, so textures stay sharp however large the p
 
     Hᵢ = directᵢ + Σⱼ Fᵢⱼ ρⱼ Hⱼ
 
-Each Jacobi step adds one bounce. `scene.launch.stage` is the number of steps made so far.
+Each Jacobi step adds one bounce. `scene.launch.stage` is 0 in the first, then 1 and 2 in turn.
 """
 
 import taichi as ti
@@ -35,8 +35,8 @@ from taichi_render.kernels.workspace import add_floats, load_floats, store_float
 _MATERIAL_SAMPLES = 8
 
 
-def _iterate(scene: Expression, side: Expression, steps: Expression) -> Expression:
-    return solver(scene).iterates + 3 * (2 * side + (steps & 1))
+def _iterate(scene: Expression, side: Expression, stage: Expression) -> Expression:
+    return solver(scene).iterates + 3 * (2 * side + (stage & 1))
 
 
 def _at_corner(scene: Expression, side: Expression, corner: int) -> Expression:
@@ -46,9 +46,9 @@ def _at_corner(scene: Expression, side: Expression, corner: int) -> Expression:
 
 @ti.func
 def _brought_by(scene: Ref, link: Ref) -> vec3:
-    light, steps = link.direct, scene.launch.stage
-    if link.target != NONE and steps > 0:
-        light += link.reflectance * load_floats(scene, _iterate(scene, link.target, steps), 3)
+    light, stage = link.direct, scene.launch.stage
+    if link.target != NONE and stage > 0:
+        light += link.reflectance * load_floats(scene, _iterate(scene, link.target, stage), 3)
     return light
 
 
