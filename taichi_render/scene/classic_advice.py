@@ -31,9 +31,11 @@ def advise_on_classic(scene: Scene) -> None:
         _advise_on_shadow_maps(scene)
 
 
-def _listed(names: Iterable[str]) -> str:
-    first, rest = (listed := list(names))[:_MOST_NAMES], len(listed) - _MOST_NAMES
-    return ", ".join(first) + (f" and {rest:,} more" if rest > 0 else "")
+def listed(names: Iterable[str]) -> str:
+    """The first few, for a message."""
+    every = list(names)
+    rest = len(every) - _MOST_NAMES
+    return ", ".join(every[:_MOST_NAMES]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _materials_where(
@@ -41,7 +43,7 @@ def _materials_where(
 ) -> str:
     """Of those that are in use."""
     used = {item.material for item in (scene.objects if objects is None else objects)}
-    return _listed(
+    return listed(
         f"materials.{name}" for name, own in scene.materials.items() if name in used and holds(own)
     )
 
@@ -108,7 +110,7 @@ def _advise_on_rays(scene: Scene) -> None:
         and (names := _materials_where(scene, _blurs_rays))
     ):
         warn(f"'whitted' does not blur reflection and refraction in {names}; 'distributed' does")
-    suns = _listed(
+    suns = listed(
         f"lights.{index}.angle"
         for index, light in enumerate(scene.lights)
         if isinstance(light, DirectionalLight) and light.angle
@@ -143,7 +145,7 @@ def _advise_on_shading(scene: Scene) -> None:
     ]
     if exact:
         warn(
-            f"{_listed(f'objects.{index}' for index in exact)}: an exact sphere or disk has no "
+            f"{listed(f'objects.{index}' for index in exact)}: an exact sphere or disk has no "
             "polygons, and is lit at each pixel; give a sphere 'segments'"
         )
 

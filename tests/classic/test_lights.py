@@ -40,7 +40,7 @@ def test_a_glowing_box_has_the_solid_angle_of_its_outline():
 
 def test_a_glowing_mesh_of_many_faces_is_approximated_with_a_warning():
     ball = {"type": "sphere", "center": [0.5, 3, 0], "radius": 0.8}
-    with pytest.warns(tr.SceneWarning, match="objects.1 glows with 3,968 faces"):
+    with pytest.warns(tr.SceneWarning, match="objects.1: a glow of over 256 faces"):
         image = render(under(ball | {"segments": 64}))
     np.testing.assert_allclose(image, render(under(ball)), rtol=0.05)
 
@@ -54,14 +54,21 @@ def test_each_copy_of_a_glowing_object_is_a_light():
 
 
 @pytest.mark.slow
-def test_a_model_with_no_light_is_as_bright_as_under_the_path_tracer():
+@pytest.mark.parametrize(
+    ("name", "material"),
+    [("raycast", {}), ("distributed", {"type": "conductor", "roughness": 0.6})],
+)
+def test_a_model_with_no_light_is_as_bright_as_under_the_path_tracer(name, material):
     def picture(integrator, spp):
         keys = {"render": {"integrator": integrator, "spp": spp}, "film": SMALL}
+        keys["materials"] = {"ball": material}
         view = FRONT_VIEW | {"fov": 18}  # the ball fills it
-        scene = tr.Scene(objects=[tr.Sphere()], camera=view, environment={"rotation": 40}, **keys)
+        scene = tr.Scene(
+            objects=[tr.Sphere(material="ball")], camera=view, environment={"rotation": 40}, **keys
+        )
         return render(scene)
 
-    ours, truth = picture("raycast", 16), picture("path", 1024)
+    ours, truth = picture(name, 4096), picture("path", 4096)
     # A sun ends sharply where a soft box sets slowly: a tenth of the key light's 0.32 at most.
     np.testing.assert_allclose(ours, truth, atol=0.032)
     assert ours.mean() == pytest.approx(truth.mean(), rel=0.02)
@@ -76,10 +83,10 @@ def assert_same_means(ours, theirs):
     assert error < 0.01 * b.mean()
 
 
-def beside_path(objects, lights, backend="cpu", bounces=2, **tables):
+def beside_path(objects, lights, backend="cpu", bounces=2, kinds="physical", **tables):
     def pictures(integrator, levels, where):
         keys = {"integrator": integrator, "bounces": levels, "spp": 64}
-        scene = stage(objects, lights, "physical", render=keys, film=SMALL, **tables)
+        scene = stage(objects, lights, kinds, render=keys, film=SMALL, **tables)
         return [render_advised(scene, where, seed=seed) for seed in range(16)]
 
     assert_same_means(pictures("distributed", bounces, backend), pictures("path", 1, "cpu"))
@@ -94,7 +101,8 @@ def test_soft_shadows_are_those_of_the_path_tracer(backend):
         {"type": "directional", "direction": [0, -1, -1], "angle": 30, "intensity": 0.3},
     ]
     box = {"type": "box", "material": "glow", "scale": [0.2, 0.1, 0.4], "translate": [2, 0.6, 1]}
-    beside_path([FLOOR, BALL, box], lights, backend, materials=GLOW | {"ball": {}})
+    kinds = "physical" if backend == "cpu" else "none"  # whichever compiles the least
+    beside_path([FLOOR, BALL, box], lights, backend, kinds=kinds, materials=GLOW | {"ball": {}})
 
 
 @pytest.mark.parametrize("bounces", [pytest.param(1, marks=pytest.mark.slow), 2])
@@ -150,7 +158,7 @@ def test_a_glowing_texture_lights_with_its_colours():
     }
     tile = {"type": "rectangle", "rotate": [90, 0, 0], "translate": [0, 1, 0]}
     beside_path([FLOOR, tile | {"material": "glow"}], [], camera=AT_FLOOR, **tables)
-    with pytest.warns(tr.SceneWarning, match="glows through a texture"):
+    with pytest.warns(tr.SceneWarning, match="a glow through a texture"):
         image = render(under(tile, **tables))
     mean = GLOW | {"glow": {"color": 0, "emission": [0.25, 0.75, 0.25]}}
     np.testing.assert_allclose(image, render(under(tile, materials=mean)), rtol=0.01)
@@ -177,5 +185,5 @@ def test_a_moving_glow_shines_from_where_it_is(shadows):
     tile = {"type": "rectangle", "scale": 0.3, "rotate": [90, 0, 0], "translate": [0, 2, 0]}
     keys = {"shadows": shadows, "shadow_buffer": {"resolution": 32}} if shadows == "buffer" else {}
     moving = tile | {"translate": [-3, 1, 0], "end": {"translate": [3, 3, 0]}}
-    scene = under(moving, camera=AT_FLOOR | {"shutter": [0.5, 0.500001]}, render=keys)
+    scene = under(moving, camera=AT_FLOOR | {"shutter": [0.5, 0.500001]}, kinds="none", render=keys)
     np.testing.assert_allclose(render_advised(scene), render(under(tile)), rtol=1e-4)

@@ -35,6 +35,8 @@ from taichi_render.kernels.warps import invert_cdf
 
 # A shadow ray stops this share of its length short, clear of a ceiling that the light lies in.
 _CLEARANCE = 1e-4
+# About that of a direction to one of the soft boxes. It serves only to share light out.
+_STUDIO_PDF = 2.5
 
 
 @ti.func
@@ -120,7 +122,7 @@ def _from_lamp(scene: Ref, light: Ref, point: vec3, u: vec2) -> LightSample:
     if ti.static(scene.variant.sampled):
         sample = sample_lamp(lamp, point, u)
         sample.radiance *= 1 / PI  # these lamps are white
-        sample.pdf = ti.select(light.in_environment, TINY, FAR)
+        sample.pdf = ti.select(light.in_environment, _STUDIO_PDF, FAR)
     elif lamp.kind != LampKind.DIRECTIONAL:
         wi, share = reach(lamp, point)
         sample.wi, sample.radiance, sample.is_distant = wi, vec3(share), False
@@ -129,7 +131,7 @@ def _from_lamp(scene: Ref, light: Ref, point: vec3, u: vec2) -> LightSample:
 
 @ti.func
 def arrival(scene: Ref, light: Ref, point: vec3, time: f32, u: vec3) -> LightSample:
-    """The pdf is FAR where no glossy ray shares in the estimate, and TINY where it has it all."""
+    """The pdf is FAR where no glossy ray shares in the estimate."""
     sample = LightSample(emitter=NONE)
     if light.lamp != NONE:
         if ti.static(scene.variant.lamps):
@@ -157,3 +159,10 @@ def unshown_share(scene: Ref, ray: Ref, ray_pdf: f32, surface: Ref) -> f32:
                 pdf = emitter_pdf(scene, emitter, ray.origin, ray.direction, surface)
                 share = ray_pdf / (ray_pdf + pdf * scene.floats[emitter] + TINY)
     return share
+
+
+@ti.func
+def unshown_environment(scene: Ref, ray_pdf: f32, radiance: vec3) -> vec3:
+    """The same for the soft boxes of the studio, which are lamps as well."""
+    backdrop = radiance * smaller(scene.classic.backdrop_limit / (largest(radiance) + 1e-6), 1.0)
+    return mix(backdrop, radiance, ray_pdf / (ray_pdf + _STUDIO_PDF))

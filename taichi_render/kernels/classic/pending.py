@@ -15,15 +15,16 @@ from taichi_render.kernels.compiler import (
     Expression,
     assign,
     components,
-    element,
     variable,
+    vector,
 )
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.structs import Struct
 from taichi_render.kernels.vectors import Ref, f32, i32, total, vec3
 
-MOST_PENDING = 32
+MOST_PENDING = 16
+"""Enough for halves of halves down to 2⁻¹⁶. A GPU takes far longer to compile a larger stack."""
 NEGLIGIBLE = 2.0**-20
 """A ray whose three weights sum to less is not traced."""
 FULL_RAYS = 1 << 14
@@ -44,7 +45,7 @@ class Branch(Struct):
 
 
 def _words_of(scene: Expression, branch: Expression) -> list[tuple[Expression, Expression]]:
-    """The scalars of a branch that this scene uses, with their types. The weight comes first."""
+    """The scalars of a branch that this scene uses, with their types."""
     ray, spread = branch.ray, branch.differentials
     vectors = [branch.weight, ray.origin, ray.direction]
     if scene.has_footprints:
@@ -62,22 +63,20 @@ class Pending(CompileTimeObject):
     """A stack of branches, a row of words for each."""
 
     def __init__(self, scene: Expression, branch: Expression) -> None:
-        self.scene, self.width = scene, len(_words_of(scene, branch))
+        self.scene, self.width = scene, 1 + len(_words_of(scene, branch))
         self.rows = variable(ti.Matrix.zero(i32, max(scene.variant.pending_rays, 2), self.width))
         self.size, self.traced = variable(0), variable(0)
         self.negligible = variable(NEGLIGIBLE)
         self.left_out = variable(0.0)
 
-    def write(self, row: Expression, branch: Expression) -> None:
-        for column, (value, _) in enumerate(_words_of(self.scene, branch)):
-            assign(element(self.rows, row, column), ti.bit_cast(value, i32))
+    def as_row(self, branch: Expression) -> Expression:
+        """The sum of its weights comes first, to sort by."""
+        values = [total(branch.weight)] + [value for value, _ in _words_of(self.scene, branch)]
+        return vector([ti.bit_cast(value, i32) for value in values])
 
-    def read(self, row: Expression, branch: Expression) -> None:
-        for column, (value, kind) in enumerate(_words_of(self.scene, branch)):
-            assign(value, ti.bit_cast(element(self.rows, row, column), kind))
-
-    def weight(self, row: Expression) -> Expression:
-        return sum(ti.bit_cast(element(self.rows, row, column), f32) for column in range(3))
+    def from_row(self, row: Expression, branch: Expression) -> None:
+        for word, (value, kind) in zip(components(row)[1:], _words_of(self.scene, branch)):
+            assign(value, ti.bit_cast(word, kind))
 
 
 @ti.func
@@ -85,14 +84,15 @@ def push(pending: Ref, branch: Ref, first_sibling: i32) -> None:
     """Its siblings are the rows from `first_sibling` on. It goes under those that are fainter."""
     weight = total(branch.weight)
     if weight > pending.negligible and pending.size < pending.scene.variant.pending_rays:
-        row = pending.size
+        row, words = pending.size, pending.as_row(branch)
         while row > first_sibling:
-            if pending.weight(row - 1) >= weight:
+            if ti.bit_cast(pending.rows[row - 1, 0], f32) >= weight:
                 break
             for column in range(pending.width):
                 pending.rows[row, column] = pending.rows[row - 1, column]
             row -= 1
-        pending.write(row, branch)
+        for column in range(pending.width):
+            pending.rows[row, column] = words[column]
         pending.size += 1
     else:
         pending.left_out += weight
@@ -104,7 +104,10 @@ def pop(pending: Ref, branch: Ref) -> bool:
     any_left = pending.size > 0
     if any_left:
         pending.size -= 1
-        pending.read(pending.size, branch)
+        words = ti.Vector.zero(i32, pending.width)
+        for column in range(pending.width):
+            words[column] = pending.rows[pending.size, column]
+        pending.from_row(words, branch)
         pending.traced += 1
         if pending.traced > FULL_RAYS:
             pending.negligible *= 1.01

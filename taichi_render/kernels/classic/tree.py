@@ -18,7 +18,7 @@ from taichi_render.kernels.classic.branches import (
 from taichi_render.kernels.classic.environment import environment_seen
 from taichi_render.kernels.classic.illumination import Lit, Numbers, View, illuminate
 from taichi_render.kernels.classic.journal import RayEntry, note
-from taichi_render.kernels.classic.lights import unshown_share
+from taichi_render.kernels.classic.lights import unshown_environment, unshown_share
 from taichi_render.kernels.classic.pending import Branch, Pending, pop
 from taichi_render.kernels.classic.polygons import Corners, corners_at
 from taichi_render.kernels.classic.reflection import local_share
@@ -51,7 +51,6 @@ from taichi_render.kernels.vectors import (
     i32,
     largest,
     mix,
-    smaller,
     vec3,
 )
 
@@ -159,9 +158,9 @@ def _miss(scene: Ref, branch: Ref) -> vec3:
     color = vec3(0.0)
     if branch.level > 0 or scene.settings.environment_visible:
         color = environment_seen(scene, branch.ray.direction, branch.differentials)
-    if ti.static(not scene.variant.sampled and scene.features.environment_map):
-        if branch.pdf < FAR:  # the studio's lamps have been shown as highlights
-            color *= smaller(scene.classic.backdrop_limit / (largest(color) + 1e-9), 1.0)
+    if ti.static(scene.features.environment_map):
+        if branch.pdf < FAR:
+            color = unshown_environment(scene, branch.pdf, color)
     note(
         scene, RayEntry, spawn=branch.spawn, origin=branch.ray.origin,
         direction=branch.ray.direction, object=NONE, emitted=color, own_color=color,

@@ -15,6 +15,7 @@ from taichi_render.pack.packing import PackedScene
 from taichi_render.pack.placed import Placed
 from taichi_render.pack.textures import is_srgb, transform_of
 from taichi_render.scene import ImageTexture, Scene, Texture, TextureRef
+from taichi_render.scene.classic_advice import listed
 from taichi_render.scene.values import floats
 
 MOST_EXACT_PIECES = 256
@@ -132,15 +133,25 @@ def glow_of(packed: PackedScene, group: Placed) -> Glow:
     # A texture's mean may have missed a bright spot, so no part is beyond sampling.
     chances = 0.95 * powers + 0.05 * _shares(areas)
 
-    name = f"objects.{group.source}"
-    if packed.scene.render.integrator != "distributed":
-        if count > MOST_EXACT_PIECES:
-            warn(f"{name} glows with {count:,} faces, so its solid angle is approximated")
-        if any(key in ("emission", "opacity") for key, _ in group.material.texture_uses()):
-            warn(f"{name} glows through a texture, and lights other things with about its mean")
     if count > MOST_EXACT_PIECES:
         pieces = _merged(pieces, area_normals, centroids)
     return Glow(np.einsum("cp,cpi->ci", powers, centroids), pieces, chances, mean_radiance)
+
+
+def warn_of_approximations(glows: dict[Placed, Glow]) -> None:
+    """Those of taking each object as a point."""
+    merged = [group for group, glow in glows.items() if glow.chances.shape[1] > MOST_EXACT_PIECES]
+    textured = [
+        group
+        for group in glows
+        if any(key in ("emission", "opacity") for key, _ in group.material.texture_uses())
+    ]
+    for groups, what in (
+        (merged, f"a glow of over {MOST_EXACT_PIECES} faces has an approximate solid angle"),
+        (textured, "a glow through a texture lights other things with about its mean"),
+    ):
+        if groups:
+            warn(f"{listed(f'objects.{group.source}' for group in groups)}: {what}")
 
 
 def _shares(weights: NDArray[Any]) -> NDArray[Any]:

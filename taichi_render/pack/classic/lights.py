@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from taichi_render.errors import warn
 from taichi_render.kernels.classic import tables
 from taichi_render.kernels.layouts import NONE
-from taichi_render.pack.classic.glowing import glow_of
+from taichi_render.pack.classic.glowing import glow_of, warn_of_approximations
 from taichi_render.pack.classic.studio import studio_lights
 from taichi_render.pack.lamps import pack_lamps
 from taichi_render.pack.packing import PackedScene
@@ -63,6 +63,8 @@ class _ObjectPacker:
         self.pieces = [packed.arrays["emitters"][:0]]
         for glow in self._glows.values():
             numbers.add(glow.chances)
+        if packed.scene.render.integrator != "distributed":
+            warn_of_approximations(self._glows)
 
     def records(self, group: Placed) -> NDArray[np.void]:
         """One for each copy, with the colours of its material."""
