@@ -13,6 +13,12 @@ def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
 
 
+def pytest_configure(config):
+    # Each variant of the SIMD kernel takes several times as long to compile as the plain one, and
+    # the source is the same. tests/core/test_simd.py holds the two to the same pictures.
+    os.environ.setdefault("TAICHI_RENDER_SIMD", "off")
+
+
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--slow"):
         config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])

@@ -42,7 +42,7 @@ def camera_pose(scene: Ref, time: f32) -> tuple[vec3, mat3]:
 
 
 @ti.func
-def _quantile(scene: Ref, table: i32, u: f32) -> f32:
+def quantile(scene: Ref, table: i32, u: f32) -> f32:
     place = u * INVERSE_CDF_CELLS
     entry = table + int(place)
     return mix(scene.tables[entry], scene.tables[entry + 1], place - int(place))
@@ -53,7 +53,7 @@ def _filter_offset(scene: Ref, u: f32) -> f32:
     """Samples are placed as the pixel filter says, so all weigh the same."""
     offset = u - 0.5
     if scene.settings.filter_table != NONE:
-        offset = _quantile(scene, scene.settings.filter_table, u)
+        offset = quantile(scene, scene.settings.filter_table, u)
     return offset
 
 
@@ -77,7 +77,7 @@ def camera_ray(scene: Ref, pixel: i32, sampler: Ref) -> tuple[Ray, Differentials
         v = draw(scene, sampler, SHUTTER_GROUP)
         time = mix(settings.shutter.x, settings.shutter.y, v.x)
         if ti.static(scene.features.diffraction):
-            angle = settings.diffraction * _quantile(scene, settings.diffraction_table, v.z)
+            angle = settings.diffraction * quantile(scene, settings.diffraction_table, v.z)
             slope += on_circle(v.w) * angle
 
     if settings.lens_radius > 0.0:

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import CompileTimeObject, Expression
+from taichi_render.kernels.compiler import CompileTimeObject, Expression, assign, variable
 from taichi_render.kernels.geometry.differentials import Differentials, carry_to_surface
 from taichi_render.kernels.geometry.ray import is_found
 from taichi_render.kernels.geometry.surface import Surface, surface_at
@@ -40,9 +40,18 @@ def _material_of(scene: Expression, surface: Expression) -> Expression:
     return scene.materials[scene.objects[surface.object].material]
 
 
-def _either(scene: Expression, surface: Expression, local_copy: Expression) -> Expression:
-    """Only a scene whose materials vary over a surface pays for copying them."""
-    return local_copy if scene.features.varying_materials else _material_of(scene, surface)
+def blank_vertex(scene: Expression) -> Vertex:
+    """Variables for `examine` to fill."""
+    material = scene.materials[0].local_copy()
+    return Vertex(variable(Surface()), material, variable(vec3(0.0)), variable(Differentials()))
+
+
+def finished(scene: Expression, vertex: Vertex) -> Vertex:
+    """After `examine`. Only a scene whose materials vary over a surface pays for copying them."""
+    if scene.features.varying_materials:
+        return vertex
+    material = _material_of(scene, vertex.surface)
+    return Vertex(vertex.surface, material, vertex.coat_normal, vertex.differentials)
 
 
 @ti.func
@@ -51,6 +60,14 @@ def _may_let_through(scene: Ref, hit: Ref) -> bool:
     if index == NONE:
         index = scene.triangles[hit.triangle].object
     return (scene.materials[scene.objects[index].material].flags & MaterialFlag.CUT_OUT) != 0
+
+
+@ti.func
+def copy_material(scene: Ref, surface: Ref, material: Ref) -> None:
+    """Fill a local copy with the surface's material, under its vertex colours."""
+    material.words = _material_of(scene, surface).words
+    if ti.static(scene.features.vertex_colors):
+        apply_vertex_colors(scene, surface, material)
 
 
 @ti.func
@@ -68,39 +85,50 @@ def _stops_ray(scene: Ref, surface: Ref, material: Ref, purpose: i32, random_sta
 
 
 @ti.func
+def examine(
+    scene: Ref, ray: Ref, hit: Ref, differentials: Ref, purpose: i32, random_state: Ref,
+    any_hit: Ref, vertex: Ref,
+) -> bool:  # fmt: skip
+    """Fill `vertex` from the ray's hit, and say whether that settles the ray.
+
+    If not, `ray` and `any_hit` are now those to intersect next.
+    """
+    features, settled = scene.features, True
+    if is_found(hit):
+        if not any_hit:
+            vertex.surface = surface_at(scene, ray, hit)
+            vertex.coat_normal = vertex.surface.shading_normal
+            if ti.static(features.footprints):
+                vertex.differentials = carry_to_surface(
+                    differentials, ray.direction, vertex.surface
+                )
+            if ti.static(features.varying_materials):
+                copy_material(scene, vertex.surface, vertex.material)
+            if ti.static(features.textures):
+                apply_textures(
+                    scene, vertex.surface, vertex.differentials, random_state, vertex.material,
+                    vertex.coat_normal,
+                )  # fmt: skip
+            if ti.static(features.cutouts or features.culling):
+                material = finished(scene, vertex).material
+                settled = _stops_ray(scene, vertex.surface, material, purpose, random_state)
+                ray.t_min = hit.t
+        elif ti.static(features.cutouts):
+            # That may not be the first cut-out on the ray, so start again, in order.
+            settled = not _may_let_through(scene, hit)
+            assign(any_hit, settled)
+    return settled
+
+
+@ti.func
 def cast(
     scene: Ref, whole_ray: Ref, differentials: Ref, purpose: i32, random_state: Ref
 ) -> tuple[bool, Vertex]:
     """Whether the ray was stopped, and where; for a shadow ray the vertex means nothing."""
-    features = scene.features
-    ray = whole_ray
-    surface, coat_normal, arrived = Surface(), vec3(0.0), Differentials()
-    material = scene.materials[0].local_copy()
-    stopped, any_hit = False, purpose == Purpose.SHADOW
-    while True:
+    ray, any_hit, vertex = whole_ray, purpose == Purpose.SHADOW, blank_vertex(scene)
+    stopped, settled = False, False
+    while not settled:
         hit = intersect(scene, ray, any_hit)
         stopped = is_found(hit)
-        if not stopped:
-            break
-        if any_hit:
-            if ti.static(features.cutouts):
-                # That may not be the first cut-out on the ray, so start again, in order.
-                any_hit = not _may_let_through(scene, hit)
-            if any_hit:
-                break
-        else:
-            surface = surface_at(scene, ray, hit)
-            coat_normal = surface.shading_normal
-            if ti.static(features.footprints):
-                arrived = carry_to_surface(differentials, ray.direction, surface)
-            if ti.static(features.varying_materials):
-                material.words = _material_of(scene, surface).words
-                if ti.static(features.vertex_colors):
-                    apply_vertex_colors(scene, surface, material)
-                if ti.static(features.textures):
-                    apply_textures(scene, surface, arrived, random_state, material, coat_normal)
-            here = _either(scene, surface, material)
-            if _stops_ray(scene, surface, here, purpose, random_state):
-                break
-            ray.t_min = hit.t
-    return stopped, Vertex(surface, _either(scene, surface, material), coat_normal, arrived)
+        settled = examine(scene, ray, hit, differentials, purpose, random_state, any_hit, vertex)
+    return stopped, finished(scene, vertex)

@@ -1,29 +1,33 @@
-"""Taichi's start-up, and every use of its private API.
+"""Taichi's start-up, and building its expressions and blocks from plain Python.
 
-A kernel is compiled by running Python that builds expressions. The helpers here build them
-directly, which is several times faster than having Taichi walk the source of a `ti.func`.
+A kernel is compiled by running Python that builds expressions. Building them directly is several
+times faster than having Taichi walk the source of a `ti.func`. This module and `compiler_patches`
+hold every use of Taichi's private API.
 """
 
 import ast
 import contextlib
 import functools
-import inspect
 import io
 import os
-import textwrap
 import warnings
 import weakref
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import taichi as ti
+from taichi import bit_cast
 from taichi._lib import core
 from taichi.lang import impl, kernel_impl, matrix
 from taichi.lang.any_array import AnyArray
-from taichi.lang.ast import ast_transformer, ast_transformer_utils
 from taichi.lang.expr import Expr
+
+from taichi_render.kernels import compiler_patches
+
+compiler_patches.apply()
 
 Expression = Any
 """A Taichi scalar, vector or matrix, inside a kernel that is being compiled."""
@@ -49,6 +53,13 @@ def start(arch: str, threads: int, cache: Path | None) -> object:
             # Taichi's own optimiser is quadratic in a kernel's size and miscompiles some loops.
             advanced_optimization=False,
             cfg_optimization=False,
+            opt_level=0,
+            make_thread_local=False,
+            make_block_local=False,
+            detect_read_only=False,
+            cache_loop_invariant_global_vars=False,
+            simplify_before_lower_access=False,
+            simplify_after_lower_access=False,
             # Keeping vectors whole gives SIMD code on any CPU. LLVM's vectoriser would have to
             # find it again, and does not on processors newer than itself.
             real_matrix_scalarize=arch != "cpu",
@@ -71,48 +82,6 @@ def is_running(token: Any) -> bool:
     return token() is impl.get_runtime()
 
 
-def variable(value: Expression) -> Expression:
-    """A local variable that holds `value`. A bare expression is worked out again at each use."""
-    return impl.expr_init(value)
-
-
-def element(container: Expression, *index: Expression) -> Expression:
-    return impl.subscript(None, container, *index)
-
-
-def vector(values: list[Expression]) -> Expression:
-    """A vector from scalars, or a matrix from lists of them."""
-    return matrix.make_matrix(values)
-
-
-def filled(kind: Any, value: Expression) -> Expression:
-    """A vector or matrix of this type, with one value throughout."""
-    scalar, shape = ti.cast(value, kind.dtype), kind.get_shape()
-    return vector([scalar] * shape[0] if len(shape) == 1 else [[scalar] * shape[1]] * shape[0])
-
-
-def _indexable(value: Expression) -> Expression:
-    """A whole vector of booleans is stored as bits, and Taichi would read them as bytes."""
-    if isinstance(value, Expr) and value.is_tensor() and value.element_type() == ti.u1:
-        return variable(ti.select(value, 1, 0))
-    return value
-
-
-def components(value: Expression) -> list[Expression]:
-    """The scalars of a vector, or of a matrix row by row."""
-    if isinstance(value, ti.Matrix):
-        value = vector(value.to_list())
-    value = _indexable(value)
-    if not value.ptr.is_lvalue():
-        value = variable(value)
-    builder = impl.get_runtime().compiling_callable.ast_builder()
-    return [Expr(scalar) for scalar in builder.expand_exprs([value.ptr])]
-
-
-def assign(target: Expression, value: Expression) -> None:
-    target._assign(value)
-
-
 class CompileTimeObject:
     """A Python object that kernels may name, pass and return. It exists only while they compile."""
 
@@ -127,110 +96,197 @@ class CopiedOnAssignment(CompileTimeObject):
     @abstractmethod
     def copy(self) -> Self: ...
 
+    def named(self) -> Self:
+        own = self.copy() if self._is_named else self
+        own._is_named = True
+        return own
 
-def _copy_on_assignment() -> None:
-    initialise = impl.expr_init
 
-    def initialise_or_copy(value: Any) -> Any:
-        if isinstance(value, AnyArray):  # so that an array can be given a shorter name
-            return value
-        if not isinstance(value, CopiedOnAssignment):
-            return initialise(value)
-        named = value.copy() if value._is_named else value
-        named._is_named = True
-        return named
+class Builder:
+    """Builds ordinary Taichi expressions. `simd` has another, for many paths at once."""
 
-    impl.expr_init = initialise_or_copy
+    def variable(self, value: Any) -> Any:
+        return impl.expr_init(value)
+
+    def assign(self, target: Any, value: Any) -> None:
+        target._assign(value)
+
+    def element(self, container: Any, *index: Any) -> Any:
+        return impl.subscript(None, container, *index)
+
+    def vector(self, values: list[Any]) -> Any:
+        return matrix.make_matrix(values)
+
+    def components(self, value: Any) -> list[Any]:
+        is_constant = isinstance(value, matrix.Matrix)
+        return compiler_patches.scalars_of(self.vector(value.to_list()) if is_constant else value)
+
+    def row(self, array: Any, index: Any) -> Any:
+        """An element of an array, which does not follow later changes of the index."""
+        return self.element(array, self.variable(index))
+
+    def words(self, row: Any, first: int, count: int, kind: Any) -> list[Any]:
+        """Some elements of a vector of integers, their bits read as `kind`."""
+        words = [scalars.element(row, first + i) for i in range(count)]
+        return words if kind == ti.i32 else [bit_cast(word, kind) for word in words]
+
+    def room_for(self, row: Any) -> Any:
+        """A place that a kernel may change, of the size of this element of an array."""
+        return self.variable(row)
+
+
+scalars = Builder()
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What kernel code means by the names that it uses."""
+
+    builder: Builder
+    functions: dict[str, Callable[..., Any]]
+    """By their names in `ti`."""
+    call: Callable[..., Any]
+    """Compiles a call of a `ti.func`, given its Python function."""
+    construct: Callable[..., Any]
+    """Makes a vector or matrix, given its type."""
+
+
+builder = scalars
+_taichis_own: dict[tuple[Any, str], Any] = {}
+
+
+@contextlib.contextmanager
+def speaking(dialect: Dialect | None) -> Iterator[None]:
+    """Compile in another dialect for a while; None is Taichi's own."""
+    global builder
+    meanings = dict(_taichis_own)
+    if dialect is not None:
+        meanings = {(ti, name): function for name, function in dialect.functions.items()}
+        meanings[kernel_impl.Func, "__call__"] = lambda f, *a, **k: dialect.call(f.func, *a, **k)
+        for kind in (matrix.MatrixType, matrix.VectorType):
+            meanings[kind, "__call__"] = dialect.construct
+    before, outer_builder = {place: getattr(*place) for place in meanings}, builder
+    if not _taichis_own:
+        _taichis_own.update(before)
+    try:
+        builder = dialect.builder if dialect else scalars
+        for place, meaning in meanings.items():
+            setattr(*place, meaning)
+        yield
+    finally:
+        builder = outer_builder
+        for place, meaning in before.items():
+            setattr(*place, meaning)
+
+
+def variable(value: Expression) -> Expression:
+    """A local variable that holds `value`. A bare expression is worked out again at each use."""
+    return builder.variable(value)
+
+
+def assign(target: Expression, value: Expression) -> None:
+    builder.assign(target, value)
+
+
+def element(container: Expression, *index: Expression) -> Expression:
+    return builder.element(container, *index)
+
+
+def vector(values: list[Expression]) -> Expression:
+    """A vector from scalars, or a matrix from lists of them."""
+    return builder.vector(values)
+
+
+def components(value: Expression) -> list[Expression]:
+    """The scalars of a vector, or of a matrix row by row."""
+    return builder.components(value)
+
+
+def filled(kind: Any, value: Expression) -> Expression:
+    """A vector or matrix of this type, with one value throughout."""
+    scalar, shape = ti.cast(value, kind.dtype), kind.get_shape()
+    return vector([scalar] * shape[0] if len(shape) == 1 else [[scalar] * shape[1]] * shape[0])
+
+
+def constant(number: float, kind: Any) -> Expression:
+    if kind == ti.f32:
+        return Expr(float(number), dtype=kind)
+    return (
+        Expr(bool(number))
+        if kind == ti.u1
+        else Expr(int(number) % 2**32 if kind == ti.u32 else int(number), dtype=kind)
+    )
+
+
+def thread_index() -> Expression:
+    return Expr(ti.global_thread_idx())
+
+
+def is_expression(value: object) -> bool:
+    return isinstance(value, Expr)
+
+
+def is_array(value: object) -> bool:
+    return isinstance(value, AnyArray)
+
+
+def is_scalar_type(kind: object) -> bool:
+    return isinstance(kind, core.DataType)
+
+
+def scalar_type(expression: Expression) -> Any:
+    return expression.ptr.get_rvalue_type().element_type()
 
 
 @functools.cache
-def _source_of(function: Callable[..., Any]) -> tuple[str, list[str], int]:
-    lines, first_line = inspect.getsourcelines(function)
-    return textwrap.dedent("".join(lines)), [line.rstrip("\n") for line in lines], first_line
+def parsed(function: Callable[..., Any]) -> ast.FunctionDef:
+    (definition,) = ast.parse(compiler_patches.source_of(function)[0]).body
+    assert isinstance(definition, ast.FunctionDef)
+    return definition
 
 
-def _parse_function(
-    callable_: Any, excluded_parameters: Any = (), is_kernel: bool = True, args: Any = None,
-    arg_features: Any = None, ast_builder: Any = None, is_real_function: bool = False,
-) -> tuple[ast.Module, Any]:  # fmt: skip
-    source, lines, first_line = _source_of(callable_.func)
-    tree = ast.parse(source)
-    function = tree.body[0]
-    assert isinstance(function, ast.FunctionDef)
-    function.decorator_list = []
-    # Taichi fails on `-> None` after a kernel, and on a tuple with scalars after a function.
-    if not (is_kernel or is_real_function) and len(callable_.return_type or ()) > 1:
-        callable_.return_type = None
-    if callable_.return_type is None:
-        function.returns = None
-    names = kernel_impl._get_global_vars(callable_.func)
-    if is_kernel or is_real_function:
-        names |= {callable_.arguments[i].name: args[i] for i in callable_.template_slot_locations}
-    return tree, ast_transformer_utils.ASTTransformerContext(
-        excluded_parameters=excluded_parameters,
-        is_kernel=is_kernel,
-        func=callable_,
-        arg_features=arg_features,
-        global_vars=names,
-        argument_data=args,
-        src=lines,
-        start_lineno=first_line,
-        file=callable_.func.__code__.co_filename,
-        ast_builder=ast_builder,
-        is_real_function=is_real_function,
+def _statements() -> Any:
+    return impl.get_runtime().compiling_callable.ast_builder()
+
+
+@contextlib.contextmanager
+def if_block(condition: Expression) -> Iterator[None]:
+    statements = _statements()
+    statements.begin_frontend_if(condition.ptr, core.DebugInfo(""))
+    statements.begin_frontend_if_true()
+    yield
+    statements.pop_scope()
+    statements.begin_frontend_if_false()
+    statements.pop_scope()
+
+
+@contextlib.contextmanager
+def endless_loop() -> Iterator[None]:
+    _statements().begin_frontend_while(Expr(1).ptr, core.DebugInfo(""))
+    yield
+    _statements().pop_scope()
+
+
+def break_loop() -> None:
+    _statements().insert_break_stmt(core.DebugInfo(""))
+
+
+@contextlib.contextmanager
+def range_loop(start: Expression, stop: Expression) -> Iterator[Expression]:
+    counter = Expr(_statements().make_id_expr(""))
+    _statements().begin_frontend_range_for(
+        counter.ptr, Expr(start).ptr, Expr(stop).ptr, core.DebugInfo("")
     )
+    yield counter
+    _statements().end_frontend_range_for()
 
 
-def _describe_position(context: Any, node: Any) -> str:
-    return f'File "{context.file}", line {node.lineno + context.lineno_offset}\n'
+def shared_routine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that is compiled once and then called. It serves one kernel, and only on the CPU."""
+    routine = ti.real_func(function)
 
+    def call(*arguments: Expression) -> None:
+        with speaking(None):
+            routine(*arguments)
 
-def _shorten_compiling() -> None:
-    """Taichi rereads a function's source at each call, and lays out an error for each node."""
-    kernel_impl._get_tree_and_ctx = _parse_function
-    ast_transformer_utils.ASTTransformerContext.get_pos_info = _describe_position
-    # We call plain Python from kernels on purpose.
-    ast_transformer.ASTTransformer.warn_if_is_external_func = staticmethod(lambda *_: None)
-
-
-def _one_element_at_a_time(build: Callable[..., Any]) -> Callable[..., Any]:
-    def build_each(operand: Any, *rest: Any) -> Any:
-        if not operand.is_tensor():
-            return build(operand, *rest)
-        whole = Expr(operand)
-        scalars = [Expr(build(scalar.ptr, *rest)) for scalar in components(whole)]
-        shape = whole.get_shape()
-        if len(shape) == 2:
-            scalars = [scalars[row : row + shape[1]] for row in range(0, len(scalars), shape[1])]
-        return vector(scalars).ptr
-
-    return build_each
-
-
-def _complete_whole_vectors() -> None:
-    """With vectors kept whole, Taichi aborts on these operations."""
-    for name in ("expr_exp", "expr_log", "expr_sin", "expr_cos", "expr_bit_not", "bits_cast"):
-        setattr(core, name, _one_element_at_a_time(getattr(core, name)))
-    negate, absolute, subscript = core.expr_neg, core.expr_abs, impl.subscript
-    cast_each, subtract = _one_element_at_a_time(core.value_cast), core.expr_atomic_sub
-
-    def vector_abs(operand: Any) -> Any:
-        value = variable(Expr(operand))
-        return ti.select(value < -value, -value, value).ptr
-
-    core.expr_neg = lambda a: (Expr(a) * -1).ptr if a.is_tensor() else negate(a)
-    core.expr_atomic_sub = lambda a, b: (
-        core.expr_atomic_add(a, (Expr(b) * -1).ptr) if a.is_tensor() else subtract(a, b)
-    )
-    core.expr_abs = lambda a: vector_abs(a) if a.is_tensor() else absolute(a)
-    core.value_cast = lambda a, kind: (
-        a if a.is_tensor() and Expr(a).element_type() == kind else cast_each(a, kind)
-    )
-    impl.subscript = lambda builder, value, *index, **options: subscript(
-        builder, _indexable(value), *index, **options
-    )
-
-
-_shorten_compiling()
-_copy_on_assignment()
-_complete_whole_vectors()
+    return call

@@ -13,7 +13,9 @@ import taichi as ti
 from taichi_render.kernels import layouts
 from taichi_render.kernels.compiler import CompileTimeObject, Expression
 from taichi_render.kernels.features import Features, TreeLayout
+from taichi_render.kernels.geometry.packets import BOX_ROWS, TRIANGLE_ROWS
 from taichi_render.kernels.records import Record, Records
+from taichi_render.kernels.simd.routines import WIDTH
 from taichi_render.kernels.vectors import Ref, f32, i32, uvec4
 
 Job = Callable[[Any, Any], None]
@@ -32,6 +34,20 @@ RECORD_ARRAYS: dict[str, type[Record]] = {
     "emitters": layouts.Emitter,
     "settings": layouts.Settings,
 }
+
+
+_BLOCK_JOBS: set[Job] = set()
+
+
+def in_blocks(job: Job) -> Job:
+    """Marks a job that does a whole block of work for each index."""
+    _BLOCK_JOBS.add(job)
+    return job
+
+
+def indices_at_once(job: Job) -> int:
+    """How many a CPU thread, or a GPU's block of threads, takes at a time."""
+    return 1 if job in _BLOCK_JOBS else 64
 
 
 @ti.dataclass
@@ -53,6 +69,7 @@ class SceneView(CompileTimeObject):
     - `light_rows`, `light_children`: see `lights.tree`
     - `texels`, `tables` (floats) and `sobol`
     - `film`, which jobs add to, and `floats` and `integers`, whose meaning is the job's own
+    - `stacks`, `leaf_hits`, `lane_states` and `material_copies`: scratch for jobs that run in SIMD lanes
     """
 
     settings: Any
@@ -67,12 +84,12 @@ class SceneView(CompileTimeObject):
 
 def element_types(layout: TreeLayout) -> dict[str, Any]:
     """The Taichi type of one element of each array."""
-    lanes = ti.types.vector
+    lanes, rows = ti.types.vector, ti.types.matrix
     return {
         **{name: lanes(record.size, i32) for name, record in RECORD_ARRAYS.items()},
-        "node_bounds": lanes(layout.node_width, f32),
-        "node_children": i32,
-        "leaf_vertices": lanes(layout.leaf_width, f32),
+        "node_bounds": rows(BOX_ROWS, layout.node_width, f32),
+        "node_children": lanes(layout.node_width, i32),
+        "leaf_vertices": rows(TRIANGLE_ROWS, layout.leaf_width, f32),
         "leaf_triangles": lanes(layout.leaf_width, i32),
         "light_rows": lanes(layouts.LIGHT_TREE_WIDTH, f32),
         "light_children": i32,
@@ -82,6 +99,10 @@ def element_types(layout: TreeLayout) -> dict[str, Any]:
         "film": f32,
         "floats": f32,
         "integers": i32,
+        "stacks": lanes(2 * layout.node_width, i32),
+        "leaf_hits": lanes(4 * layout.leaf_width, i32),
+        "lane_states": lanes(WIDTH, i32),
+        "material_copies": lanes(layouts.Material.size, i32),
     }
 
 
@@ -97,8 +118,9 @@ def scene_kernel(layout: TreeLayout) -> Callable[..., None]:
         materials: Any, bindings: Any, textures: Any, images: Any, texels: Any,
         lamps: Any, emitters: Any, light_rows: Any, light_children: Any,
         settings: Any, tables: Any, sobol: Any, film: Any, floats: Any, integers: Any,
+        stacks: Any, lane_states: Any, leaf_hits: Any, material_copies: Any,
     ) -> None:  # fmt: skip
-        ti.loop_config(block_dim=64)
+        ti.loop_config(block_dim=indices_at_once(job))
         for index in range(start, stop):
             scene = SceneView(
                 features, launch,
@@ -109,6 +131,7 @@ def scene_kernel(layout: TreeLayout) -> Callable[..., None]:
                 textures=textures, images=images, texels=texels, lamps=lamps, emitters=emitters,
                 light_rows=light_rows, light_children=light_children, settings=settings,
                 tables=tables, sobol=sobol, film=film, floats=floats, integers=integers,
+                stacks=stacks, lane_states=lane_states, leaf_hits=leaf_hits, material_copies=material_copies,
             )  # fmt: skip
             job(scene, index)
 

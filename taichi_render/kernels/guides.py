@@ -21,7 +21,7 @@ from taichi_render.kernels.materials import facets, fresnel
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.bsdf import facet_weights
 from taichi_render.kernels.records import Record
-from taichi_render.kernels.sampler import start_sample
+from taichi_render.kernels.sampler import first_random_state, start_sample
 from taichi_render.kernels.structs import Struct
 from taichi_render.kernels.vectors import (
     Ref,
@@ -35,7 +35,6 @@ from taichi_render.kernels.vectors import (
     mean,
     smaller,
     to_world,
-    u32,
     vec2,
     vec3,
 )
@@ -168,7 +167,7 @@ def _look_on(scene: Ref, row: i32, sight: Ref, vertex: Ref) -> None:
 @ti.func
 def _look(scene: Ref, row: i32, pixel: i32, index: i32, for_denoiser: Ref) -> None:
     sampler = start_sample(scene, pixel, ti.max(index, 0))
-    random_state = sampler.seed + u32(sampler.index) * 0x61C88647
+    random_state = first_random_state(sampler)
     ray, differentials = camera_ray(scene, pixel, sampler)
     sight = Sight(ray, differentials, vec3(1.0))
     if index == CENTRAL:

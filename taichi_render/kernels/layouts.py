@@ -346,4 +346,8 @@ class Settings(Record):
     directional_count: i32
     lamp_count: i32
     emitter_count: i32
+    large_tree: i32  # too large for a core's own cache
+    few_objects: i32  # in a scene so small that SIMD lanes test them all; otherwise 0
+    few_triangles: i32
     only_local_light: i32  # a light tree's child, for a scene that needs no tree
+    only_emitter: i32  # that light, if it is an emitter; otherwise 0

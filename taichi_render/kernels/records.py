@@ -12,13 +12,13 @@ import numpy as np
 import taichi as ti
 from numpy.typing import DTypeLike, NDArray
 
+from taichi_render.kernels import compiler
 from taichi_render.kernels.compiler import (
     CompileTimeObject,
     Expression,
     assign,
     components,
     element,
-    variable,
     vector,
 )
 
@@ -78,9 +78,8 @@ class Record(CompileTimeObject):
         if name not in (self.dtype.names or ()):
             raise AttributeError(f"{type(self).__name__} has no field '{name}'")
         field, start = self.dtype[name], self.offset(name)
-        values = [element(self.words, start + i) for i in range(field.itemsize // 4)]
-        if field.base == np.float32:
-            values = [ti.bit_cast(value, ti.f32) for value in values]
+        kind = ti.f32 if field.base == np.float32 else ti.i32
+        values = compiler.builder.words(self.words, start, field.itemsize // 4, kind)
         if field.ndim == 2:
             width = field.shape[1]
             values = [values[row : row + width] for row in range(0, len(values), width)]
@@ -88,7 +87,7 @@ class Record(CompileTimeObject):
 
     def local_copy(self) -> Self:
         """A copy that a kernel may change. The record's size must be a power of two."""
-        return type(self)(variable(self.words))
+        return type(self)(compiler.builder.room_for(self.words))
 
     def store(self, name: str, value: Expression) -> None:
         """Change a float field of a local copy."""
@@ -104,4 +103,4 @@ class Records(CompileTimeObject):
         self.layout, self.array = layout, array
 
     def __getitem__(self, index: Expression) -> Any:
-        return self.layout(element(self.array, variable(index)))
+        return self.layout(compiler.builder.row(self.array, index))

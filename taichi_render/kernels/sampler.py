@@ -12,7 +12,7 @@ from taichi_render.kernels.hashing import four_hashes, mix_bits, unit_float
 from taichi_render.kernels.layouts import Pattern
 from taichi_render.kernels.patterns import disc_point, in_cell, shuffle
 from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import Ref, f32, i32, u32, vec2, vec4
+from taichi_render.kernels.vectors import Ref, f32, i32, u32, uvec4, vec2, vec4
 
 SOBOL_BITS = 16
 """Longer runs go on with a new scramble. `scene.sobol` has a table for each byte of an index."""
@@ -61,10 +61,25 @@ def start_sample(scene: Ref, pixel: i32, index: i32) -> Sampler:
 
 
 @ti.func
+def sobol_by_bytes(scene: Ref, index: i32) -> uvec4:
+    """Takes a reversed index and gives a reversed point, which saves two reversals."""
+    return scene.sobol[index & 255] ^ scene.sobol[256 + ((index >> 8) & 255)]
+
+
+@ti.func
+def sobol_by_bits(scene: Ref, index: i32) -> uvec4:
+    """The same, from entries that do not depend on the index: SIMD lanes can share their loads."""
+    point = uvec4(0)
+    for bit in ti.static(range(SOBOL_BITS)):
+        column = ti.static(bit // 8 * 256 + (1 << bit % 8))
+        point = ti.select(index & (1 << bit), point ^ scene.sobol[column], point)
+    return point
+
+
+@ti.func
 def _sobol_point(scene: Ref, sampler: Ref, seed: u32) -> vec4:
     shuffled = i32(_scramble_reversed(sampler.reversed_index, seed))
-    # The tables take a reversed index and give reversed points, which saves two reversals.
-    point = scene.sobol[shuffled & 255] ^ scene.sobol[256 + ((shuffled >> 8) & 255)]
+    point = sobol_by_bytes(scene, shuffled)
     return unit_float(_reverse_bits(_scramble_reversed(point, four_hashes(seed))))
 
 
@@ -102,6 +117,11 @@ def draw(scene: Ref, sampler: Ref, group: i32) -> vec4:
         if ti.static(scene.features.pattern != Pattern.POISSON):
             numbers = _pattern_points(scene, sampler, group, seed, numbers)
     return numbers
+
+
+def first_random_state(sampler: Expression) -> Expression:
+    """For `next_random`."""
+    return sampler.seed + ti.cast(sampler.index, u32) * 0x61C88647
 
 
 @ti.func

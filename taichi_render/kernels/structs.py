@@ -21,15 +21,15 @@ from taichi_render.kernels.compiler import (
 class Struct(CopiedOnAssignment):
     """Subclasses list their fields as annotations. A field that is not given is zero."""
 
-    _fields: ClassVar[dict[str, Any]]
+    fields: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
-        cls._fields = inspect.get_annotations(cls)
+        cls.fields = inspect.get_annotations(cls)
 
     def __init__(self, *values: Expression, **named: Expression) -> None:
-        assert len(values) <= len(self._fields) and named.keys() <= self._fields.keys()
-        named |= zip(self._fields, values)
-        for name, kind in self._fields.items():
+        assert len(values) <= len(self.fields) and named.keys() <= self.fields.keys()
+        named |= zip(self.fields, values)
+        for name, kind in self.fields.items():
             if isinstance(kind, type):
                 setattr(self, name, variable(named.get(name) or kind()))
             elif hasattr(kind, "get_shape"):
@@ -38,9 +38,12 @@ class Struct(CopiedOnAssignment):
                 setattr(self, name, variable(ti.cast(named.get(name, 0), kind)))
 
     def copy(self) -> Self:
-        return type(self)(*(getattr(self, name) for name in self._fields))
+        return type(self)(*self.values())
+
+    def values(self) -> list[Expression]:
+        return [getattr(self, name) for name in self.fields]
 
     def _assign(self, other: Self) -> None:
         """Taichi calls this for `=`."""
-        for name in self._fields:
+        for name in self.fields:
             assign(getattr(self, name), getattr(other, name))

@@ -17,7 +17,7 @@ from taichi_render.scene.values import floats
 _MOST_COLUMNS = 1024
 # Soft boxes: the direction to each, its angular radius in degrees, and its radiance.
 STUDIO_LAMPS = (
-    ((-0.45, 0.75, 0.6), 20.0, 5.5),
+    ((-0.45, 0.75, 0.6), 20.0, 5.2),
     ((0.95, 0.3, 0.35), 26.0, 0.8),
     ((0.2, 0.8, -0.6), 16.0, 2.0),
 )
@@ -32,7 +32,9 @@ def studio_map() -> NDArray[np.float32]:
     x, y, z = np.broadcast_arrays(
         level * np.sin(longitude), np.sin(latitude), -level * np.cos(longitude)
     )
-    radiance = 0.3 + 0.14 * y
+    # Dark below and behind, where the camera looks, so that a grey model stands out.
+    height = np.clip((y + 0.45 * z + 0.6) / 1.5, 0, 1)
+    radiance = 0.05 + 0.38 * height * height * (3 - 2 * height)
     for direction, radius, brightness in STUDIO_LAMPS:
         toward = floats(direction) / np.linalg.norm(direction)
         angle = np.degrees(np.arccos(np.clip(np.dstack([x, y, z]) @ toward, -1, 1)))
@@ -86,7 +88,9 @@ def pack_environment(
     cells = _cell_brightness(luminance(rgba[..., :3] * color.astype(np.float32)))
     row_areas = -np.diff(np.cos(np.linspace(0, np.pi, len(cells) + 1))) / 2
     brightness = float(cells.mean(axis=1) @ row_areas)
-    weights = cells * row_areas[:, None]
+    # A material's own samples find even light well enough, so ours go to what outshines the mean
+    # (Karlík et al., "MIS Compensation", 2019). Forward tracing needs every cell to keep some.
+    weights = np.maximum(cells - 0.8 * brightness, 0.2 * cells) * row_areas[:, None]
     settings |= {
         "environment_image": images.add(rgba, srgb=False),
         "environment_table": tables.add(_cdf(weights.sum(axis=1))),

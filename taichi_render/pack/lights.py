@@ -62,6 +62,7 @@ def pack_lights(
         "lamp_count": len(lamps),
         "emitter_count": len(emitters),
         "only_local_light": codes[sampled[0]] if len(sampled) else 0,
+        "only_emitter": sampled[0] if len(sampled) and sampled[0] < len(emitters) else 0,
     }
     return Lights(arrays, settings, bounds)
 

@@ -28,6 +28,10 @@ from taichi_render.pack.sobol import sobol_tables
 from taichi_render.pack.textures import TexturePacker
 from taichi_render.scene import Scene
 
+FEW_PRIMITIVES = 72
+"""Up to this many triangles and objects, SIMD lanes test them all and leave the tree alone."""
+_CORE_CACHE_BYTES = 1 << 20
+
 
 @dataclass
 class PackedScene:
@@ -79,6 +83,11 @@ def pack(scene: Scene, layout: TreeLayout, build: BuildForest) -> PackedScene:
     settings |= camera_tables(scene, tables)
     if scene.render.sampler == "poisson_disc" or textures.has_stochastic_filter():
         settings["pattern_table"] = tables.add(disc_points())
+
+    settings["large_tree"] = sum(a.nbytes for a in tree.arrays.values()) > _CORE_CACHE_BYTES
+    triangles, objects = len(geometry.triangles), len(geometry.objects)
+    if not geometry.instanced_meshes and triangles + objects <= FEW_PRIMITIVES:
+        settings |= {"few_objects": objects, "few_triangles": triangles}
 
     geometry_arrays = ("objects", "motions", "triangles", "vertices", "vertex_extras")
     arrays |= {name: getattr(geometry, name) for name in geometry_arrays}

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from taichi_render.kernels.features import DEFAULT_STACK_DEPTH, TreeLayout
 from taichi_render.kernels.geometry.build import HIGH, LOW
-from taichi_render.kernels.geometry.lanes import BOX_ROWS, TRIANGLE_ROWS
+from taichi_render.kernels.geometry.packets import BOX_ROWS, NOWHERE, TRIANGLE_ROWS
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.records import aligned_zeros
-from taichi_render.kernels.vectors import FAR
 from taichi_render.pack.binary_tree import BinaryForest, BuildForest, empty_boxes
 from taichi_render.pack.geometry import Geometry
 from taichi_render.pack.wide_tree import WideForest, collapse
@@ -70,7 +69,7 @@ def build_ray_tree(
 
 def _empty_tree(layout: TreeLayout) -> RayTree:
     bounds = aligned_zeros((BOX_ROWS, layout.node_width), np.float32)
-    bounds[LOW::2], bounds[HIGH::2] = FAR, -FAR
+    bounds[:] = NOWHERE
     return RayTree({"node_bounds": bounds}, DEFAULT_STACK_DEPTH, np.zeros((2, 3), np.float32))
 
 
@@ -93,8 +92,8 @@ def _node_bounds(binary: BinaryForest, wide: WideForest) -> NDArray[np.float32]:
     rows = aligned_zeros((count, 3, 2, width), np.float32)
     low, high = binary.bounds[wide.sources].transpose(2, 0, 3, 1)
     padding, empty = _BOX_PADDING * (high - low).max(axis=1, keepdims=True), wide.sources == NONE
-    rows[:, :, LOW] = np.where(empty[:, None], FAR, low - padding)
-    rows[:, :, HIGH] = np.where(empty[:, None], -FAR, high + padding)
+    rows[:, :, LOW] = np.where(empty[:, None], NOWHERE, low - padding)
+    rows[:, :, HIGH] = np.where(empty[:, None], NOWHERE, high + padding)
     return rows.reshape(-1, width)
 
 

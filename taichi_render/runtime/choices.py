@@ -7,3 +7,5 @@ BackendName = Literal["auto", "cuda", "vulkan", "metal", "cpu"]
 CHECKPOINT_SECONDS = 60.0
 FRAMES_PER_SECOND = 24.0
 MOST_THREADS = 1024
+
+SimdMode = Literal["auto", "on", "off"]

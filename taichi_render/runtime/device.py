@@ -9,7 +9,7 @@ import taichi as ti
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError
-from taichi_render.kernels.entry import Job, Launch, element_types, scene_kernel
+from taichi_render.kernels.entry import Job, Launch, element_types, indices_at_once, scene_kernel
 from taichi_render.kernels.features import CPU_LAYOUT, GPU_LAYOUT, Features
 from taichi_render.kernels.records import ALIGNMENT, aligned_zeros
 from taichi_render.pack.binary_tree import build_forest
@@ -23,8 +23,8 @@ LAUNCH_SECONDS = 0.1
 """Short enough for Ctrl-C, a preview and a GPU's watchdog."""
 
 _NUMPY_TYPES = {ti.f32: np.float32, ti.i32: np.int32, ti.u32: np.uint32}
-_SMALLEST_LAUNCH = {True: 1 << 9, False: 1 << 14}
-"""By whether it is on the CPU: a GPU needs many threads to be busy at all."""
+_GPU_BLOCKS = 2048
+"""The smallest launch on a GPU, in blocks of threads: enough to fill a large one."""
 
 
 def pack_for(session: Session, scene: Scene) -> PackedScene:
@@ -67,6 +67,10 @@ class DeviceScene:
             self._arrays[name] = ti.ndarray(kind, len(rows))
         self._arrays[name].from_numpy(rows)
 
+    def allocate(self, name: str, length: int) -> None:
+        """Replace an array by so many elements of zeros."""
+        self.write(name, aligned_zeros((length, *self._types[name].get_shape()), np.int32))
+
     def read(self, name: str) -> NDArray[Any]:
         """On the CPU this is the array itself, which later launches change."""
         self._check_session()
@@ -108,7 +112,7 @@ class DeviceScene:
     def launch_in_parts(self, job: Job, start: int, stop: int, **launch: float) -> Iterator[int]:
         """Like `launch`, in pieces of about LAUNCH_SECONDS. Yields the index reached after each."""
         key, samples = (job, int(launch.get("stage", 0))), max(launch.get("sample_count", 1), 1)
-        least = _SMALLEST_LAUNCH[self.on_cpu]
+        least = indices_at_once(job) * (4 * self.session.threads if self.on_cpu else _GPU_BLOCKS)
         while start < stop:
             planned = self._work_per_second.get(key, 0) * LAUNCH_SECONDS
             count = min(max(int(planned / samples), least), stop - start)

@@ -12,7 +12,7 @@ from taichi_render.scene.root import Scene
 from taichi_render.scene.transforms import view_axes
 from taichi_render.scene.values import floats
 
-_THREE_QUARTER_VIEW = (0.42, 0.3, 1.0)
+_THREE_QUARTER_VIEW = (0.55, 0.45, 1.0)
 _FRONT_VIEW = (0.0, 0.0, 1.0)
 _MARGIN = 1.1
 _FRONT_MARGIN = 1.02

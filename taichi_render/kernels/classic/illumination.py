@@ -19,7 +19,7 @@ from taichi_render.kernels.classic.shadows import unoccluded, visibility
 from taichi_render.kernels.classic.tables import ShadingMode
 from taichi_render.kernels.compiler import CompileTimeObject, Expression, variable
 from taichi_render.kernels.lights.common import LightSample
-from taichi_render.kernels.sampler import FIRST_PATH_GROUP, draw
+from taichi_render.kernels.sampler import FIRST_PATH_GROUP, draw, first_random_state
 from taichi_render.kernels.structs import Struct
 from taichi_render.kernels.vectors import (
     FAR,
@@ -29,7 +29,6 @@ from taichi_render.kernels.vectors import (
     i32,
     largest,
     normalize,
-    u32,
     vec3,
     vec4,
 )
@@ -41,7 +40,7 @@ class Numbers(CompileTimeObject):
     def __init__(self, sampler: Expression) -> None:
         self.sampler = sampler
         self.group = variable(FIRST_PATH_GROUP)
-        self.state = variable(sampler.seed + ti.cast(sampler.index, u32) * 0x61C88647)
+        self.state = variable(first_random_state(sampler))
 
 
 @ti.func

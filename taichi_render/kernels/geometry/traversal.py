@@ -10,32 +10,39 @@ So it needs only the tree's depth, which `pack` measures and compiles in.
 
 import taichi as ti
 
-from taichi_render.kernels.geometry.lanes import (
+from taichi_render.kernels.compiler import Expression
+from taichi_render.kernels.geometry.packets import (
     LANE_BITS,
     MISS,
     box_keys,
-    hit_triangles,
-    last_key_within,
+    check_leaf,
+    first_key_at,
+    last_box_key,
     prepare,
 )
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
 from taichi_render.kernels.geometry.ray import Hit
 from taichi_render.kernels.geometry.shapes import disk_distance, sphere_distance
 from taichi_render.kernels.layouts import NONE, Shape
-from taichi_render.kernels.vectors import Ref, apply, f32, i32, lowest_lane, u1, vec2, vec3
+from taichi_render.kernels.vectors import FAR, Ref, apply, f32, i32, lowest_lane, u1, vec2, vec3
+
+
+def leaf_index(child: Expression) -> Expression:
+    return ~child >> 1
 
 
 @ti.func
-def _hit_shape(shape: i32, origin: vec3, direction: vec3, t_min: f32, item: i32, hit: Ref) -> bool:
-    t = 0.0
-    if shape == Shape.SPHERE:
-        t = sphere_distance(origin, direction, t_min)
-    else:
-        t = disk_distance(origin, direction, t_min)
-    nearer = t < hit.t
-    if nearer:
-        hit = Hit(t, vec2(0.0), NONE, item)
-    return nearer
+def meet_object(scene: Ref, index: i32, ray: Ref) -> tuple[f32, vec3, vec3]:
+    """The distance to it if it is a sphere or a disk, or FAR; and the ray in its space."""
+    placement = placement_of(scene, index, ray.time)
+    origin = point_in_object(placement, ray.origin)
+    direction, t = apply(placement.object_from_world, ray.direction), FAR
+    if ti.static(scene.features.analytic_shapes):
+        if scene.objects[index].shape == Shape.SPHERE:
+            t = sphere_distance(origin, direction, ray.t_min)
+        elif scene.objects[index].shape == Shape.DISK:
+            t = disk_distance(origin, direction, ray.t_min)
+    return t, origin, direction
 
 
 @ti.func
@@ -51,15 +58,13 @@ def intersect(scene: Ref, ray: Ref, any_hit: u1) -> Hit:
     origin, direction = ray.origin, ray.direction
     searching = True
     while searching:  # once for each space that the ray enters or returns to
-        prepared = prepare(origin, direction)
-        skipped = ti.select(instance == ray.from_instance, ray.from_triangle, NONE)
+        prepared = prepare(ray, instance, origin, direction)
         node, keys = root, ti.Vector([MISS] * width)
         if root != NONE:
-            keys = box_keys(scene, root, prepared, ray.t_min)
+            keys = box_keys(scene, root, prepared)
         root = NONE
         while True:
-            nearest = lowest_lane(keys)
-            limit = last_key_within(hit.t)
+            nearest, limit = lowest_lane(keys), last_box_key(first_key_at(hit.t))
             if nearest > limit:
                 if size == floor:
                     break
@@ -68,40 +73,37 @@ def intersect(scene: Ref, ray: Ref, any_hit: u1) -> Hit:
                 keys = ti.Vector([stack_keys[size, lane] for lane in ti.static(range(width))])
             else:
                 keys = ti.select(keys == nearest, MISS, keys)
-                child = scene.node_children[node * width + (nearest & LANE_BITS)]
+                child = scene.node_children[node][nearest & LANE_BITS]
                 stack_nodes[size] = node
                 for lane in ti.static(range(width)):
                     stack_keys[size, lane] = keys[lane]
+                found, index = False, leaf_index(child)
                 if child >= 0:
                     size += ti.select(lowest_lane(keys) <= limit, 1, 0)
-                    node = child
-                    keys = box_keys(scene, child, prepared, ray.t_min)
-                else:
-                    found, index = False, ~child >> 1
-                    is_packet = True
-                    if ti.static(scene.features.instances or scene.features.analytic_shapes):
-                        is_packet = (~child & 1) == 0
-                        if not is_packet:
-                            item = scene.objects[index]
-                            placement = placement_of(scene, index, ray.time)
-                            origin = point_in_object(placement, ray.origin)
-                            direction = apply(placement.object_from_world, ray.direction)
-                            if ti.static(scene.features.instances):
-                                if item.shape == Shape.MESH:
-                                    size += 1
-                                    instance, root, floor = index, item.root, size
-                                    break
-                            if ti.static(scene.features.analytic_shapes):
-                                found = _hit_shape(
-                                    item.shape, origin, direction, ray.t_min, index, hit
-                                )
-                    if is_packet:
-                        found = hit_triangles(
-                            scene, index, prepared, ray.t_min, skipped, instance, hit
+                    node, keys = child, box_keys(scene, child, prepared)
+                elif child & 1:
+                    leaf = check_leaf(scene, index, prepared)
+                    key = lowest_lane(leaf.keys)
+                    found, lane = key < first_key_at(hit.t), key & LANE_BITS
+                    if found:
+                        place, triangle = (
+                            vec2(leaf.u[lane], leaf.v[lane]),
+                            scene.leaf_triangles[index][lane],
                         )
-                    if found and any_hit:
-                        instance = NONE
-                        break
+                        hit = Hit(leaf.t[lane], place, triangle, instance)
+                elif ti.static(scene.features.instances or scene.features.analytic_shapes):
+                    t, origin, direction = meet_object(scene, index, ray)
+                    found = t < hit.t
+                    if found:
+                        hit = Hit(t, vec2(0.0), NONE, index)
+                    if ti.static(scene.features.instances):
+                        if scene.objects[index].root != NONE:
+                            size += 1
+                            instance, root, floor = index, scene.objects[index].root, size
+                            break
+                if found and any_hit:
+                    instance = NONE
+                    break
 
         searching = False
         if ti.static(scene.features.instances):

@@ -1,13 +1,13 @@
 """The path tracer (Kajiya 1986), with Veach's multiple importance sampling and Russian roulette.
 
-At each vertex a path samples one light and one direction to go on in. Both rays go through the
-same call of `cast`, the shadow ray first, because each further call would be compiled anew.
+At each vertex a path samples one light, and one direction to go on in.
 """
 
 import taichi as ti
 
 from taichi_render.kernels.camera import camera_ray
 from taichi_render.kernels.cast import Purpose, cast
+from taichi_render.kernels.compiler import Expression
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials, deflect
 from taichi_render.kernels.geometry.ray import Ray
@@ -19,20 +19,40 @@ from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.common import Scatter
-from taichi_render.kernels.sampler import FIRST_PATH_GROUP, draw, start_sample
+from taichi_render.kernels.sampler import (
+    FIRST_PATH_GROUP,
+    Sampler,
+    draw,
+    first_random_state,
+    start_sample,
+)
 from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import Ref, dot, f32, i32, largest, smaller, square, u32, vec3
+from taichi_render.kernels.vectors import (
+    Ref,
+    dot,
+    f32,
+    i32,
+    largest,
+    smaller,
+    square,
+    u1,
+    u32,
+    vec3,
+)
 
-_SHARP = -1.0
+SHARP = -1.0
 """In the place of the pdf of a direction that no light sample could have given."""
 _MOST_SURVIVAL = 0.95
 
 
 class Path(Struct):
+    sampler: Sampler
+    random_state: u32
     ray: Ray
     differentials: Differentials
     throughput: vec3
     radiance: vec3
+    alpha: f32
     bounces: i32
     alive: i32
     pdf: f32  # with which the ray's direction was chosen
@@ -52,11 +72,11 @@ class Shadow(Struct):
 
 @ti.func
 def power_heuristic(pdf: f32, other_pdf: f32) -> f32:
-    return ti.select(pdf == _SHARP, 1.0, 1.0 / (1.0 + square(other_pdf / pdf)))
+    return ti.select(pdf == SHARP, 1.0, 1.0 / (1.0 + square(other_pdf / pdf)))
 
 
 @ti.func
-def _gather(scene: Ref, path: Ref, radiance: vec3) -> None:
+def gather(scene: Ref, path: Ref, radiance: vec3) -> None:
     """Add light that has come along the whole path. Only indirect light is clamped."""
     scale = 1.0
     if largest(radiance) > scene.settings.clamp and path.bounces > 1:
@@ -65,16 +85,18 @@ def _gather(scene: Ref, path: Ref, radiance: vec3) -> None:
 
 
 @ti.func
-def _escape(scene: Ref, path: Ref) -> vec3:
+def escape(scene: Ref, path: Ref) -> None:
+    """Gather the environment's light, for a ray that has met nothing."""
     radiance, pdf = environment_light(scene, path.ray.direction)
     weight = power_heuristic(path.pdf, pdf * scene.settings.environment_chance)
-    if path.bounces == 0 and not scene.settings.environment_visible:
-        weight = 0.0
-    return path.throughput * radiance * weight
+    if path.bounces == 0:
+        path.alpha = 0.0
+        weight *= scene.settings.environment_visible
+    gather(scene, path, path.throughput * radiance * weight)
 
 
 @ti.func
-def _arrive(scene: Ref, path: Ref, vertex: Ref) -> vec3:
+def arrive(scene: Ref, path: Ref, vertex: Ref) -> vec3:
     """Apply Beer's law to the ray just cast, and give the light that the surface sends along it."""
     material, surface = vertex.material, vertex.surface
     if ti.static(scene.features.absorption):
@@ -88,14 +110,14 @@ def _arrive(scene: Ref, path: Ref, vertex: Ref) -> vec3:
         radiance = path.throughput * materials.emitted(vertex)
         if ti.static(scene.features.emitters):
             emitter = emitter_of(scene, surface)
-            if emitter != NONE and path.pdf != _SHARP:
+            if emitter != NONE and path.pdf != SHARP:
                 pdf = light_pdf(scene, emitter, path.receiver, path.ray.direction, surface)
                 radiance *= power_heuristic(path.pdf, pdf)
     return radiance
 
 
 @ti.func
-def _medium_towards(path: Ref, vertex: Ref, wi: vec3) -> vec3:
+def medium_towards(path: Ref, vertex: Ref, wi: vec3) -> vec3:
     """The absorption of what `wi` runs through."""
     absorption = path.absorption
     if dot(wi, vertex.surface.normal) < 0.0 and vertex.material.flags & MaterialFlag.REFRACTS:
@@ -104,7 +126,7 @@ def _medium_towards(path: Ref, vertex: Ref, wi: vec3) -> vec3:
 
 
 @ti.func
-def _scatter(scene: Ref, path: Ref, vertex: Ref, sampler: Ref) -> Shadow:
+def scatter(scene: Ref, path: Ref, vertex: Ref) -> Shadow:
     """Sample a light, then turn the path in a new direction."""
     features, surface, wo = scene.features, vertex.surface, -path.ray.direction
     shading = materials.Shading(scene, vertex, wo)
@@ -117,19 +139,14 @@ def _scatter(scene: Ref, path: Ref, vertex: Ref, sampler: Ref) -> Shadow:
     if ti.static(features.emitters or features.lamps or features.environment_map):
         if materials.has_broad_lobe(shading):
             light = sample_light(
-                scene, path.receiver, surface.time, draw(scene, sampler, group).xyz
+                scene, path.receiver, surface.time, draw(scene, path.sampler, group).xyz
             )
-    u = draw(scene, sampler, group + 1)
+    u = draw(scene, path.sampler, group + 1)
     bounce = materials.sample(shading, u.xyz)
 
-    # One call evaluates the material for both directions.
-    to_light, onward = Scatter(), Scatter()
-    lit = light.pdf > 0.0 and largest(light.radiance) > 0.0
-    for turn in range(ti.select(lit, 0, 1), ti.select(bounce.sharp, 1, 2)):
-        onward = materials.evaluate(shading, ti.select(turn == 0, light.wi, bounce.wi))
-        if turn == 0:
-            to_light = onward
-
+    to_light = Scatter()
+    if light.pdf > 0.0 and largest(light.radiance) > 0.0:
+        to_light = materials.evaluate(shading, light.wi)
     shadow = Shadow(largest(to_light.value) > 0.0)
     if shadow.pending:
         weight = power_heuristic(light.pdf, to_light.pdf * light.can_be_hit) / light.pdf
@@ -137,11 +154,12 @@ def _scatter(scene: Ref, path: Ref, vertex: Ref, sampler: Ref) -> Shadow:
         shadow.ray, shadow.emitter = shadow_ray(surface, light), light.emitter
         shadow.radiance = path.throughput * to_light.value * light.radiance * weight
         if ti.static(features.absorption):
-            shadow.radiance *= ti.exp(_medium_towards(path, vertex, light.wi) * -shadow.ray.t_max)
+            shadow.radiance *= ti.exp(medium_towards(path, vertex, light.wi) * -shadow.ray.t_max)
 
     ratio = materials.index_ratio(shading, bounce.wi)
-    path.pdf, path.differentials = _SHARP, Differentials()
+    path.pdf, path.differentials = SHARP, Differentials()
     if not bounce.sharp:
+        onward = materials.evaluate(shading, bounce.wi)
         path.pdf = onward.pdf
         bounce.weight = ti.select(onward.pdf > 0.0, onward.value / onward.pdf, 0.0)
     elif ti.static(features.footprints):
@@ -150,7 +168,7 @@ def _scatter(scene: Ref, path: Ref, vertex: Ref, sampler: Ref) -> Shadow:
     path.index_ratio *= ratio
     path.ray = spawn_ray(surface, bounce.wi)
     if ti.static(features.absorption):
-        path.absorption = _medium_towards(path, vertex, bounce.wi)
+        path.absorption = medium_towards(path, vertex, bounce.wi)
 
     # What refraction takes from the throughput, it gives back when the path comes out again.
     survival = smaller(largest(path.throughput) * square(path.index_ratio), _MOST_SURVIVAL)
@@ -161,46 +179,76 @@ def _scatter(scene: Ref, path: Ref, vertex: Ref, sampler: Ref) -> Shadow:
     return shadow
 
 
-@ti.func
-def trace(scene: Ref, pixel: i32, index: i32) -> tuple[vec3, f32]:
-    """One sample's radiance and alpha."""
-    sampler = start_sample(scene, pixel, index)
-    random_state = sampler.seed + u32(index) * 0x61C88647
-    ray, differentials = camera_ray(scene, pixel, sampler)
-    path = Path(ray, differentials, vec3(1.0), alive=True, pdf=_SHARP, index_ratio=1.0)
-    shadow, alpha = Shadow(), 1.0
-    while path.alive or shadow.pending:
-        ray, purpose = path.ray, ti.select(path.bounces == 0, Purpose.CAMERA, Purpose.SCATTERED)
-        if shadow.pending:
-            ray, purpose = shadow.ray, Purpose.SHADOW
-            if ti.static(scene.features.varying_emitters):
-                purpose = ti.select(shadow.emitter == NONE, Purpose.SHADOW, Purpose.SCATTERED)
-        stopped, vertex = cast(scene, ray, path.differentials, purpose, random_state)
+def purpose_of(path: Expression) -> Expression:
+    return ti.select(path.bounces == 0, int(Purpose.CAMERA), int(Purpose.SCATTERED))
 
+
+def shadow_purpose(shadow: Expression) -> Expression:
+    return ti.select(shadow.emitter == NONE, int(Purpose.SHADOW), int(Purpose.SCATTERED))
+
+
+@ti.func
+def gather_direct(scene: Ref, path: Ref, shadow: Ref, stopped: u1, vertex: Ref) -> None:
+    """Add what the shadow ray has found to be let through."""
+    arriving = vec3(not stopped)
+    if ti.static(scene.features.varying_emitters):
+        if shadow.emitter != NONE:
+            arriving = vec3(0.0)
+            if stopped and emitter_of(scene, vertex.surface) == shadow.emitter:
+                arriving = materials.emitted(vertex)
+    gather(scene, path, shadow.radiance * arriving)
+
+
+@ti.func
+def start_path(scene: Ref, pixel: i32, index: i32) -> Path:
+    sampler = start_sample(scene, pixel, index)
+    random_state = first_random_state(sampler)
+    ray, differentials = camera_ray(scene, pixel, sampler)
+    return Path(
+        sampler, random_state, ray, differentials, throughput=vec3(1.0), alpha=1.0, alive=True,
+        pdf=SHARP, index_ratio=1.0,
+    )  # fmt: skip
+
+
+@ti.func
+def visit(scene: Ref, path: Ref, stopped: u1, vertex: Ref) -> Shadow:
+    """Gather the light where the path's ray has ended, and go on from there if it may."""
+    path.alive, shadow = False, Shadow()
+    if not stopped:
+        escape(scene, path)
+    else:
+        gather(scene, path, arrive(scene, path, vertex))
+        if path.bounces < scene.settings.bounces and materials.scatters(vertex):
+            shadow = scatter(scene, path, vertex)
+    return shadow
+
+
+@ti.func
+def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
+    """Cast the path's rays until it ends. `at_vertex` is `visit`, or stands in for it.
+
+    Shadow rays go through the same call of `cast` as the path's own: each call is compiled anew,
+    and a GPU's threads then walk the tree together whichever kind of ray they have.
+    """
+    shadow = Shadow()
+    while path.alive or shadow.pending:
+        ray, differentials, purpose = path.ray, path.differentials, purpose_of(path)
         if shadow.pending:
-            shadow.pending, arriving = False, vec3(not stopped)
-            if ti.static(scene.features.varying_emitters):
-                if shadow.emitter != NONE:
-                    reached = stopped and emitter_of(scene, vertex.surface) == shadow.emitter
-                    arriving = materials.emitted(vertex) * reached
-            _gather(scene, path, shadow.radiance * arriving)
+            ray, differentials, purpose = shadow.ray, Differentials(), shadow_purpose(shadow)
+        stopped, vertex = cast(scene, ray, differentials, purpose, path.random_state)
+        if shadow.pending:
+            shadow.pending = False
+            gather_direct(scene, path, shadow, stopped, vertex)
         else:
-            path.alive, arriving = False, vec3(0.0)
-            if stopped:
-                arriving = _arrive(scene, path, vertex)
-            else:
-                arriving = _escape(scene, path)
-                alpha = ti.select(path.bounces == 0, 0.0, alpha)
-            _gather(scene, path, arriving)
-            if stopped and path.bounces < scene.settings.bounces and materials.scatters(vertex):
-                shadow = _scatter(scene, path, vertex, sampler)
+            shadow = at_vertex(scene, path, stopped, vertex)
     # Some drivers end a long loop on their own. Report the sample, not a part of it.
-    return ti.select(path.alive, ti.math.nan, path.radiance), alpha
+    path.radiance = ti.select(path.alive, ti.math.nan, path.radiance)
 
 
 @ti.func
 def render_pixel(scene: Ref, pixel: i32) -> None:
     first, stop = samples_due(scene, pixel)
     for index in range(first, stop):
-        radiance, alpha = trace(scene, pixel, index)
-        add_sample(scene, pixel, index, radiance, alpha)
+        path = start_path(scene, pixel, index)
+        follow(scene, path, visit)
+        add_sample(scene, pixel, index, path.radiance, path.alpha)

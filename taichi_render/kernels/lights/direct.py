@@ -2,6 +2,7 @@
 
 import taichi as ti
 
+from taichi_render.kernels.compiler import Expression
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.lights.common import LightSample
 from taichi_render.kernels.lights.emitters import emitter_pdf, sample_emitter
@@ -17,6 +18,11 @@ class Receiver(Struct):
 
     position: vec3
     normal: vec3  # zero if light from behind counts too
+
+
+def _chosen(scene: Expression, emitter: Expression) -> Expression:
+    """With no tree only one can be sampled. Saying so lets SIMD lanes share their loads of it."""
+    return emitter if scene.features.light_tree else scene.settings.only_emitter
 
 
 @ti.func
@@ -49,7 +55,7 @@ def sample_light(scene: Ref, receiver: Ref, time: f32, u: vec3) -> LightSample:
             light = sample_lamp(scene.lamps[lamp], receiver.position, u.xy)
     if ti.static(features.emitters):
         if emitter != NONE:
-            light = sample_emitter(scene, emitter, receiver.position, time, u.xy)
+            light = sample_emitter(scene, _chosen(scene, emitter), receiver.position, time, u.xy)
     light.pdf *= chance
     return light
 
@@ -61,5 +67,5 @@ def light_pdf(scene: Ref, emitter: i32, receiver: Ref, wi: vec3, surface: Ref) -
     chance = ti.select(slot == NONE, 0.0, 1.0)
     if ti.static(scene.features.light_tree):
         chance = chance_of_slot(scene, slot, receiver.position, receiver.normal)
-    pdf = emitter_pdf(scene, emitter, receiver.position, wi, surface)
+    pdf = emitter_pdf(scene, _chosen(scene, emitter), receiver.position, wi, surface)
     return scene.settings.local_chance * chance * pdf

@@ -20,8 +20,10 @@ _FINEST_STEP = 2.0**-18
 
 
 @ti.func
-def _multiply(material: Ref, word: i32, factor: f32) -> None:
-    material.words[word] = ti.bit_cast(ti.bit_cast(material.words[word], f32) * factor, i32)
+def multiply_words(material: Ref, first: i32, count: i32, factors: vec3) -> None:
+    for i in ti.static(range(3)):
+        old = ti.bit_cast(material.words[first + i], f32)
+        material.words[first + i] = ti.bit_cast(ti.select(i < count, old * factors[i], old), i32)
 
 
 @ti.func
@@ -72,10 +74,9 @@ def apply_textures(
         number = larger(dot(value, binding.channel_weights), 0.0)
         if binding.use <= Use.NUMBER:
             factor = ti.select(binding.single_channel, vec3(number), larger(value.xyz, 0.0))
-            _multiply(material, binding.target, factor.x)
-            if binding.use == Use.COLOR:
-                _multiply(material, binding.target + 1, factor.y)
-                _multiply(material, binding.target + 2, factor.z)
+            multiply_words(
+                material, binding.target, ti.select(binding.use == Use.COLOR, 3, 1), factor
+            )
         elif ti.static(scene.features.normal_maps):
             if binding.use == Use.BUMP:
                 normal = bumped(surface, normal, chart, height_gradient * binding.strength)

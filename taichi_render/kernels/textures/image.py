@@ -38,7 +38,8 @@ def wrap_index(index: i32, size: i32, wrap: i32) -> i32:
             wrapped = clamp(index, 0, size - 1)
         else:
             period = ti.select(wrap == Wrap.MIRROR, 2 * size, size)
-            wrapped = index % period
+            # Not %, as SIMD lanes have no integer division. The clamp is for absurd coordinates.
+            wrapped = clamp(index - int(ti.floor((index + 0.5) / period)) * period, 0, period - 1)
             wrapped = ti.select(wrapped < size, wrapped, period - 1 - wrapped)
     return wrapped
 

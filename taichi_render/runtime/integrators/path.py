@@ -1,8 +1,53 @@
-"""The path tracer needs nothing beyond the packed scene."""
+"""The path tracer: a pixel to a thread, or on the CPU a block of pixels in SIMD lanes."""
 
+import math
+import os
+from collections.abc import Iterator
+
+from taichi_render.imaging.choices import check_choice
 from taichi_render.kernels.integrators.path import render_pixel
+from taichi_render.kernels.integrators.path_in_lanes import (
+    BLOCK_PIXELS,
+    render_block,
+    scratch_lengths,
+)
+from taichi_render.runtime.choices import SimdMode
+from taichi_render.runtime.device import DeviceScene
 from taichi_render.runtime.integrators.base import Integrator
+
+_PATHS_WORTH_A_LONG_COMPILE = 100_000_000
+
+
+def uses_lanes(device: DeviceScene) -> bool:
+    """Not by the clock or the cache: the two kernels round differently, and a command must give
+    the same picture each time."""
+    mode = os.environ.get("TAICHI_RENDER_SIMD", "auto")
+    check_choice("TAICHI_RENDER_SIMD", mode, SimdMode)
+    if not device.on_cpu or mode != "auto":
+        return device.on_cpu and mode == "on"
+    features, scene = device.features, device.packed.scene
+    # With these, lanes seldom run the same code, and take five times as long to compile.
+    detailed = features.normal_maps or features.coats or features.footprints
+    detailed = detailed or features.cutouts or features.varying_emitters
+    paths = scene.film.width * scene.film.height * scene.render.spp
+    return not detailed or paths >= _PATHS_WORTH_A_LONG_COMPILE
 
 
 class PathTracer(Integrator):
-    job = staticmethod(render_pixel)
+    def __init__(self, device: DeviceScene) -> None:
+        super().__init__(device)
+        self.job = render_block if uses_lanes(device) else render_pixel
+        if self.job is render_block:
+            for name, length in scratch_lengths(device.features).items():
+                device.allocate(name, device.session.threads * length)
+
+    def add_samples(self, first: int, count: int) -> Iterator[None]:
+        if self.job is not render_block:
+            yield from super().add_samples(first, count)
+            return
+        film = self.device.packed.scene.film
+        blocks = math.ceil(film.width * film.height / BLOCK_PIXELS)
+        for _ in self.device.launch_in_parts(
+            self.job, 0, blocks, first_sample=first, sample_count=count
+        ):
+            yield

@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from taichi_render.kernels.camera import INVERSE_CDF_CELLS, _quantile, camera_pose
+from taichi_render.kernels.camera import INVERSE_CDF_CELLS, camera_pose, quantile
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.structs import Struct
 from taichi_render.kernels.vectors import (
@@ -54,7 +54,7 @@ def project(scene: Ref, point: vec3, time: f32, u: vec4) -> Projection:
         lens = in_disk(u.xy) * settings.lens_radius
         tilt = lens * -settings.inverse_focus_distance  # against the pixel's central ray
         if ti.static(scene.features.diffraction):
-            angle = settings.diffraction * _quantile(scene, settings.diffraction_table, u.z)
+            angle = settings.diffraction * quantile(scene, settings.diffraction_table, u.z)
             tilt += on_circle(u.w) * angle
         start, slope = lens, (local.xy - lens) / depth
         view, magnification = slope - tilt, 1.0 / (depth * depth)

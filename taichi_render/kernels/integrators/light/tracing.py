@@ -23,7 +23,7 @@ from taichi_render.kernels.integrators.light.walk import (
     scatter,
     start_walk,
 )
-from taichi_render.kernels.integrators.path import _medium_towards
+from taichi_render.kernels.integrators.path import medium_towards
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.lights.emission import Sources
 from taichi_render.kernels.materials import shading as materials
@@ -65,7 +65,7 @@ def _connect(scene: Ref, walk: Ref, vertex: Ref, u: vec4) -> Connection:
         radiance *= seen.importance / (f32(settings.width) * f32(settings.height))
         ray = spawn_ray_to(surface, seen.target)
         if ti.static(scene.features.absorption):
-            radiance *= ti.exp(_medium_towards(walk, vertex, seen.direction) * -ray.t_max)
+            radiance *= ti.exp(medium_towards(walk, vertex, seen.direction) * -ray.t_max)
         if ti.static(scene.features.culling):  # which faces it passes depends on the ray's sense
             ray.origin, ray.direction = seen.target, -ray.direction
         if largest(radiance) > settings.clamp and walk.bounces > 0:

@@ -8,7 +8,7 @@ import taichi as ti
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
 from taichi_render.kernels.integrators.light.adjoint import sample_adjoint
-from taichi_render.kernels.integrators.path import _medium_towards
+from taichi_render.kernels.integrators.path import medium_towards
 from taichi_render.kernels.layouts import NONE, LampKind, MaterialFlag
 from taichi_render.kernels.lights.emission import (
     Emission,
@@ -19,7 +19,13 @@ from taichi_render.kernels.lights.emission import (
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.lamps import within_flaps
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.sampler import FIRST_PATH_GROUP, Sampler, draw, start_sample
+from taichi_render.kernels.sampler import (
+    FIRST_PATH_GROUP,
+    Sampler,
+    draw,
+    first_random_state,
+    start_sample,
+)
 from taichi_render.kernels.structs import Struct
 from taichi_render.kernels.vectors import Ref, f32, i32, largest, smaller, u32, vec3, vec4
 
@@ -47,7 +53,7 @@ def start_walk(scene: Ref, pass_index: i32, index: i32) -> Walk:
     # A pass takes the place of a pixel, so that its paths are spread evenly among themselves.
     sampler = start_sample(scene, ~pass_index, index)
     start = emit(scene, draw(scene, sampler, _SOURCE_GROUP), draw(scene, sampler, _RAY_GROUP))
-    random_state = sampler.seed + u32(index) * 0x61C88647
+    random_state = first_random_state(sampler)
     alive = largest(start.flux) > 0.0
     return Walk(sampler, random_state, start, start.ray, vec3(1.0), alive=alive, falloff=1.0)
 
@@ -116,7 +122,7 @@ def scatter(scene: Ref, walk: Ref, vertex: Ref, shading: Ref, roulette_start: i3
         walk.ray = spawn_ray(vertex.surface, bounce.wi)
         walk.start.lamp = ti.select(bounce.sharp, walk.start.lamp, NONE)
         if ti.static(scene.features.absorption):
-            walk.absorption = _medium_towards(walk, vertex, bounce.wi)
+            walk.absorption = medium_towards(walk, vertex, bounce.wi)
 
         survival = smaller(largest(walk.throughput), _MOST_SURVIVAL)
         walk.alive = survival > 0.0

@@ -9,19 +9,19 @@ through glass, and does some of each on glossy plastic.
 import taichi as ti
 
 from taichi_render.kernels.camera import camera_ray
-from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.ray import is_found
 from taichi_render.kernels.geometry.traversal import intersect
 from taichi_render.kernels.integrators.light.adjoint import LEAST_COSINE
 from taichi_render.kernels.integrators.path import (
-    _SHARP,
-    Path,
+    SHARP,
     Shadow,
-    _arrive,
-    _escape,
-    _gather,
-    _scatter,
+    arrive,
+    escape,
+    follow,
+    gather,
+    scatter,
+    start_path,
 )
 from taichi_render.kernels.integrators.photon.grid import (
     bucket_at,
@@ -32,8 +32,6 @@ from taichi_render.kernels.integrators.photon.grid import (
     photon_map,
 )
 from taichi_render.kernels.integrators.photon.tracing import at_one_moment
-from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.sampler import start_sample
 from taichi_render.kernels.vectors import (
@@ -47,7 +45,7 @@ from taichi_render.kernels.vectors import (
     largest,
     length_squared,
     square,
-    u32,
+    u1,
     vec3,
 )
 
@@ -59,7 +57,7 @@ _SAME_SURFACE = 0.7
 
 @ti.func
 def _photons_share(pdf: f32) -> f32:
-    return ti.select(pdf == _SHARP, 0.0, _BROAD_PDF / larger(pdf, _BROAD_PDF))
+    return ti.select(pdf == SHARP, 0.0, _BROAD_PDF / larger(pdf, _BROAD_PDF))
 
 
 @ti.func
@@ -101,47 +99,30 @@ def _gather_photons(scene: Ref, path: Ref, surface: Ref, shading: Ref) -> None:
 
 
 @ti.func
-def _trace(scene: Ref, pixel: i32, index: i32) -> tuple[vec3, f32]:
-    sampler = start_sample(scene, pixel, index)
-    random_state = sampler.seed + u32(index) * 0x61C88647
-    ray, differentials = camera_ray(at_one_moment(scene), pixel, sampler)
-    path = Path(ray, differentials, vec3(1.0), alive=True, pdf=_SHARP, index_ratio=1.0)
-    shadow, alpha = Shadow(), 1.0
-    while path.alive or shadow.pending:
-        ray, purpose = path.ray, ti.select(path.bounces == 0, Purpose.CAMERA, Purpose.SCATTERED)
-        if shadow.pending:
-            ray = shadow.ray
-            purpose = ti.select(shadow.emitter == NONE, Purpose.SHADOW, Purpose.SCATTERED)
-        stopped, vertex = cast(scene, ray, path.differentials, purpose, random_state)
-
-        if shadow.pending:
-            shadow.pending, arriving = False, vec3(not stopped)
-            if shadow.emitter != NONE:
-                reached = stopped and emitter_of(scene, vertex.surface) == shadow.emitter
-                arriving = materials.emitted(vertex) * reached
-            _gather(scene, path, shadow.radiance * arriving)
-        elif stopped:
-            path.alive = False
-            _gather(scene, path, _arrive(scene, path, vertex))
-            path.throughput *= 1.0 - _photons_share(path.pdf)
-            goes_on = path.bounces < scene.settings.bounces and largest(path.throughput) > 0.0
-            if goes_on and materials.scatters(vertex):
-                shading = materials.Shading(scene, vertex, -path.ray.direction)
-                if materials.has_broad_lobe(shading):
-                    _gather_photons(scene, path, vertex.surface, shading)
-                shadow = _scatter(scene, path, vertex, sampler)
-        else:
-            path.alive, alpha = False, ti.select(path.bounces == 0, 0.0, alpha)
-            _gather(scene, path, _escape(scene, path))
-    return ti.select(path.alive, ti.math.nan, path.radiance), alpha
+def _visit(scene: Ref, path: Ref, stopped: u1, vertex: Ref) -> Shadow:
+    """As the path tracer's `visit`, but photons bring a share of the indirect light."""
+    path.alive, shadow = False, Shadow()
+    if stopped:
+        gather(scene, path, arrive(scene, path, vertex))
+        path.throughput *= 1.0 - _photons_share(path.pdf)
+        goes_on = path.bounces < scene.settings.bounces and largest(path.throughput) > 0.0
+        if goes_on and materials.scatters(vertex):
+            shading = materials.Shading(scene, vertex, -path.ray.direction)
+            if materials.has_broad_lobe(shading):
+                _gather_photons(scene, path, vertex.surface, shading)
+            shadow = scatter(scene, path, vertex)
+    else:
+        escape(scene, path)
+    return shadow
 
 
 @ti.func
 def gather_pixel(scene: Ref, pixel: i32) -> None:
     first, stop = samples_due(scene, pixel)
     for index in range(first, stop):
-        radiance, alpha = _trace(scene, pixel, index)
-        add_sample(scene, pixel, index, radiance, alpha)
+        path = start_path(at_one_moment(scene), pixel, index)
+        follow(scene, path, _visit)
+        add_sample(scene, pixel, index, path.radiance, path.alpha)
 
 
 @ti.func

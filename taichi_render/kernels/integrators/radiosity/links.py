@@ -36,7 +36,7 @@ from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.records import Record
-from taichi_render.kernels.sampler import FIRST_PATH_GROUP, draw, start_sample
+from taichi_render.kernels.sampler import FIRST_PATH_GROUP, draw, first_random_state, start_sample
 from taichi_render.kernels.vectors import (
     PI,
     Ref,
@@ -49,7 +49,6 @@ from taichi_render.kernels.vectors import (
     mix,
     to_world,
     total,
-    u32,
     vec2,
     vec3,
 )
@@ -127,7 +126,7 @@ def cast_link(scene: Ref, index: i32) -> None:
     first, stop = links_of(scene, link.side)
     sample = (scene.launch.first_sample * (stop - first) + index - first) & 0x7FFFFFFF
     sampler = start_sample(scene, ~link.side, sample)
-    random_state = sampler.seed + u32(sample) * 0x61C88647
+    random_state = first_random_state(sampler)
     u, v = draw(scene, sampler, FIRST_PATH_GROUP), draw(scene, sampler, FIRST_PATH_GROUP + 1)
     time = mix(scene.settings.shutter.x, scene.settings.shutter.y, v.w)
     surface = surface_on(scene, link.side, in_triangle(u.zw), time)

@@ -1,0 +1,13 @@
+"""Running ordinary kernel code on many paths at once, one in each lane of the CPU's vectors.
+
+One path is a long chain of dependent steps, on which a processor mostly waits. This package
+compiles the same `ti.func`s that a GPU runs so that every scalar becomes a vector of WIDTH lanes,
+as ISPC does (Pharr and Mark, 2012). Nothing elsewhere in `kernels` needs to know of it.
+
+- `values`: scalars and small vectors whose lanes differ, and their arithmetic
+- `flow`: branches and loops, as masks of the lanes that take them
+- `memory`: loading from arrays at a different index in each lane
+- `functions`: exp, log and atan2, which Taichi has only for one number at a time
+- `interpreter`: walks a function's source in place of Taichi
+- `program`: the way in, and the way back out for code that is better run lane by lane
+"""

@@ -1,0 +1,123 @@
+"""The path tracer in SIMD lanes against the same source compiled by Taichi alone."""
+
+import numpy as np
+import pytest
+import taichi as ti
+from support.rendering import on_device, render, run_job
+from support.scenes import everything
+
+import taichi_render as tr
+from taichi_render.kernels.simd import functions
+from taichi_render.kernels.vectors import Ref, i32
+from taichi_render.runtime.integrators.path import uses_lanes
+
+# Not a whole number of blocks, nor of lanes.
+SIZE = {"film.width": 37, "film.height": 23}
+
+
+def crowd():
+    """Instances, spheres, disks and many lights, in a tree too large for a core's cache."""
+    matrices = np.tile(np.eye(4), (30, 1, 1))
+    matrices[:, :3, 3] = np.random.default_rng(0).uniform(-3, 3, (30, 3))
+    return tr.Scene(
+        film=tr.Film(width=37, height=23),
+        environment=tr.Environment(studio=True),
+        objects=[
+            tr.Sphere(segments=200, instances=matrices),
+            tr.Sphere(),
+            tr.Box(scale=(5, 0.1, 5)),
+        ],
+        lights=[tr.DiskLight(position=(x, 5, 0), intensity=9) for x in range(-6, 6)],
+    )
+
+
+SCENES = {
+    "cornell-box": lambda: tr.load("cornell-box", SIZE),
+    "crowd": crowd,
+    "everything": lambda: tr.Scene(**everything()),
+    **{
+        name: lambda name=name: tr.load(name, SIZE | {"render.integrator": "path"})
+        for name in ("caustics", "motion-blur", "texture-filters")
+    },
+    **{
+        name: lambda name=name: tr.load("cornell-box", SIZE | {"render.sampler": name})
+        for name in ("regular", "jittered", "poisson", "poisson_disc")
+    },
+}
+QUICK = ("cornell-box", "crowd", "everything")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in SCENES]
+)
+def test_lanes_give_the_plain_kernels_picture(monkeypatch, name):
+    scene = SCENES[name]()
+    monkeypatch.setenv("TAICHI_RENDER_SIMD", "off")
+    plain, other_seed = (render(scene, spp=9, seed=seed) for seed in (0, 1))
+    monkeypatch.setenv("TAICHI_RENDER_SIMD", "on")
+    in_lanes = render(scene, spp=9)
+    # The same random numbers: only the few paths that rounding sends another way may differ.
+    assert np.abs(in_lanes - plain).mean() < 0.02 * np.abs(other_seed - plain).mean()
+
+
+def test_a_small_scene_looks_the_same_through_its_tree(monkeypatch):
+    monkeypatch.setenv("TAICHI_RENDER_SIMD", "on")
+    exhaustive = render(SCENES["cornell-box"](), spp=9)
+    monkeypatch.setattr("taichi_render.pack.packing.FEW_PRIMITIVES", 0)
+    assert np.mean(np.abs(render(SCENES["cornell-box"](), spp=9) - exhaustive) > 1e-4) < 0.005
+
+
+def test_lanes_give_one_picture_however_the_work_is_divided(monkeypatch, tmp_path):
+    monkeypatch.setenv("TAICHI_RENDER_SIMD", "on")
+    scene = SCENES["cornell-box"]()
+    whole = render(scene, spp=20)
+    render(scene, spp=7, checkpoint=tmp_path / "part.npz")
+    np.testing.assert_allclose(
+        render(scene, spp=20, checkpoint=tmp_path / "part.npz"), whole, rtol=1e-5
+    )
+    np.testing.assert_array_equal(render(scene, spp=20, threads=1), whole)
+
+
+def test_lanes_stop_the_pixels_that_adaptive_sampling_stops(monkeypatch):
+    counts = []
+    for mode in ("off", "on"):
+        monkeypatch.setenv("TAICHI_RENDER_SIMD", mode)
+        result = tr.render(
+            SCENES["cornell-box"](), noise=0.1, spp=256, aovs=["samples"], backend="cpu"
+        )
+        counts.append(result.layers["samples"])
+    assert counts[0].min() < counts[0].max()
+    assert np.mean(counts[0] != counts[1]) < 0.02
+
+
+def test_detailed_materials_get_lanes_only_for_long_renders(monkeypatch):
+    monkeypatch.setenv("TAICHI_RENDER_SIMD", "auto")
+    detailed = tr.Scene(**everything())
+    assert uses_lanes(on_device(tr.load("cornell-box")))
+    assert not uses_lanes(on_device(detailed))
+    detailed.render.spp = 1_000_000
+    assert uses_lanes(on_device(detailed))
+    monkeypatch.setenv("TAICHI_RENDER_SIMD", "yes")
+    with pytest.raises(tr.SceneError, match="TAICHI_RENDER_SIMD must be one of auto, on, off"):
+        uses_lanes(on_device(detailed))
+
+
+@ti.func
+def functions_job(scene: Ref, index: i32):
+    x, y = scene.floats[6 * index], scene.floats[6 * index + 1]
+    results = [
+        functions.exp(x), functions.log(abs(y)), functions.atan2(y, x),
+        functions.power(abs(y), 0.1 * x), functions.sin(x), functions.cos(x),
+    ]  # fmt: skip
+    for k in ti.static(range(6)):
+        scene.floats[6 * index + k] = results[k]
+
+
+def test_the_maths_functions():
+    rows = np.random.default_rng(0).uniform(-20, 20, (20_000, 6)).astype(np.float32)
+    x, y = rows[:, :2].T.astype(float)
+    found = run_job(on_device(tr.Scene(objects=[tr.Box()])), functions_job, rows).T
+    np.testing.assert_allclose(found[0], np.exp(x), rtol=3e-7)
+    np.testing.assert_allclose(found[1:3], [np.log(abs(y)), np.arctan2(y, x)], rtol=3e-7, atol=3e-7)
+    np.testing.assert_allclose(found[3], abs(y) ** (0.1 * x), rtol=4e-6)
+    np.testing.assert_allclose(found[4:], [np.sin(x), np.cos(x)], atol=4e-6)

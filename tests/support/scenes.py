@@ -1,0 +1,60 @@
+"""Scenes that several test files use."""
+
+import numpy as np
+
+
+def everything():
+    """A scene that needs all of the path tracer's optional code."""
+    pixels = np.random.default_rng(0).integers(0, 256, (5, 7, 3)).tolist()
+    materials = [
+        {"type": "diffuse", "color": {"texture": "picture"}, "bump": {"texture": "noise"}},
+        {"type": "phong", "kr": 0.05, "kt": 0.05, "backface": "cull"},
+        {"type": "cook_torrance", "opacity": 0.5},
+        {"type": "conductor", "metal": "gold", "roughness": 0.4, "distribution": "beckmann"},
+        {"type": "dielectric", "absorption": [0.1, 1, 2]},
+        {
+            "type": "plastic",
+            "roughness": 0.3,
+            "normal_map": {"texture": "picture", "strength": 0.2},
+        },
+        {"type": "principled", "clearcoat": 1, "sheen_color": 0.3, "transmission": 0.5},
+        {"type": "unlit", "color": 0.3},
+        {"type": "diffuse", "emission": {"texture": "picture", "factor": 3}},
+    ]
+    objects = [
+        {
+            "type": ("sphere", "box")[i % 2],
+            "material": f"m{i}",
+            "scale": 0.4,
+            "translate": [i % 3 - 1, i // 3 - 1, 0],
+        }
+        for i in range(len(materials))
+    ]
+    objects[1]["end"] = {"rotate": [0, 40, 0]}
+    corners = [[-3, -3, -1], [3, -3, -1], [0, 4, -1]]
+    objects += [
+        {"type": "mesh", "vertices": corners, "faces": [[0, 1, 2]], "colors": np.eye(3).tolist()}
+    ]
+    return {
+        "camera": {"position": [0, 0, 5], "look_at": [0, 0, 0], "pinhole_diameter": 1},
+        "film": {"width": 24, "height": 24, "filter": "tent"},
+        "render": {"bounces": 4},
+        "environment": {"image": pixels, "intensity": 0.3},
+        "textures": {
+            "picture": {"pixels": pixels},
+            "noise": {"type": "noise", "mapping": "spherical"},
+        },
+        "materials": {f"m{i}": material for i, material in enumerate(materials)},
+        "lights": [
+            {
+                "type": "spot",
+                "position": [0, 3, 3],
+                "look_at": [0, 0, 0],
+                "intensity": 9,
+                "falloff": 30,
+            },
+            {"type": "directional", "direction": [1, -1, -1], "intensity": 0.3},
+            {"type": "disk", "position": [3, 0, 2], "look_at": [0, 0, 0], "intensity": 5},
+        ],
+        "objects": objects,
+    }
