@@ -159,24 +159,25 @@ _taichis_own: dict[tuple[Any, str], Any] = {}
 def speaking(dialect: Dialect | None) -> Iterator[None]:
     """Compile in another dialect for a while; None is Taichi's own."""
     global builder
-    meanings = dict(_taichis_own)
+    meanings: dict[tuple[Any, str], Any] = dict(_taichis_own)
     if dialect is not None:
         meanings = {(ti, name): function for name, function in dialect.functions.items()}
         meanings[kernel_impl.Func, "__call__"] = lambda f, *a, **k: dialect.call(f.func, *a, **k)
         for kind in (matrix.MatrixType, matrix.VectorType):
             meanings[kind, "__call__"] = dialect.construct
-    before, outer_builder = {place: getattr(*place) for place in meanings}, builder
+    before = {(owner, name): getattr(owner, name) for owner, name in meanings}
+    outer_builder = builder
     if not _taichis_own:
         _taichis_own.update(before)
     try:
         builder = dialect.builder if dialect else scalars
-        for place, meaning in meanings.items():
-            setattr(*place, meaning)
+        for (owner, name), meaning in meanings.items():
+            setattr(owner, name, meaning)
         yield
     finally:
         builder = outer_builder
-        for place, meaning in before.items():
-            setattr(*place, meaning)
+        for (owner, name), meaning in before.items():
+            setattr(owner, name, meaning)
 
 
 def variable(value: Expression) -> Expression:
@@ -282,7 +283,7 @@ def range_loop(start: Expression, stop: Expression) -> Iterator[Expression]:
 
 
 def shared_routine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that is compiled once and then called. It serves one kernel, and only on the CPU."""
+    """A function that is compiled once and then called. It serves one kernel, on the CPU."""
     routine = ti.real_func(function)
 
     def call(*arguments: Expression) -> None:

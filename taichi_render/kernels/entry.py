@@ -69,7 +69,7 @@ class SceneView(CompileTimeObject):
     - `light_rows`, `light_children`: see `lights.tree`
     - `texels`, `tables` (floats) and `sobol`
     - `film`, which jobs add to, and `floats` and `integers`, whose meaning is the job's own
-    - `stacks`, `leaf_hits`, `lane_states` and `material_copies`: scratch for jobs that run in SIMD lanes
+    - `stacks`, `leaf_hits`, `lane_states` and `material_copies`: scratch for SIMD lanes
     """
 
     settings: Any
@@ -131,7 +131,8 @@ def scene_kernel(layout: TreeLayout) -> Callable[..., None]:
                 textures=textures, images=images, texels=texels, lamps=lamps, emitters=emitters,
                 light_rows=light_rows, light_children=light_children, settings=settings,
                 tables=tables, sobol=sobol, film=film, floats=floats, integers=integers,
-                stacks=stacks, lane_states=lane_states, leaf_hits=leaf_hits, material_copies=material_copies,
+                stacks=stacks, lane_states=lane_states, leaf_hits=leaf_hits,
+                material_copies=material_copies,
             )  # fmt: skip
             job(scene, index)
 

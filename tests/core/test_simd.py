@@ -44,7 +44,7 @@ SCENES = {
         for name in ("regular", "jittered", "poisson", "poisson_disc")
     },
 }
-QUICK = ("cornell-box", "crowd", "everything")
+QUICK = ("cornell-box", "crowd")
 
 
 @pytest.mark.parametrize(

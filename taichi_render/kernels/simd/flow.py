@@ -97,7 +97,7 @@ def all_lanes() -> Iterator[None]:
 
 @contextmanager
 def where(condition: Value, skippable: bool) -> Iterator[None]:
-    """Code for the lanes with this condition. If `skippable`, it is passed over when there are none."""
+    """Code for the lanes with this condition. If `skippable`, a real branch goes round it."""
     with ExitStack() as stack:
         if condition.uniform and skippable:
             stack.enter_context(block(compiler.if_block(condition.expression)))

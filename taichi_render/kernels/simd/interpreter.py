@@ -1,4 +1,4 @@
-"""Walks the source of a `ti.func` as Taichi does, but with lanes for scalars and masks for jumps."""
+"""Walks the source of a `ti.func` as Taichi does, with lanes for scalars and masks for jumps."""
 
 import ast
 import builtins

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import taichi as ti
+from taichi import sqrt
 
 from taichi_render.kernels import compiler
 from taichi_render.kernels.compiler import Expression, scalars
@@ -78,10 +79,12 @@ def _construct(kind: Any, *parts: Any) -> Vector:
 
 def _taichi_functions() -> dict[str, Function]:
     of_scalars = {
-        "sqrt": lanewise(ti.sqrt, at_least=f32),
+        "sqrt": lanewise(sqrt, at_least=f32),
+        "rsqrt": lambda x: 1.0 / lanewise(sqrt, at_least=f32)(x),
         "floor": lanewise(ti.floor, at_least=f32),
         "ceil": lanewise(ti.ceil, at_least=f32),
         "raw_div": dividing(ti.raw_div),
+        "raw_mod": dividing(ti.raw_mod),
         "pow": functions.power,
         **{name: getattr(functions, name) for name in ("exp", "log", "atan2", "sin", "cos")},
     }
@@ -101,9 +104,9 @@ def run_in_lanes(
 ) -> None:
     """Compile a `ti.func` of the scene for all lanes, from ordinary kernel code.
 
-    All lanes get the same `arguments`. `replacing` gives other code for some of the functions that it calls.
+    All lanes get the same `arguments`. `replacing` gives other code for some functions.
     """
-    replacements = {inspect_source(old): new for old, new in replacing.items()}
+    replacements = {_source_of(old): new for old, new in replacing.items()}
 
     def call(source: Function, *given: Any, **named: Any) -> Any:
         if source in replacements:
@@ -120,7 +123,7 @@ def run_in_lanes(
             raise RuntimeError(str(error)) from error
 
 
-def inspect_source(function: Any) -> Function:
+def _source_of(function: Any) -> Function:
     source: Function = function.__wrapped__
     return source
 
@@ -157,7 +160,7 @@ def lane_by_lane(function: Function, changing: tuple[str, ...] = ()) -> Function
     That suits a function in which lanes seldom agree, or which is wide already. It may return
     scalars, and change the `Ref` parameters named in `changing`.
     """
-    kinds = dict(inspect_source(function).__annotations__)
+    kinds = dict(_source_of(function).__annotations__)
     returned = kinds.pop("return")
 
     def call(*arguments: Any) -> Any:

@@ -35,7 +35,7 @@ class Arithmetic:
     __rshift__, __rrshift__ = _operator(operator.rshift), _operator(operator.rshift, True)
     __lt__, __le__ = _operator(operator.lt), _operator(operator.le)
     __gt__, __ge__ = _operator(operator.gt), _operator(operator.ge)
-    __eq__, __ne__ = _operator(operator.eq), _operator(operator.ne)  # type: ignore[assignment]
+    __eq__, __ne__ = _operator(operator.eq), _operator(operator.ne)
 
     def __neg__(self) -> Operand:
         return self * -1
@@ -56,7 +56,7 @@ class Arithmetic:
 
 
 class Value(Arithmetic):
-    """A scalar. Unless it is `uniform`, its expression is a vector with an element for each lane."""
+    """A scalar. Unless it is `uniform`, its expression has an element for each lane."""
 
     def __init__(self, expression: Expression, kind: Any, uniform: bool = False) -> None:
         self.expression, self.kind, self.uniform = expression, kind, uniform
