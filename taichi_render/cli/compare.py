@@ -132,8 +132,8 @@ def _scenes_of(
     name: str, cells: list[Cell], overrides: dict[str, Any], defines: dict[str, str]
 ) -> list["Scene"]:
     """All are checked before any is rendered. They share their meshes and textures."""
+    from taichi_render.errors import errors_in
     from taichi_render.formats.loading import load
-    from taichi_render.formats.resolve import errors_in
     from taichi_render.scene.overrides import parse_value, with_overrides
 
     loaded: dict[tuple[str | None, ...], Scene] = {}

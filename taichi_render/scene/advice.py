@@ -15,6 +15,7 @@ _CLASSIC_SETTINGS = (
     "shading", "flat_at", "interpolation", "viewer", "shadows",
     "shadow_buffer", "ground", "ambient_occlusion",
 )  # fmt: skip
+_KEYS_OF_ONE_INTEGRATOR = {"photon_radius": "photon", "patch_size": "radiosity"}
 _PHONG_WEIGHTS = ("color", "kd", "ks", "kr", "kt", "specular_color")
 
 
@@ -24,6 +25,9 @@ def advise(scene: Scene) -> None:
         warn("the scene has no objects")
     _advise_on_camera(scene)
     _advise_on_uvs(scene)
+    for key, integrator in _KEYS_OF_ONE_INTEGRATOR.items():
+        if getattr(scene.render, key) is not None and scene.render.integrator != integrator:
+            warn(f'render.{key} has no effect without integrator = "{integrator}"')
     if scene.environment.studio and scene.environment.image is not None:
         warn("environment.studio has no effect beside environment.image")
     if scene.render.integrator in CLASSIC_INTEGRATORS:
@@ -39,6 +43,8 @@ def _advise_on_camera(scene: Scene) -> None:
         warn('camera.height has no effect without projection = "orthographic"')
     if camera.projection == "orthographic" and camera.fov is not None:
         warn("camera.fov has no effect on an orthographic camera; its height sets the view")
+    if camera.pinhole_diameter is not None and camera.focus_distance is not None:
+        warn("camera.focus_distance has no effect beside pinhole_diameter: a pinhole has no focus")
 
 
 def _advise_on_uvs(scene: Scene) -> None:
@@ -79,8 +85,7 @@ def _advise_on_energy(scene: Scene) -> None:
             local = kd * color + ks * (color if material.metallic else tint) + kr
             if material.transparency == "interpolated":
                 local = local * np.maximum(1 - kt, 0)
-            total = float(
-                (local + (kt * color if material.transparency == "filtered" else kt)).max()
-            )
+            transmitted = kt * color if material.transparency == "filtered" else kt
+            total = float((local + transmitted).max())
             if total > 1 + 1e-6:
                 warn(f"materials.{name}: its weights sum to {total:.3g}, and are scaled down to 1")

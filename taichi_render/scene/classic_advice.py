@@ -50,9 +50,8 @@ def _materials_where(
 
 def _transmits(material: Material) -> bool:
     keys = dict(material)
-    return isinstance(material, Dielectric) or is_nonzero(
-        keys.get("kt", keys.get("transmission", 0))
-    )
+    weight = keys.get("kt", keys.get("transmission", 0))
+    return isinstance(material, Dielectric) or is_nonzero(weight)
 
 
 def _lives_on_rays(material: Material) -> bool:
@@ -121,11 +120,10 @@ def _advise_on_rays(scene: Scene) -> None:
 
 def _advise_on_environment(scene: Scene) -> None:
     environment = scene.environment
-    is_studio = environment.studio and environment.image is None
     shines = environment.image is not None or is_nonzero(environment.color or 0)
     has_default = any(item.material is None for item in scene.objects)
     needs_lights = has_default or _materials_where(scene, _needs_lights)
-    if shines and needs_lights and not (is_studio or holds_own_light(scene)):
+    if shines and needs_lights and not (environment.shows_studio() or holds_own_light(scene)):
         warn(
             f"the environment is the only light, and under '{scene.render.integrator}' it shows "
             "only behind things and in mirrors; add a light, or use the 'path' integrator"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.classic_scenes import BALL, FLOOR, FRONT_VIEW, LAMP, render_advised, stage
-from support.rendering import BACKENDS, render
+from support.rendering import render
 from support.textbook import camera_rays, polygon_solid_angle, unit
 
 import taichi_render as tr
@@ -83,26 +83,35 @@ def assert_same_means(ours, theirs):
     assert error < 0.01 * b.mean()
 
 
-def beside_path(objects, lights, backend="cpu", bounces=2, kinds="physical", **tables):
-    def pictures(integrator, levels, where):
+def beside_path(objects, lights, bounces=2, **tables):
+    def pictures(integrator, levels):
         keys = {"integrator": integrator, "bounces": levels, "spp": 64}
-        scene = stage(objects, lights, kinds, render=keys, film=SMALL, **tables)
-        return [render_advised(scene, where, seed=seed) for seed in range(16)]
+        scene = stage(objects, lights, "physical", render=keys, film=SMALL, **tables)
+        return [render_advised(scene, seed=seed) for seed in range(16)]
 
-    assert_same_means(pictures("distributed", bounces, backend), pictures("path", 1, "cpu"))
+    assert_same_means(pictures("distributed", bounces), pictures("path", 1))
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
-def test_soft_shadows_are_those_of_the_path_tracer(backend):
-    lights = [
-        PANEL,
-        {"type": "disk", "position": [2, 3, 0], "radius": 0.8, "intensity": 3},
-        {"type": "sphere", "position": [0, 3, -2], "intensity": 6},
-        {"type": "directional", "direction": [0, -1, -1], "angle": 30, "intensity": 0.3},
-    ]
+AREA_LIGHTS = [
+    PANEL,
+    {"type": "disk", "position": [2, 3, 0], "radius": 0.8, "intensity": 3},
+    {"type": "sphere", "position": [0, 3, -2], "intensity": 6},
+    {"type": "directional", "direction": [0, -1, -1], "angle": 30, "intensity": 0.3},
+]
+
+
+def test_soft_shadows_are_those_of_the_path_tracer():
     box = {"type": "box", "material": "glow", "scale": [0.2, 0.1, 0.4], "translate": [2, 0.6, 1]}
-    kinds = "physical" if backend == "cpu" else "none"  # whichever compiles the least
-    beside_path([FLOOR, BALL, box], lights, backend, kinds=kinds, materials=GLOW | {"ball": {}})
+    beside_path([FLOOR, BALL, box], AREA_LIGHTS, materials=GLOW | {"ball": {}})
+
+
+@pytest.mark.slow
+def test_vulkan_draws_the_same_samples_as_the_cpu():
+    frosted = {"ball": {"type": "phong", "kr": 0.3, "kt": 0.5, "roughness": 0.3}}
+    keys = {"integrator": "distributed", "spp": 2}
+    scene = stage(lights=AREA_LIGHTS, kinds="none", materials=frosted, render=keys)
+    # Rounding sends the odd ray to the other side of an edge.
+    assert np.isclose(render(scene, "vulkan"), render(scene), atol=1e-3).mean() > 0.99
 
 
 @pytest.mark.parametrize("bounces", [pytest.param(1, marks=pytest.mark.slow), 2])

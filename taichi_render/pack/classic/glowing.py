@@ -10,10 +10,10 @@ from taichi_render.errors import warn
 from taichi_render.imaging.texels import linear_rgb
 from taichi_render.kernels.layouts import Emitter, EmitterKind
 from taichi_render.pack.meshes import TriangleMesh
-from taichi_render.pack.normals import unit_rows
 from taichi_render.pack.packing import PackedScene
 from taichi_render.pack.placed import Placed
 from taichi_render.pack.textures import is_srgb, transform_of
+from taichi_render.rows import unit_rows
 from taichi_render.scene import ImageTexture, Scene, Texture, TextureRef
 from taichi_render.scene.classic_advice import listed
 from taichi_render.scene.values import floats

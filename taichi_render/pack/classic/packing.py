@@ -16,7 +16,7 @@ from taichi_render.kernels.vectors import FAR
 from taichi_render.pack.classic.lights import ClassicLights, pack_lights
 from taichi_render.pack.classic.polygons import pack_polygons, pack_shadings
 from taichi_render.pack.classic.shadows import map_sizes, pack_shadow_maps, shadow_settings
-from taichi_render.pack.classic.studio import backdrop_limit, has_studio
+from taichi_render.pack.classic.studio import backdrop_limit
 from taichi_render.pack.images import ImagePacker
 from taichi_render.pack.mip_map import smaller_levels
 from taichi_render.pack.packing import PackedScene
@@ -69,7 +69,7 @@ def _plain_settings(scene: Scene) -> dict[str, Any]:
         "cue_color": cue.color,
         "cue_depths": (cue.front, cue.back),
         "cue_scales": (cue.front_scale, cue.back_scale),
-        "backdrop_limit": backdrop_limit(environment) if has_studio(environment) else FAR,
+        "backdrop_limit": backdrop_limit(environment) if environment.shows_studio() else FAR,
     }
 
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from taichi_render.kernels.classic.tables import ObjectShading, PolygonPart, ShadingMode
 from taichi_render.pack.geometry import Geometry
 from taichi_render.pack.meshes import TriangleMesh
-from taichi_render.pack.normals import number_rows
+from taichi_render.rows import number_rows
 from taichi_render.scene import RenderSettings
 
 _WHOLE_OUTLINE = 0b111

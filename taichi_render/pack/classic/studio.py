@@ -7,12 +7,7 @@ from numpy.typing import NDArray
 
 from taichi_render.pack.environment import STUDIO_LAMPS, studio_map
 from taichi_render.scene import AmbientLight, DirectionalLight, Environment, Light
-from taichi_render.scene.transforms import euler_rotation
 from taichi_render.scene.values import WHITE, floats
-
-
-def has_studio(environment: Environment) -> bool:
-    return bool(environment.studio) and environment.image is None
 
 
 def _tint(environment: Environment) -> NDArray[np.float64]:
@@ -32,11 +27,9 @@ def backdrop_limit(environment: Environment) -> float:
 
 def studio_lights(environment: Environment) -> list[Light]:
     """A sun for each soft box and a hemisphere for the backdrop, which light matte things alike."""
-    if not has_studio(environment):
+    if not environment.shows_studio():
         return []
-    rotation = environment.rotation
-    turn = euler_rotation((0, rotation, 0) if isinstance(rotation, int | float) else rotation)
-    tint = _tint(environment)
+    turn, tint = environment.world_from_environment(), _tint(environment)
     # Under the cosine, a radiance a + b·y gives a surface a + ⅔·b·N.y.
     above, below = _backdrop()
     sky, ground = (above + below) / 2 + np.array([1, -1]) * (above - below) / 3
