@@ -149,10 +149,10 @@ def scatter(scene: Ref, path: Ref, vertex: Ref) -> Shadow:
         to_light = materials.evaluate(shading, light.wi)
     shadow = Shadow(largest(to_light.value) > 0.0)
     if shadow.pending:
-        weight = power_heuristic(light.pdf, to_light.pdf * light.can_be_hit) / light.pdf
-        weight /= square(materials.index_ratio(shading, light.wi))
+        share = power_heuristic(light.pdf, to_light.pdf * light.can_be_hit) / light.pdf
+        share /= square(materials.index_ratio(shading, light.wi))
         shadow.ray, shadow.emitter = shadow_ray(surface, light), light.emitter
-        shadow.radiance = path.throughput * to_light.value * light.radiance * weight
+        shadow.radiance = path.throughput * to_light.value * light.radiance * share
         if ti.static(features.absorption):
             shadow.radiance *= ti.exp(medium_towards(path, vertex, light.wi) * -shadow.ray.t_max)
 
@@ -171,7 +171,9 @@ def scatter(scene: Ref, path: Ref, vertex: Ref) -> Shadow:
         path.absorption = medium_towards(path, vertex, bounce.wi)
 
     # What refraction takes from the throughput, it gives back when the path comes out again.
-    survival = smaller(largest(path.throughput) * square(path.index_ratio), _MOST_SURVIVAL)
+    weight = largest(path.throughput) * square(path.index_ratio)
+    # The root spares more dim paths than the usual rule, and they repay their time.
+    survival = smaller(1.5 * ti.sqrt(weight), _MOST_SURVIVAL)
     path.alive = survival > 0.0
     if path.bounces >= scene.settings.roulette_start:
         path.alive = u.w < survival
