@@ -10,3 +10,5 @@ MAX_BOUNCES = 1024
 MAX_SPP = 1 << 24
 # Squares and products of coordinates must stay within float32.
 MAX_COORDINATE = 1e12
+# ... and so must a coordinate divided by a size.
+MIN_POSITIVE = 1e-20

@@ -9,7 +9,7 @@ import pytest
 import taichi_render
 
 PACKAGE = Path(taichi_render.__file__).parent
-# What each layer may import, beside itself, `errors` and `limits`.
+# What each layer may import, beside itself, `errors`, `inputs`, `limits` and `rows`.
 ALLOWED = {
     "imaging": set(),
     "scene": {"imaging"},

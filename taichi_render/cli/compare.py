@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from taichi_render.cli import options
+from taichi_render.cli.files import Outputs
 from taichi_render.cli.messages import say
 from taichi_render.cli.pictures import BitDepth
 from taichi_render.cli.signals import INTERRUPTED, terminate_as_interrupt
 from taichi_render.errors import SceneError
+from taichi_render.inputs import files_read
 
 if TYPE_CHECKING:
     from taichi_render.imaging.sheet import Sheet
@@ -73,7 +75,9 @@ def compare(
     path = output or Path(f"{locate(scene).stem}-compare.png")
     check_output(path, bit_depth)
     choose_backend(backend)
-    scenes = _scenes_of(scene, cells, overrides, options.defines_from(defines))
+    with files_read() as inputs:
+        scenes = _scenes_of(scene, cells, overrides, options.defines_from(defines))
+    Outputs([path]).check_apart_from(inputs)
     width, height = max(s.film.width for s in scenes), max(s.film.height for s in scenes)
     sheet = Sheet([_label(cell) for cell in cells], columns, width, height)
     is_linear, done = output_format(path) in ("EXR", "HDR"), 0
@@ -81,7 +85,10 @@ def compare(
         with terminate_as_interrupt():
             for cell, own in zip(cells, scenes, strict=True):
                 say(f"rendering {done + 1} of {len(cells)}: {', '.join(_label(cell))}")
-                _put(sheet, done, render(own, backend=backend, threads=threads), is_linear)
+                with files_read() as inputs:  # the meshes and images that the scene names
+                    result = render(own, backend=backend, threads=threads)
+                Outputs([path]).check_apart_from(inputs)
+                _put(sheet, done, result, is_linear)
                 done += 1
     except KeyboardInterrupt:
         if done:

@@ -2,11 +2,8 @@
 
 import os
 import re
-import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from taichi_render.errors import SceneError
 
@@ -42,10 +39,18 @@ class Outputs:
                     raise SceneError(f"cannot write both {other} and {path}: they are one file")
                 self._paths[identity] = path
 
+    def first_among(self, inputs: Iterable[Path]) -> Path | None:
+        return next(filter(None, (self._paths.get(_identity(path)) for path in inputs)), None)
+
     def check_apart_from(self, inputs: Iterable[Path]) -> None:
-        for path in inputs:
-            if (output := self._paths.get(_identity(path))) is not None:
-                raise SceneError(f"cannot write {output}: it is one of the inputs; name another")
+        if (output := self.first_among(inputs)) is not None:
+            raise SceneError(f"cannot write {output}: it is one of the inputs; name another")
+
+
+def default_names(scene: Path, of_frames: bool = False) -> tuple[Path, Path]:
+    """For a scene's picture. The second is for when `chair.png` is a texture of `chair.obj`."""
+    ending = "_%04d.png" if of_frames else ".png"
+    return Path(scene.stem + ending), Path(f"{scene.stem}-render{ending}")
 
 
 def _identity(path: Path) -> object:
@@ -55,22 +60,3 @@ def _identity(path: Path) -> object:
     except OSError:
         return os.path.realpath(path)
     return status.st_dev, status.st_ino
-
-
-@contextmanager
-def files_read() -> Iterator[set[Path]]:
-    """Those that are opened meanwhile. Only a reader knows which textures a model names, and the
-    default output of `chair.obj` may well be its `chair.png`.
-    """
-    paths: set[Path] = set()
-    listening = True
-
-    def listen(event: str, arguments: tuple[Any, ...]) -> None:
-        if listening and event == "open" and not isinstance(arguments[0], int):
-            paths.add(Path(os.fsdecode(arguments[0])))
-
-    sys.addaudithook(listen)  # a hook cannot be removed
-    try:
-        yield paths
-    finally:
-        listening = False

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from taichi_render.cli import options
+from taichi_render.cli import files, options
 from taichi_render.cli.messages import say
 from taichi_render.cli.pictures import BitDepth
 from taichi_render.cli.signals import INTERRUPTED, stop_requests, terminate_as_interrupt
@@ -54,7 +54,10 @@ def preview(
     device = choose_backend(backend)
 
     def save(result: "Result") -> str:
-        paths = output or [Path(f"{source.path.stem}.png")]
+        default, spare = files.default_names(source.path)
+        is_taken = files.Outputs([default]).first_among(source.inputs)
+        paths = output or [spare if is_taken else default]
+        files.Outputs(paths).check_apart_from(source.inputs)
         written = [file for path in paths for file in result.save(path, bit_depth=bit_depth)]
         return f"saved {', '.join(map(str, written))} at {result.spp} spp"
 
@@ -62,6 +65,7 @@ def preview(
         from taichi_render.preview.viewer import Viewer  # imports Taichi
 
         viewer = Viewer(source, device, threads, save, say)
+    files.Outputs(output or ()).check_apart_from(source.inputs)
     with stop_requests() as stop:
         viewer.run(stop)
         was_interrupted = stop.is_set()

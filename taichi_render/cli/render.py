@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from taichi_render.cli import options
+from taichi_render.cli.files import default_names
 from taichi_render.cli.pictures import BitDepth
 from taichi_render.errors import SceneError, warn
 from taichi_render.runtime.choices import CHECKPOINT_SECONDS, FRAMES_PER_SECOND
@@ -124,7 +125,7 @@ def render(
     if fps is not None and frames is None:
         warn("--fps has no effect without --frames")
     numbers = _frame_range(frames) if frames is not None else turntable and range(turntable)
-    default = Path(locate(scene).stem + ("_%04d.png" if numbers else ".png"))
+    default, spare = default_names(locate(scene), of_frames=bool(numbers))
     destinations = Destinations(output or [default], bit_depth, stats, checkpoint)
 
     def read(more: dict[str, Any]) -> Scene:
@@ -137,7 +138,7 @@ def render(
         rate = FRAMES_PER_SECOND if fps is None else fps
         yield from Animation(read, None if frames is None else rate, turntable).frames(numbers)
 
-    render_to_files(shots(), numbers or [None], plan, destinations)
+    render_to_files(shots(), numbers or [None], plan, destinations, None if output else spare)
 
 
 def _frame_range(text: str) -> range:

@@ -4,20 +4,21 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
 from typing import Any
 
 from typer import Exit
 
-from taichi_render.cli.files import Outputs, files_read, is_numbered, layer_files, numbered
+from taichi_render.cli.files import Outputs, is_numbered, layer_files, numbered
 from taichi_render.cli.messages import say
 from taichi_render.cli.progress import ProgressDisplay, format_seconds
 from taichi_render.cli.signals import INTERRUPTED, stop_requests, terminate_as_interrupt
 from taichi_render.errors import SceneError
 from taichi_render.imaging.atomic import atomic_write, check_writable
 from taichi_render.imaging.writing import check_output
+from taichi_render.inputs import files_read
 from taichi_render.runtime.animation import Frame
 from taichi_render.runtime.checkpoints.format import check_destination
 from taichi_render.runtime.driver import Devices, Picture
@@ -71,21 +72,32 @@ class Destinations:
 
 
 def render_to_files(
-    frames: Iterator[Frame], numbers: Sequence[int | None], plan: Plan, destinations: Destinations
+    frames: Iterator[Frame],
+    numbers: Sequence[int | None],
+    plan: Plan,
+    destinations: Destinations,
+    spare_output: Path | None,
 ) -> None:
-    """`frames` loads the scene of each of the `numbers` when it is asked for it."""
+    """`frames` loads the scene of each of the `numbers` when it is asked for it.
+
+    `spare_output` takes the place of the outputs if they would overwrite an input.
+    """
     outputs = destinations.checked(numbers, plan.aovs)
     report = _Report(sums_frames=not (destinations.stats and is_numbered(destinations.stats)))
-    with terminate_as_interrupt(), ProgressDisplay() as display, files_read() as inputs:
+    with terminate_as_interrupt(), ProgressDisplay() as display:
         watch = Stopwatch(display.show_stage)
         with closing(Devices(plan, watch)) as devices:
             for index, number in enumerate(numbers):
                 if number is not None:
                     display.begin_frame(number, frames_after=len(numbers) - index - 1)
-                inputs.clear()
-                with watch.stage("load"):
+                with watch.stage("load"), files_read() as inputs:
                     frame = next(frames)
-                outputs.check_apart_from(list(inputs))
+                if index == 0 and spare_output and (taken := outputs.first_among(inputs)):
+                    destinations = replace(destinations, outputs=[spare_output])
+                    outputs = destinations.checked(numbers, plan.aovs)
+                    outputs.check_apart_from(inputs)
+                    say(f"{taken} is one of the inputs, so the output is {spare_output}")
+                outputs.check_apart_from(inputs)
                 _render_frame(frame, devices, destinations.of_frame(number), display, report)
                 display.end_frame(watch.report()["total"])
                 watch.reset()

@@ -1,15 +1,13 @@
 """What the readers of whole scenes, glTF and Mitsuba, have in common."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, Generic, TypeVar
+from collections.abc import Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, warn
-from taichi_render.scene.base import PlacedError, Table, suggest
+from taichi_render.scene.base import Table, suggest
 
 # Takes (u, v, 1) between images whose v runs down and ours, whose v runs up.
 FLIP_V = np.array([[1.0, 0, 0], [0, -1, 1], [0, 0, 1]])
@@ -46,15 +44,6 @@ class Named(Generic[T]):
         return name
 
 
-@contextmanager
-def errors_at(place: object) -> Iterator[None]:
-    """Add the place in the file to what the scene classes refuse."""
-    try:
-        yield
-    except PlacedError as error:
-        raise SceneError(f"{place}: {error}") from None
-
-
 def choose_camera(wanted: str | int, names: Sequence[Sequence[str]], file: object) -> int:
     """The index of the camera that the user asked for, given the names that each goes by."""
     for index, aliases in enumerate(names):
@@ -67,15 +56,3 @@ def choose_camera(wanted: str | int, names: Sequence[Sequence[str]], file: objec
     known = [name for aliases in names for name in aliases] + list(map(str, range(len(names))))
     hint = suggest(str(wanted), known)
     raise SceneError(f"{file}: there is no camera '{wanted}'; {hint}")
-
-
-def unit(vectors: NDArray[Any]) -> NDArray[Any]:
-    """Vectors scaled to length 1 along the last axis; those of length 0 stay as they are."""
-    lengths = np.sqrt(np.einsum("...i,...i", vectors, vectors))[..., None]
-    scaled: NDArray[Any] = vectors / np.where(lengths > 0, lengths, 1)
-    return scaled
-
-
-def face_normals(corners: NDArray[Any]) -> NDArray[Any]:
-    """For (n, 3, 3) triangle corners, normals whose length is twice the area."""
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])

@@ -3,27 +3,37 @@
 import json
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
-from taichi_render.errors import SceneError
+from taichi_render.errors import Place, SceneError, describe, key_error, problems_of
 from taichi_render.formats.assets import find_asset
 from taichi_render.formats.options import ReadOptions
 from taichi_render.formats.text import read_text
 from taichi_render.formats.toml_lines import line_of
 from taichi_render.scene import ImageTexture, Mesh, Scene
-from taichi_render.scene.base import Place, PlacedError, format_place, scene_errors
+from taichi_render.scene.base import scene_errors
 from taichi_render.scene.root import SCENE_VERSION
 
 _BACKSLASH_HINT = (
     r'a backslash in "..." starts an escape; write paths with / or, in TOML, in single quotes'
 )
-_COMMA_HINT = "numbers take a decimal point, not a comma"
-_QUOTE_HINT = "use plain quotation marks, not curly ones"
+# What the line of a syntax error holds, and what to say of it.
+_HINTS = (
+    (r'"[^"]*\\', _BACKSLASH_HINT),
+    (r"[=:]\s*-?\d+,\d", "numbers take a decimal point, not a comma"),
+    ("[“”‘’]", "use plain quotation marks, not curly ones"),
+    (r"[^\S \t]|\u200b", "the line holds a no-break or invisible space; type a plain one"),
+    (r"^\s*```", "remove the Markdown fence round the scene"),
+    (r"^\s*/[/*]", "JSON has no comments, and TOML's start with #"),
+)
 
 
 def read_native(path: Path, options: ReadOptions) -> Scene:
-    text, is_toml = read_text(path), path.suffix.lower() == ".toml"
+    # An accented name is the same name, whether its accents are characters of their own or not.
+    text = unicodedata.normalize("NFC", read_text(path))
+    is_toml = path.suffix.lower() == ".toml"
     try:
         data = _parse_toml(text, path) if is_toml else _parse_json(text, path)
     except RecursionError:
@@ -37,23 +47,19 @@ def read_native(path: Path, options: ReadOptions) -> Scene:
         with scene_errors():
             scene = Scene.model_validate(data)
         _find_files(scene, path.parent)
-    except PlacedError as error:
+    except SceneError as error:
         lines = []
-        for place, cause in error.problems:
+        for place, cause in problems_of(error):
             line = line_of(text, place) if is_toml else None
             where = f"{path}, line {line}" if line else str(path)
-            lines.append(": ".join(filter(None, (where, format_place(place), cause))))
+            lines.append(f"{where}: {describe(place, cause)}")
         raise SceneError("\n".join(lines)) from None
     return scene
 
 
 def _syntax_error(path: Path, text: str, line: int | None, cause: str) -> SceneError:
     content = text.split("\n")[line - 1] if line else ""
-    for pattern, hint in (
-        (r'"[^"]*\\', _BACKSLASH_HINT),
-        (r"[=:]\s*-?\d+,\d", _COMMA_HINT),
-        ("[“”‘’]", _QUOTE_HINT),
-    ):
+    for pattern, hint in _HINTS:
         if re.search(pattern, content):
             cause = f"{cause} ({hint})"
             break
@@ -65,9 +71,8 @@ def _parse_toml(text: str, path: Path) -> Any:
         return tomllib.loads(text)
     except ValueError as error:
         at = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
-        raise _syntax_error(
-            path, text, int(at[2]) if at else None, at[1] if at else str(error)
-        ) from None
+        line, cause = (int(at[2]), at[1]) if at else (None, str(error))
+        raise _syntax_error(path, text, line, cause) from None
 
 
 def _parse_json(text: str, path: Path) -> Any:
@@ -82,7 +87,10 @@ def _parse_json(text: str, path: Path) -> Any:
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        raise _syntax_error(path, text, error.lineno, error.msg) from None
+        cause = error.msg if text.strip() else "the file is empty"
+        if text[: error.pos].rstrip().endswith(",") and text.startswith(("]", "}"), error.pos):
+            cause = "JSON allows no comma after the last entry"
+        raise _syntax_error(path, text, error.lineno, cause) from None
     except ValueError as error:
         raise _syntax_error(path, text, None, str(error)) from None
 
@@ -92,9 +100,9 @@ def _find_files(scene: Scene, folder: Path) -> None:
 
     def found(place: Place, file: Path) -> Path:
         if re.search(r"[\x00-\x1f]", str(file)):
-            raise PlacedError([(place, f"cannot find {str(file)!r}: {_BACKSLASH_HINT}")])
+            raise key_error((place, f"cannot find {str(file)!r}: {_BACKSLASH_HINT}"))
         if (path := find_asset(str(file), folder)) is None:
-            raise PlacedError([(place, f"cannot find the file '{file}'")])
+            raise key_error((place, f"cannot find the file '{file}'"))
         return path.absolute()
 
     for name, texture in scene.textures.items():

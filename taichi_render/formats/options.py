@@ -12,3 +12,5 @@ class ReadOptions:
     """A camera's name or index; None is the file's first."""
     defines: Mapping[str, str] = field(default_factory=dict)
     """Values for a Mitsuba scene's `$NAME`s."""
+    choose_exposure: bool = True
+    """False where the picture's exposure comes from elsewhere than this file."""

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.rows import sum_rows
+
 Integers = NDArray[np.integer[Any]]
 
 # A triangle this small beside its polygon may face either way through rounding alone.
@@ -87,12 +89,6 @@ def area_vectors(vertices: NDArray[Any], triangles: Integers) -> NDArray[np.floa
     """Each triangle's normal, twice as long as its area."""
     a, b, c = (vertices.take(column, axis=0) for column in triangles.T)
     return np.cross(np.subtract(b, a, dtype=np.float64), np.subtract(c, a, dtype=np.float64))
-
-
-def sum_rows(rows: NDArray[Any], groups: Integers, count: int) -> NDArray[np.float64]:
-    """The sum of the rows in each of `count` groups."""
-    sums = [np.bincount(groups, column, minlength=count) for column in rows.T]
-    return np.stack(sums, axis=1, dtype=np.float64)
 
 
 def _flatten(points: NDArray[Any], normals: NDArray[Any], counts: Integers) -> NDArray[np.float64]:

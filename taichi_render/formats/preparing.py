@@ -1,6 +1,7 @@
 """From a scene as it was described to one that is ready to pack."""
 
-from taichi_render.formats.resolve import errors_in, resolve
+from taichi_render.errors import errors_in
+from taichi_render.formats.resolve import resolve
 from taichi_render.scene import Scene
 from taichi_render.scene.advice import advise
 from taichi_render.scene.optics import optics_of

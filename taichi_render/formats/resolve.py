@@ -1,14 +1,12 @@
 """Reading the files that a scene names, so that it holds only arrays of pixels and triangles."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.errors import SceneError, warn
+from taichi_render.errors import SceneError, errors_in, warn
 from taichi_render.formats.layer_files import resolve_layer
 from taichi_render.formats.loading import format_of, read_file
 from taichi_render.formats.options import ReadOptions
@@ -20,17 +18,6 @@ from taichi_render.scene.objects import VERTEX_ATTRIBUTES
 
 _MODEL_FORMATS = ("gltf", "obj", "ply", "stl")
 _GEOMETRY_KEYS = ("vertices", "faces", "polygon_ids", *VERTEX_ATTRIBUTES)
-
-
-@contextmanager
-def errors_in(name: object) -> Iterator[None]:
-    """Put a file's or a key's name before the message of a `SceneError`."""
-    try:
-        yield
-    except SceneError as error:
-        if name is None:
-            raise
-        raise SceneError(f"{name}: {error}") from None
 
 
 def resolve(scene: Scene) -> Scene:
@@ -51,9 +38,8 @@ def resolve(scene: Scene) -> Scene:
     environment = scene.environment
     if isinstance(environment.image, Path):
         with errors_in("environment.image"):
-            environment = environment.model_copy(
-                update={"image": resolver.pixels_of(environment.image)}
-            )
+            pixels = resolver.pixels_of(environment.image)
+        environment = environment.model_copy(update={"image": pixels})
     layers = []
     for index, layer in enumerate(scene.layers):
         with errors_in(name := f"layers.{index}"):
@@ -83,7 +69,7 @@ class _Resolver:
     def __init__(self, scene: Scene) -> None:
         self.textures: dict[str, Texture] = dict(scene.textures)
         self.materials: dict[str, Material] = dict(scene.materials)
-        self._options = ReadOptions(scene_time=scene.render.scene_time)
+        self._options = ReadOptions(scene_time=scene.render.scene_time, choose_exposure=False)
         self._pixels: dict[Path, NDArray[Any]] = {}
         self._models: dict[Path, Scene] = {}
         self._cut: dict[object, dict[str, NDArray[Any]]] = {}
@@ -105,6 +91,8 @@ class _Resolver:
         assert mesh.vertices is not None and mesh.faces is not None
         if isinstance(mesh.faces, np.ndarray) and mesh.faces.shape[1] == 3:
             return mesh
+        if not len(mesh.faces):
+            return mesh.model_copy(update={"faces": np.zeros((0, 3), np.int32)})
         if mesh.geometry_key() not in self._cut:
             counts = np.array([len(face) for face in mesh.faces])
             faces, polygons = triangulate(mesh.vertices, counts, np.concatenate(list(mesh.faces)))

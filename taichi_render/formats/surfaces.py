@@ -1,6 +1,6 @@
 """From the polygons of an OBJ, PLY or STL file to meshes with one index for each corner."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from taichi_render.errors import SceneError, warn
 from taichi_render.formats.polygons import Integers, triangulate_corners
 from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.limits import MAX_TRIANGLES
+from taichi_render.rows import rank_rows
 
 # The share of a model's size by which float32 may move a vertex before that can be seen.
 _VISIBLE_ROUNDING = 1e-4
@@ -70,28 +71,6 @@ def guess_full_scale(colors: NDArray[Any]) -> float:
     return 255.0 if colors.max(initial=0) > 2 else 1.0
 
 
-def number_rows(columns: Sequence[Integers]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Number the distinct rows of a table of integers from −1 up, in sorted order.
-
-    Gives one place of each distinct row, and the number of the row at each place.
-    """
-    keys, span = np.zeros(len(columns[0]), dtype=np.int64), 1
-    for column in columns:
-        radix = int(column.max(initial=0)) + 2
-        if span * radix >= 1 << 63:
-            keys, span = np.unique(keys, return_inverse=True)[1], len(keys)
-        keys, span = keys * radix + column + 1, span * radix
-    if span <= 4 * len(keys):  # few enough to mark each off, with no sort
-        seen = np.zeros(span, dtype=bool)
-        seen[keys] = True
-        numbers = (np.cumsum(seen) - 1)[keys]
-    else:
-        numbers = np.unique(keys, return_inverse=True)[1]
-    places = np.empty(numbers.max(initial=-1) + 1, dtype=np.intp)
-    places[numbers] = np.arange(len(keys))
-    return places, numbers
-
-
 def mesh_arrays(
     triangles: Triangles, attributes: Mapping[str, Indexed], parts: Integers | None = None
 ) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -114,8 +93,9 @@ def mesh_arrays(
         column = attribute.indices[corners]
         if not any(np.array_equal(column, other) for other in columns):
             columns.append(column)
-    # With the label as the first column, each part's vertices are numbered in one run.
-    places, numbers = number_rows(columns if labels is None else [labels.repeat(3), *columns])
+    if labels is not None:  # as the first column, it numbers each part's vertices in one run
+        columns.insert(0, labels.repeat(3))
+    places, numbers = rank_rows(*columns)
     vertex_corners, faces = corners[places], numbers.reshape(-1, 3)
 
     for start, end in zip([0, *cuts], [*cuts, len(faces)], strict=True):

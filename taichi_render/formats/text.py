@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from taichi_render.errors import SceneError, warn
+from taichi_render.inputs import note_input
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = {
@@ -37,6 +38,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         mode = path.stat().st_mode
         if stat.S_ISREG(mode):
+            note_input(path)
             return path.read_bytes()
         cause = "is a folder, not a file" if stat.S_ISDIR(mode) else "is not a regular file"
     except (FileNotFoundError, NotADirectoryError):

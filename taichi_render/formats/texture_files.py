@@ -1,18 +1,36 @@
-"""The pictures that an OBJ or PLY model names."""
+"""The pictures that a model names.
 
+In every format, one that is missing or of a kind that we do not read is left out with a warning,
+and a damaged one is an error.
+"""
+
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.errors import SceneError, warn
+from taichi_render.errors import SceneError, errors_in, warn
 from taichi_render.formats.assets import find_asset
 from taichi_render.imaging.reading import read_pixels
 
+_READABLE = (".png", ".jpg", ".jpeg", ".tga", ".bmp", ".tif", ".tiff", ".webp", ".hdr", ".exr")
+
+
+def read_texture(path: Path, report: Callable[[str], None]) -> NDArray[Any] | None:
+    """None, with the reason given to `report`, for a kind of picture that we do not read."""
+    try:
+        return read_pixels(path, str(path))
+    except SceneError as error:
+        if path.suffix.lower() in _READABLE:
+            raise
+        report(f"a texture is left out: {error}")
+        return None
+
 
 class TextureFiles:
-    """Decodes each picture once, and warns once of each that cannot be had."""
+    """For OBJ and PLY. Decodes each picture once, and warns once of each that is left out."""
 
     def __init__(self) -> None:
         self._pixels: dict[Path, NDArray[Any] | None] = {}
@@ -27,11 +45,9 @@ class TextureFiles:
                 warn(f"{place}: the texture '{reference}' was not found, and is left out")
             return None
         if path not in self._pixels:
-            try:
-                self._pixels[path] = _without_idle_alpha(read_pixels(path, str(path)))
-            except SceneError as error:
-                self._pixels[path] = None
-                warn(f"{place}: a texture is left out: {error}")
+            with errors_in(place):
+                pixels = read_texture(path, lambda cause: warn(f"{place}: {cause}"))
+            self._pixels[path] = None if pixels is None else _without_idle_alpha(pixels)
         return self._pixels[path]
 
 

@@ -12,6 +12,7 @@ from taichi_render.imaging import png
 from taichi_render.imaging.oiio_reader import read_with_oiio
 from taichi_render.imaging.pillow_reader import read_with_pillow
 from taichi_render.imaging.stored import StoredPicture
+from taichi_render.inputs import note_input
 
 _SIGNATURES = {
     "PNG": (png.SIGNATURE,),
@@ -60,6 +61,7 @@ def _header(source: Path | bytes, name: str) -> bytes:
         raise SceneError(f"cannot read {name!r}: a file's name cannot hold a null character")
     if not stat.S_ISREG(source.stat().st_mode):  # a pipe or a device might never end
         raise SceneError(f"cannot read {name}: it is not a file")
+    note_input(source)
     with source.open("rb") as file:
         return file.read(_HEADER_BYTES)
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.errors import key_error
 from taichi_render.kernels.camera import INVERSE_CDF_CELLS
 from taichi_render.kernels.layouts import NONE
 from taichi_render.pack.pool import Pool
 from taichi_render.scene import Camera, Scene
-from taichi_render.scene.base import PlacedError
 from taichi_render.scene.camera import check_view
 from taichi_render.scene.motion import axis_and_angle
 from taichi_render.scene.optics import optics_of
@@ -25,7 +25,7 @@ def _pose(camera: Camera) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     try:  # a camera that was framed automatically has not yet been checked at its end
         check_view(camera.position, camera.look_at, camera.up)
     except ValueError as error:
-        raise PlacedError([(("camera", "end"), str(error))]) from None
+        raise key_error((("camera", "end"), str(error))) from None
     position = floats(camera.position)
     return position, view_axes(floats(camera.look_at) - position, camera.up)
 

@@ -20,9 +20,9 @@ from taichi_render.limits import MAX_EMITTERS
 from taichi_render.pack.geometry import Geometry
 from taichi_render.pack.light_tree import LightBounds
 from taichi_render.pack.meshes import TriangleMesh
-from taichi_render.pack.normals import unit_rows
 from taichi_render.pack.placed import Placed
 from taichi_render.pack.textures import brightness_over
+from taichi_render.rows import unit_rows
 from taichi_render.scene import Scene, TextureRef
 from taichi_render.scene.values import floats
 

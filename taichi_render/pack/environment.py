@@ -11,7 +11,6 @@ from taichi_render.kernels.layouts import NONE
 from taichi_render.pack.images import ImagePacker, linear_rgba
 from taichi_render.pack.pool import Pool
 from taichi_render.scene import Environment
-from taichi_render.scene.transforms import euler_rotation
 from taichi_render.scene.values import floats
 
 _MOST_COLUMNS = 1024
@@ -68,16 +67,12 @@ def pack_environment(
     environment: Environment, images: ImagePacker, tables: Pool
 ) -> tuple[dict[str, Any], float]:
     """Its settings, and its mean luminance if it is to be sampled as a light."""
-    pixels = environment.image
-    if pixels is None and environment.studio:
-        pixels = studio_map()
+    pixels = studio_map() if environment.shows_studio() else environment.image
     default = 0.0 if pixels is None else 1.0
     color = np.ones(3) * floats(environment.color or default) * environment.intensity
-    rotation = environment.rotation
-    angles = (0, rotation, 0) if isinstance(rotation, int | float) else rotation
     settings = {
         "environment_color": color,
-        "environment_from_world": euler_rotation(angles).T,
+        "environment_from_world": environment.world_from_environment().T,
         "environment_image": NONE,
     }
     if pixels is None:

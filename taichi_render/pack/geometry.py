@@ -17,8 +17,8 @@ from taichi_render.kernels.layouts import (
     VertexExtras,
 )
 from taichi_render.pack.meshes import TriangleMesh
-from taichi_render.pack.normals import unit_rows
 from taichi_render.pack.placed import Placed
+from taichi_render.rows import unit_rows
 
 Table = NDArray[np.void]
 
@@ -59,9 +59,8 @@ def pack_geometry(placed: list[Placed]) -> Geometry:
 
     copied = [(g.mesh, g) for g in placed if g.mesh and not g.instanced]
     shared = list(dict.fromkeys(g.mesh for g in placed if g.mesh and g.instanced))
-    stored = [(mesh, len(group.matrices)) for mesh, group in copied] + [
-        (mesh, 1) for mesh in shared
-    ]
+    stored = [(mesh, len(group.matrices)) for mesh, group in copied]
+    stored += [(mesh, 1) for mesh in shared]
     writer = _MeshWriter(stored)
     for mesh, group in copied:
         own = objects[rows[group]]
@@ -93,7 +92,8 @@ def _write_object(rows: Table, group: Placed) -> None:
     rows["root"] = rows["first_emitter"] = rows["motion"] = NONE
     rows["translation"], rows["world_from_object"] = group.matrices[:, :3, 3], linear
     invert = np.linalg.inv if np.abs(determinants).min() > 1e-60 else np.linalg.pinv
-    rows["object_from_world"] = invert(linear)
+    most = np.finfo(np.float32).max  # reached only by what is scaled down to nothing
+    rows["object_from_world"] = invert(linear).clip(-most, most)
 
 
 class _MeshWriter:
@@ -146,9 +146,8 @@ def _transformed(
         columns["positions"] = mesh.positions @ axes + matrices[:, None, :3, 3]
         if "normals" in columns:
             # Cofactors, which a flattening transform has too. Kernels ignore a normal's sign.
-            columns["normals"] = columns["normals"] @ np.cross(
-                axes[:, [1, 2, 0]], axes[:, [2, 0, 1]]
-            )
+            cofactors = np.cross(axes[:, [1, 2, 0]], axes[:, [2, 0, 1]])
+            columns["normals"] = columns["normals"] @ cofactors
         if "tangents" in columns:
             handedness = columns["tangents"][:, 3:] * np.sign(np.linalg.det(axes))[:, None, None]
             along = unit_rows(columns["tangents"][:, :3] @ axes)

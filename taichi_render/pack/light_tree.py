@@ -10,8 +10,8 @@ from taichi_render.kernels.geometry.build import LOW
 from taichi_render.kernels.layouts import LIGHT_TREE_WIDTH, NONE, LightRow
 from taichi_render.kernels.records import aligned_zeros
 from taichi_render.pack.binary_tree import BuildForest, empty_boxes
-from taichi_render.pack.normals import unit_rows
 from taichi_render.pack.wide_tree import collapse
+from taichi_render.rows import unit_rows
 
 
 @dataclass

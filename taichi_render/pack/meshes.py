@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.pack.normals import unit_rows, vertex_normals
+from taichi_render.pack.normals import vertex_normals
+from taichi_render.rows import unit_rows
 from taichi_render.scene import Mesh
 from taichi_render.scene.objects import VERTEX_ATTRIBUTES
 

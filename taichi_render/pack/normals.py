@@ -6,40 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.rows import Indices, number_rows, sum_rows, unit_rows
+
 Floats = NDArray[np.float32]
-Indices = NDArray[Any]
 
 _PAIRS_AT_ONCE = 1 << 21
 
 
-def unit_rows(rows: NDArray[Any]) -> NDArray[Any]:
-    """Rows of zeros stay zero."""
-    lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))[..., None]
-    units = np.zeros_like(rows)
-    np.divide(rows, lengths, out=units, where=lengths > 0)
-    return units
-
-
 def _sum_by(groups: Indices, rows: NDArray[Any], count: int) -> Floats:
-    sums = [np.bincount(groups, column, count) for column in rows.T]
-    return np.stack(sums, axis=1, dtype=np.float32)
-
-
-def number_rows(*columns: NDArray[Any]) -> tuple[Indices, Indices]:
-    """Number the distinct rows of 32-bit columns: (a row for each number, each row's number)."""
-    bits = [np.ascontiguousarray(column).view(np.uint32) for column in columns]
-    mixed = np.zeros(len(bits[0]), np.uint64)
-    for column in bits:
-        mixed = (mixed ^ (mixed >> np.uint64(29)) ^ column) * np.uint64(0x9E3779B97F4A7C15)
-    order = np.argsort(mixed)
-    starts = np.zeros(len(order), bool)
-    starts[:1] = True
-    for column in bits:  # compared in full, so rows whose hashes collide stay apart
-        in_order = column[order]
-        starts[1:] |= in_order[1:] != in_order[:-1]
-    numbers = np.empty(len(order), np.int32)
-    numbers[order] = np.cumsum(starts, dtype=np.int32) - 1
-    return order[starts], numbers
+    return sum_rows(rows, groups, count, np.float32)
 
 
 def _face_normals_and_weights(

@@ -15,8 +15,8 @@ from taichi_render.errors import SceneError
 from taichi_render.kernels.integrators.radiosity.patches import Patch, Split
 from taichi_render.kernels.layouts import NONE, Shape
 from taichi_render.pack.geometry import Geometry
-from taichi_render.pack.normals import number_rows, unit_rows
 from taichi_render.pack.placed import Placed
+from taichi_render.rows import area_normals, number_rows, unit_rows
 
 MAX_PATCHES = 4_000_000
 _PATCHES_ACROSS = 48
@@ -69,11 +69,6 @@ def _corners_of(group: Placed) -> NDArray[np.float32]:
             np.sum(smooth * flat, -1, keepdims=True)
         )
     return corners.reshape(-1, *corners.shape[2:])
-
-
-def area_normals(triangles: NDArray[Any]) -> NDArray[np.float64]:
-    edges = (triangles[:, 1:] - triangles[:, :1]).astype(np.float64)
-    return np.asarray(np.cross(edges[:, 0], edges[:, 1]) / 2)
 
 
 def _bisect(

@@ -116,9 +116,8 @@ def _items_with_materials(scene: Scene) -> list[tuple[int, Object, Material]]:
     items: list[tuple[int, Object, Material]] = []
     for source, item in enumerate(scene.objects):
         default = white if isinstance(item, Mesh) and item.colors is not None else grey
-        items.append(
-            (source, item, default if item.material is None else scene.materials[item.material])
-        )
+        material = default if item.material is None else scene.materials[item.material]
+        items.append((source, item, material))
     for source, light in enumerate(scene.lights, start=len(scene.objects)):
         if isinstance(light, RectangleLight | DiskLight | SphereLight):
             glow = Diffuse(color=0.0, emission=tuple(floats(light.color) * light.intensity))

@@ -48,11 +48,12 @@ def brightness_over(texture: Texture, mesh: TriangleMesh | None) -> NDArray[Any]
     image = np.maximum(luminance(colors), 0)
     uvs = mesh.attributes.get("uvs2" if texture.uv_set else "uvs") if mesh else None
     if mesh is None or uvs is None or texture.mapping != "uv":
-        return np.full(count, image.mean())
+        return np.full(count, image.mean(dtype=float))
     transform, size = transform_of(texture), image.shape[::-1]
     corners = (uvs @ transform[:, :2].T + transform[:, 2])[mesh.faces]
     taps = np.floor(_TAPS @ corners * size).astype(np.int64) % size
-    return np.asarray(0.98 * image[taps[..., 1], taps[..., 0]].mean(axis=1) + 0.02 * image.mean())
+    tapped = image[taps[..., 1], taps[..., 0]].mean(axis=1, dtype=float)
+    return np.asarray(0.98 * tapped + 0.02 * image.mean(dtype=float))
 
 
 class TexturePacker:

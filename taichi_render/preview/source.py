@@ -7,6 +7,7 @@ from typing import Any
 
 from taichi_render.formats.loading import format_of, load, locate
 from taichi_render.formats.preparing import prepare
+from taichi_render.inputs import files_read
 from taichi_render.scene import Scene
 
 _POLL_SECONDS = 0.15
@@ -19,6 +20,8 @@ class SceneSource:
 
     def __init__(self, name: str, overrides: Mapping[str, Any], defines: Mapping[str, str]) -> None:
         self.path = locate(name)
+        self.inputs: set[Path] = set()
+        """Every file that the scene has been read from."""
         self._overrides, self._defines = overrides, defines
         self._read: dict[Path, Stamp] = {self.path: None}
         self._last_seen = dict(self._read)
@@ -26,6 +29,12 @@ class SceneSource:
 
     def read(self) -> tuple[Scene, Scene]:
         """The scene as it is written, and prepared."""
+        with files_read() as inputs:
+            scenes = self._load_and_prepare()
+        self.inputs |= inputs
+        return scenes
+
+    def _load_and_prepare(self) -> tuple[Scene, Scene]:
         # Stamps are taken first, so that a save in the middle of reading is not missed.
         self._read = {path: _stamp(path) for path in self._read}
         written = load(self.path, self._overrides, defines=self._defines)

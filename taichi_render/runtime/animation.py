@@ -4,16 +4,15 @@ What is chosen automatically (framing, exposure, the studio light) is chosen onc
 regard to which frames are asked for, so that separate runs can share out one film.
 """
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from taichi_render.errors import SceneError, warn
+from taichi_render.errors import SceneError, errors_in, warn
 from taichi_render.formats.loading import format_of
 from taichi_render.formats.preparing import prepare
-from taichi_render.formats.resolve import errors_in, resolve
+from taichi_render.formats.resolve import resolve
 from taichi_render.runtime.orbits import orbited, swept, turned_environment
 from taichi_render.scene import Camera, Mesh, RenderSettings, Scene
 from taichi_render.scene.extent import outline_points
@@ -58,8 +57,7 @@ class Animation:
         self._first = prepare(described)
         self._framing = self._choose_framing(described.camera)
         # It is set up for one view: from others its lamps would be in the picture.
-        environment = self._first.environment
-        self._studio_turns = bool(turntable and environment.studio and environment.image is None)
+        self._studio_turns = bool(turntable) and self._first.environment.shows_studio()
 
     def frames(self, numbers: Sequence[int]) -> Iterator[Frame]:
         objects_move = self._fps and any(item.end for item in self._first.objects)
@@ -88,9 +86,8 @@ class Animation:
         return scene.model_copy(update=tables)
 
     def _posed(self, moment: float) -> Scene:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* so the exposure is ")  # the first frame's holds
-            scene = self._load({"render.scene_time": moment})
+        exposure = self._first.film.exposure
+        scene = self._load({"render.scene_time": moment, "film.exposure": exposure})
         with errors_in(scene.source):
             return resolve(scene)
 
@@ -101,9 +98,8 @@ class Animation:
             return {}
         points = outline_points(self._first)
         if self._fps:  # however short the shutter is, all the way to each object's `end`
-            whole_move = self._first.model_copy(
-                update={"camera": Camera(), "render": RenderSettings()}
-            )
+            open_shutter = {"camera": Camera(), "render": RenderSettings()}
+            whole_move = self._first.model_copy(update=open_shutter)
             points = np.concatenate([points, outline_points(whole_move)])
         if self._duration:
             moments = np.linspace(0, self._duration, _POSES_FRAMED + 1).tolist()

@@ -1,5 +1,6 @@
 """A packed scene on the device, and launching jobs on it."""
 
+import copy
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +15,6 @@ from taichi_render.kernels.features import CPU_LAYOUT, GPU_LAYOUT, Features
 from taichi_render.kernels.records import ALIGNMENT, aligned_zeros
 from taichi_render.pack.binary_tree import build_forest
 from taichi_render.pack.packing import PackedScene, pack, view_settings
-from taichi_render.runtime.orbits import world_from_environment
 from taichi_render.runtime.session import Session
 from taichi_render.runtime.tree_process import build_forest_aside
 from taichi_render.scene import Scene
@@ -45,6 +45,15 @@ class DeviceScene:
         self._work_per_second: dict[tuple[Job, int], float] = {}
         for name in self._types:
             self.write(name, packed.arrays.get(name))
+
+    def with_own_job_arrays(self) -> "DeviceScene":
+        """The same scene with other `floats` and `integers`, for a job beside the integrator's."""
+        other = copy.copy(self)
+        other._arrays = dict(self._arrays)
+        for name in ("floats", "integers"):
+            del other._arrays[name]
+            other.write(name, None)
+        return other
 
     def write(self, name: str, values: NDArray[Any] | None) -> None:
         """Replace an array. On the CPU, kernels may then change `values` itself."""
@@ -87,7 +96,7 @@ class DeviceScene:
         """Go over to a scene that differs only in what `view_settings` reads, or in the
         environment's rotation if the integrator has prepared nothing from that.
         """
-        self.packed.scene, turn = scene, world_from_environment(scene.environment).T
+        self.packed.scene, turn = scene, scene.environment.world_from_environment().T
         self.update_settings(view_settings(scene) | {"environment_from_world": turn})
 
     def check_size(self, name: str, size: int) -> None:

@@ -22,17 +22,6 @@ _SAMPLES_AT_ONCE = {True: 16, False: 1}
 """By whether it is on the CPU: some GPU drivers limit how long one thread may loop."""
 
 
-class _Beside(DeviceScene):
-    """The same scene with `floats` and `integers` of its own: the integrator may be using those."""
-
-    def __init__(self, device: DeviceScene) -> None:
-        vars(self).update(vars(device))
-        self._arrays = dict(device._arrays)
-        for name in ("floats", "integers"):
-            del self._arrays[name]
-            self.write(name, None)
-
-
 def look(
     device: DeviceScene,
     pixels: Indices,
@@ -41,7 +30,7 @@ def look(
     for_denoiser: bool = False,
 ) -> Iterator[tuple[Indices, NDArray[np.void]]]:
     """What these pixels see in a range of their samples. Yields some pixels, and their `Seen`."""
-    own, job = _Beside(device), looking_job(for_denoiser)
+    own, job = device.with_own_job_arrays(), looking_job(for_denoiser)
     requests = Request.zeros(len(pixels))
     requests["pixel"], requests["first"], requests["stop"] = pixels, first, stop
     for start in range(0, len(pixels), _MOST_REQUESTS):
@@ -75,7 +64,7 @@ class Guides:
         return np.zeros((self._size[0] * self._size[1], *Seen.dtype[name].shape), np.float32)
 
     def compile(self) -> None:
-        _Beside(self._device).compile(looking_job(self._for_denoiser))
+        self._device.with_own_job_arrays().compile(looking_job(self._for_denoiser))
 
     def catch_up(self, samples: NDArray[Any], alpha: Floats | None) -> None:
         """Trace those of the picture's samples that are needed, given how many each pixel has."""

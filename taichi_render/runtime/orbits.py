@@ -45,13 +45,8 @@ def orbited(camera: Camera, degrees: float) -> Camera:
     return camera.model_copy(update=turned(camera) | {"end": end})
 
 
-def world_from_environment(environment: Environment) -> NDArray[np.float64]:
-    rotation = environment.rotation
-    return euler_rotation((0, rotation, 0) if isinstance(rotation, int | float) else rotation)
-
-
 def turned_environment(environment: Environment, axis: object, degrees: float) -> Environment:
-    whole = rotation_about(axis, degrees) @ world_from_environment(environment)
+    whole = rotation_about(axis, degrees) @ environment.world_from_environment()
     # With the turn about x taken out first, the other two are well defined at any angle.
     about_x = math.degrees(math.atan2(whole[2, 1], whole[2, 2]))
     rest = whole @ euler_rotation((-about_x, 0, 0))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from taichi_render.formats.resolve import errors_in
+from taichi_render.errors import errors_in
 from taichi_render.runtime.accumulation import FOLD_EVERY, clear_film, read_film
 from taichi_render.runtime.backends import Backend
 from taichi_render.runtime.demand import Demand

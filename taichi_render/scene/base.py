@@ -9,36 +9,17 @@ from typing import TYPE_CHECKING, Any
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
 
-from taichi_render.errors import SceneError
-
-Place = tuple[str | int, ...]
+from taichi_render.errors import Place, key_error
 
 _MOST_PROBLEMS_SHOWN = 5
 _UNION_MEMBER = re.compile(r"str|int|constrained-float|[a-z-]+\[.*\]")
 
 
-class PlacedError(SceneError):
-    """A `SceneError` that remembers the key it is about, so that a reader can add the line."""
-
-    def __init__(self, problems: list[tuple[Place, str]]) -> None:
-        super().__init__(problems)
-        self.problems = problems
-
-    def __str__(self) -> str:
-        return "\n".join(
-            f"{format_place(place)}: {cause}" if place else cause for place, cause in self.problems
-        )
-
-
-def format_place(place: Place) -> str:
-    """A key as `--set` spells it: `lights.0.intensity`."""
-    return ".".join(str(part) for part in place)
-
-
 def suggest(word: str, known: list[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or all of them."""
-    if nearest := get_close_matches(word, known, n=1, cutoff=0.5):
-        return f"did you mean '{nearest[0]}'?"
+    folded = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(word.casefold(), folded, n=1, cutoff=0.5):
+        return f"did you mean '{folded[nearest[0]]}'?"
     if not known:
         return "none is defined"
     return "known: " + ", ".join(known[:24]) + (", ..." if len(known) > 24 else "")
@@ -87,7 +68,7 @@ def scene_errors() -> Iterator[None]:
         causes: dict[Place, str] = {}
         for place, cause in map(_explain, error.errors()):
             causes.setdefault(place, cause)
-        raise PlacedError(list(causes.items())[:_MOST_PROBLEMS_SHOWN]) from None
+        raise key_error(*list(causes.items())[:_MOST_PROBLEMS_SHOWN]) from None
 
 
 if TYPE_CHECKING:

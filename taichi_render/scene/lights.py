@@ -1,11 +1,13 @@
 """Lights. A white matte surface facing an unattenuated light of intensity 1 shows 1."""
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from taichi_render.limits import MIN_POSITIVE
 from taichi_render.scene.base import Table, fail_at
 from taichi_render.scene.values import (
     BLACK,
@@ -60,7 +62,7 @@ class AimedLamp(PlacedLamp):
     @model_validator(mode="after")
     def _check_aim(self) -> Self:
         self._refuse_together("look_at", "direction")
-        if self.look_at == self.position:
+        if self.look_at and math.dist(self.look_at, self.position) < MIN_POSITIVE:
             raise fail_at(("look_at",), "it is the same point as 'position'")
         return self
 

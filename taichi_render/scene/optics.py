@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from taichi_render.scene.base import PlacedError
+from taichi_render.errors import key_error
 from taichi_render.scene.camera import SENSOR_HEIGHT_MM
 from taichi_render.scene.root import Scene
 
@@ -40,6 +40,6 @@ def optics_of(scene: Scene) -> Optics:
     if camera.physical_exposure:
         if diameter == 0:
             cause = "needs an opening: give f_stop, aperture_radius or pinhole_diameter"
-            raise PlacedError([(("camera", "physical_exposure"), cause)])
+            raise key_error((("camera", "physical_exposure"), cause))
         exposure = (camera.shutter[1] - camera.shutter[0]) * (diameter / focal_length) ** 2
     return Optics(focal_length, diameter / 2, focus, diffraction, exposure)

@@ -1,11 +1,13 @@
 """Changing a scene's keys by their dotted names, as `--set` does."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from taichi_render.errors import SceneError
-from taichi_render.scene.base import PlacedError, Table, suggest
+from taichi_render.errors import SceneError, key_error
+from taichi_render.limits import MAX_NESTING
+from taichi_render.scene.base import Table, suggest
 from taichi_render.scene.root import Scene
 
 # Two ways of saying one thing: setting either clears the other, which would contradict it.
@@ -23,9 +25,11 @@ def parse_value(text: str) -> Any:
     """A TOML value; anything else is a bare string."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise SceneError(f"the value {text!r:.60} is nested too deeply") from None
+    except ValueError as error:
         if text.lstrip().startswith(("[", "{")):
-            raise SceneError(f"cannot read the value {text!r}: {error}") from None
+            raise SceneError(f"cannot read the value {text!r:.200}: {error}") from None
         return text
 
 
@@ -40,6 +44,8 @@ def with_overrides(scene: Scene, overrides: Mapping[str, Any]) -> Scene:
     """A validated scene with these keys changed. It shares all else, and `scene` stays as it is."""
     tables = scene.given()
     for key, value in overrides.items():
+        if not isinstance(key, str) or key.count(".") > MAX_NESTING:
+            raise SceneError(f"expected a key such as 'camera.fov', not {key!r:.60}")
         tables = _set(tables, key.split("."), value, key)
     return scene.replace(**tables)
 
@@ -55,15 +61,12 @@ def _set(container: Any, parts: list[str], value: Any, key: str) -> Any:
     # A material's name may itself hold dots.
     length = next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in table), 1)
     name, rest = ".".join(parts[:length]), parts[length:]
-    inner = table.get(
-        name, getattr(container, name, None) if isinstance(container, Table) else None
-    )
-    if isinstance(container, Table) and name not in type(container).model_fields:
-        inner = None
+    with_defaults = dict(container) if isinstance(container, Table) else table
+    inner = with_defaults.get(name)
     is_entry = key.startswith(("materials.", "textures.")) and key.count(".") == len(parts)
     if is_entry and inner is None and rest not in ([], ["type"]):
         hint = suggest(name, list(table))
-        raise PlacedError([((key,), f"there is no '{name}'; {hint} (set its 'type' to add it)")])
+        raise key_error(((key,), f"there is no '{name}'; {hint} (set its 'type' to add it)"))
     if inner is None and rest and rest[0].isdigit():
         inner = []
     for first, second in _ALTERNATIVES if not is_entry else ():
@@ -74,11 +77,11 @@ def _set(container: Any, parts: list[str], value: Any, key: str) -> Any:
 
 
 def _set_item(items: list[Any], parts: list[str], value: Any, key: str) -> list[Any]:
-    if not parts[0].isdecimal() or int(parts[0]) > len(items):
+    if not re.fullmatch(r"\d{1,18}", parts[0]) or int(parts[0]) > len(items):
         cause = f"expected an index from 0 to {len(items)} (which adds one), not '{parts[0]}'"
-        raise PlacedError([((key,), cause)])
+        raise key_error(((key,), cause))
     index = int(parts[0])
-    items[index : index + 1] = [
-        _set(items[index] if index < len(items) else None, parts[1:], value, key)
-    ]
+    if index == len(items):
+        items.append(None)
+    items[index] = _set(items[index], parts[1:], value, key)
     return items

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from taichi_render.errors import Place
 from taichi_render.limits import MAX_COORDINATE
-from taichi_render.scene.base import Place, Table, fail_at, scene_errors, suggest
+from taichi_render.scene.base import Table, fail_at, scene_errors, suggest
 from taichi_render.scene.camera import Camera
 from taichi_render.scene.layers import Layer
 from taichi_render.scene.lights import Light
@@ -16,6 +17,7 @@ from taichi_render.scene.materials import Material
 from taichi_render.scene.objects import VERTEX_ATTRIBUTES, Mesh, Object
 from taichi_render.scene.settings import DepthCue, Environment, Film, RenderSettings
 from taichi_render.scene.textures import Texture
+from taichi_render.scene.values import NOT_AFFINE, is_affine
 
 SCENE_VERSION = 1
 
@@ -39,6 +41,8 @@ class Scene(Table):
     _source: Path | None = PrivateAttr(default=None)
     # The `render.scene_time` and `camera.name` with which a model file was read.
     _read_with: tuple[float | None, str | int | None] | None = PrivateAttr(default=None)
+    # A reader found that the file's own light, such as a glowing button, will not show the scene.
+    _needs_studio: bool = PrivateAttr(default=False)
 
     @property
     def source(self) -> Path | None:
@@ -84,7 +88,7 @@ class Scene(Table):
             if item.material is not None and item.material not in self.materials:
                 hint = suggest(item.material, list(self.materials))
                 raise fail_at((*place, "material"), f"unknown material '{item.material}'; {hint}")
-            _check_finite((*place, "instances"), item.instances)
+            _check_instances((*place, "instances"), item.instances)
             if isinstance(item, Mesh) and item.geometry_key() not in checked_meshes:
                 checked_meshes.add(item.geometry_key())
                 _check_mesh(place, item)
@@ -113,13 +117,17 @@ def _check_finite(place: Place, rows: NDArray[Any] | None) -> None:
         raise fail_at((*place, row), cause)
 
 
+def _check_instances(place: Place, matrices: NDArray[Any] | None) -> None:
+    _check_finite(place, matrices)
+    if matrices is not None and not (fine := is_affine(matrices)).all():
+        raise fail_at((*place, int(fine.argmin())), NOT_AFFINE)
+
+
 def _check_pixels(place: Place, pixels: object) -> None:
-    if (
-        isinstance(pixels, np.ndarray)
-        and pixels.dtype.kind == "f"
-        and not np.isfinite(pixels).all()
-    ):
-        raise fail_at(place, "holds NaN or infinity")
+    if isinstance(pixels, np.ndarray) and pixels.dtype.kind == "f":
+        most = np.finfo(np.float32).max
+        if not -most <= pixels.min() <= pixels.max() <= most:
+            raise fail_at(place, "holds NaN or infinity, in single precision")
 
 
 def _check_mesh(place: Place, mesh: Mesh) -> None:

@@ -3,11 +3,14 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from taichi_render.imaging.choices import ToneMap
 from taichi_render.limits import MAX_BOUNCES, MAX_PICTURE_PIXELS, MAX_PICTURE_SIDE, MAX_SPP
 from taichi_render.scene.base import Table, fail_at
+from taichi_render.scene.transforms import euler_rotation
 from taichi_render.scene.values import (
     BLACK,
     Color,
@@ -133,6 +136,15 @@ class Environment(Table):
     """Degrees about +Y, or about x, y and z in turn."""
     visible: bool = True
     """Whether the camera sees it directly."""
+
+    def world_from_environment(self) -> NDArray[np.float64]:
+        """The 3×3 matrix of `rotation`."""
+        rotation = self.rotation
+        return euler_rotation((0, rotation, 0) if isinstance(rotation, int | float) else rotation)
+
+    def shows_studio(self) -> bool:
+        """Of a staged scene. A map takes the studio's place."""
+        return bool(self.studio) and self.image is None
 
 
 class DepthCue(Table):

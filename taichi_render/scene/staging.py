@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.scene.base import PlacedError
+from taichi_render.errors import key_error
 from taichi_render.scene.camera import Camera, check_view
 from taichi_render.scene.extent import box_corners, outline_points
 from taichi_render.scene.root import Scene
@@ -24,7 +24,8 @@ def stage(scene: Scene) -> Scene:
     own_light = holds_own_light(scene)
     if environment.studio is None:
         given = environment.color is not None or environment.image is not None
-        environment = environment.model_copy(update={"studio": not (own_light or given)})
+        is_dark = scene._needs_studio or not own_light
+        environment = environment.model_copy(update={"studio": is_dark and not given})
     camera = _framed(scene, from_front=own_light and not environment.studio)
     return scene.model_copy(update={"environment": environment, "camera": camera})
 
@@ -42,21 +43,19 @@ def _framed(scene: Scene, from_front: bool) -> Camera:
         return camera
     points = outline_points(scene)
     if not len(points) or not np.ptp(points, axis=0).any():
-        points = box_corners(np.full(3, -1), np.full(3, 1)) + points.sum(axis=0) / max(
-            len(points), 1
-        )
+        lone_point = points[0] if len(points) else np.zeros(3)
+        points = box_corners(lone_point - 1, lone_point + 1)
     center = (points.min(axis=0) + points.max(axis=0)) / 2
     look_at = center if camera.look_at is None else floats(camera.look_at)
     if camera.position is not None:
         position = floats(camera.position)
     else:
-        position = (
-            look_at + _view_direction(points, camera, from_front) * np.ptp(points, axis=0).max()
-        )
+        size = np.ptp(points, axis=0).max()
+        position = look_at + _view_direction(points, camera, from_front) * size
     try:
         check_view(position, look_at, camera.up)
     except ValueError as error:
-        raise PlacedError([(("camera",), f"looking at {look_at.tolist()}: {error}")]) from None
+        raise key_error((("camera",), f"looking at {look_at.tolist()}: {error}")) from None
 
     axes = view_axes(look_at - position, camera.up)
     seen = (points - look_at) @ axes

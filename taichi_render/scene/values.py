@@ -8,12 +8,14 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
-from taichi_render.limits import MAX_COORDINATE
+from taichi_render.limits import MAX_COORDINATE, MIN_POSITIVE
 from taichi_render.scene.base import Table
 
 Triple = tuple[float, float, float]
+
+NOT_AFFINE = "the last row must be [0, 0, 0, 1]; translation goes in the last column"
 
 
 def _number(value: Any) -> float:
@@ -22,6 +24,12 @@ def _number(value: Any) -> float:
     if not -MAX_COORDINATE <= value <= MAX_COORDINATE:
         raise ValueError(f"must be a finite number within ±{MAX_COORDINATE:g}, not {value!r:.60}")
     return float(value)
+
+
+def _not_tiny(value: float) -> float:
+    if value < MIN_POSITIVE:
+        raise ValueError(f"must be at least {MIN_POSITIVE:g}, not {value!r}")
+    return value
 
 
 def _numbers(value: Any, count: int) -> tuple[float, ...]:
@@ -55,6 +63,11 @@ def _color(value: Any) -> tuple[float, ...]:
     return color
 
 
+def is_affine(matrices: NDArray[Any]) -> NDArray[np.bool_]:
+    """For each 4×4 matrix."""
+    return np.asarray(np.isclose(matrices[..., 3, :], (0, 0, 0, 1), atol=1e-6).all(axis=-1))
+
+
 def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
     rows = value.tolist() if isinstance(value, np.ndarray) else value
     if isinstance(rows, list | tuple) and len(rows) == 16:
@@ -62,8 +75,8 @@ def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
     if not isinstance(rows, list | tuple) or len(rows) != 4:
         raise ValueError("expected 4 rows of 4 numbers")
     matrix = tuple(_numbers(row, 4) for row in rows)
-    if not np.allclose(matrix[3], (0, 0, 0, 1), atol=1e-6):
-        raise ValueError("the last row must be [0, 0, 0, 1]; translation goes in the last column")
+    if not is_affine(floats(matrix)):
+        raise ValueError(NOT_AFFINE)
     return matrix
 
 
@@ -81,7 +94,7 @@ _COLOR = (_NUMBER, _list_schema(3), {"type": "string", "pattern": "^#[0-9a-fA-F]
 # The annotations say what may be given. What is stored is always a tuple of floats.
 Number = Annotated[float, Field(strict=True, ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=MAX_COORDINATE)]
-Positive = Annotated[float, Field(strict=True, gt=0, le=MAX_COORDINATE)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=MAX_COORDINATE), AfterValidator(_not_tiny)]
 Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
 Vec2 = Annotated[
     Sequence[float], PlainValidator(lambda v: _numbers(v, 2)), WithJsonSchema(_list_schema(2))
@@ -189,7 +202,7 @@ def as_array(value: Any, shapes: str, fits: Callable[[tuple[int, ...]], bool]) -
         raise ValueError(f"expected an array of numbers of shape {shapes}")
     if not fits(array.shape):
         raise ValueError(f"expected an array of shape {shapes}, not {array.shape}")
-    return array
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 
 def _rows(*widths: int) -> PlainValidator:

@@ -7,7 +7,11 @@ import pytest
 from pytest import approx
 from support.gltf import Model, extended
 
+import taichi_render as tr
 from taichi_render.errors import SceneError, SceneWarning
+from taichi_render.formats.preparing import prepare
+from taichi_render.scene.overrides import with_overrides
+from taichi_render.scene.staging import stage
 
 SQUARE = np.array([(-1, -1, 0), (1, -1, 0), (-1, 1, 0), (1, 1, 0)], "f4")
 LOOKING_DOWN = [-(0.5**0.5), 0, 0, 0.5**0.5]
@@ -98,7 +102,7 @@ def test_strong_light_on_dark_paint_is_well_exposed(model):
 
 def test_a_light_that_reaches_nothing_leaves_the_studio_on(model):
     model.light({"translation": [0, 0, 100]}, type="point", range=1)
-    assert model.read().environment.studio
+    assert stage(model.read()).environment.studio
 
 
 def add_panel(model, radiance, facing_floor):
@@ -112,14 +116,37 @@ def add_panel(model, radiance, facing_floor):
 
 def test_a_glowing_part_that_faces_away_is_decoration(model):
     add_panel(model, 300, facing_floor=False)
-    scene = model.read()
+    scene = stage(model.read())
     assert (scene.environment.studio, scene.film.exposure) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "studio"),
+    [
+        ({"environment.color": 0.5}, False),
+        ({"environment.rotation": 90}, True),
+        ({"environment.color": 0.5, "environment.studio": True}, True),
+    ],
+)
+def test_a_given_environment_takes_the_studios_place(model, overrides, studio):
+    add_panel(model, 300, facing_floor=False)
+    assert stage(with_overrides(model.read(), overrides)).environment.studio == studio
+
+
+def test_no_exposure_is_chosen_where_it_would_not_be_used(model, tmp_path):
+    model.light(type="directional", intensity=1e5)
+    (file := tmp_path / "lit.glb").write_bytes(model.glb())
+    assert tr.load(file, {"film.exposure": -3}).film.exposure == -3
+    with pytest.warns(SceneWarning, match="its lights are left out") as caught:
+        prepare(tr.Scene(objects=[tr.Mesh(file=file)]))
+    assert len(caught) == 1
 
 
 def test_a_panel_that_faces_the_scene_lights_it(model):
     add_panel(model, 300, facing_floor=True)
     scene = model.read()
     assert (scene.environment.studio, scene.film.exposure) == (None, 0)
+    assert not stage(scene).environment.studio
 
 
 def test_the_exposure_follows_a_panels_radiance_and_solid_angle(model):

@@ -12,6 +12,7 @@ from taichi_render.errors import SceneError, SceneWarning
 from taichi_render.formats.mitsuba import read_mitsuba
 from taichi_render.formats.options import ReadOptions
 from taichi_render.limits import MAX_BOUNCES
+from taichi_render.scene.staging import stage
 from taichi_render.scene.transforms import euler_rotation
 
 AIMED = transform('<lookat origin="1 2 3" target="1 2 -5" up="0 1 0"/>')
@@ -137,7 +138,10 @@ def test_an_envmap_starts_at_minus_z_and_turns_with_its_transform(files, steps):
 
 def test_a_sky_model_becomes_the_studio_light(files):
     with pytest.warns(SceneWarning, match="sky models"):
-        assert files.read(plugin("emitter", "sunsky", turbidity=3.0)).environment.studio
+        scene = files.read(plugin("emitter", "sunsky", turbidity=3.0) + plugin("emitter", "point"))
+    assert stage(scene).environment.studio
+    scene.environment.color = 0.5
+    assert not stage(scene).environment.studio
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from taichi_render.errors import SceneError
-from taichi_render.formats.surfaces import number_rows
 from taichi_render.formats.words import Source, key
+from taichi_render.rows import rank_rows
 
 
 def words_of(text):
@@ -49,7 +49,7 @@ def test_lines_and_keys():
 @pytest.mark.parametrize("largest", [2, 1000, 2**31 - 2])
 def test_rows_are_numbered_as_numpy_numbers_them(largest):
     table = np.random.default_rng(0).choice([-1, 0, largest // 2, largest], (500, 4))
-    places, numbers = number_rows(list(table.T.astype(np.int32)))
+    places, numbers = rank_rows(*table.T.astype(np.int32))
     rows, expected = np.unique(table, axis=0, return_inverse=True)
     assert np.array_equal(numbers, expected.ravel())
     assert np.array_equal(table[places], rows)

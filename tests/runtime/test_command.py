@@ -82,10 +82,58 @@ def test_what_is_refused_before_rendering(command, options, message):
     assert not list(Path().iterdir())
 
 
+@pytest.fixture
+def chair(command):
+    """A model whose texture is chair.png. Gives the contents of every file."""
+    Path("chair.mtl").write_text("newmtl wood\nmap_Kd chair.png\n")
+    corners = "v 0 0 0\nv 1 0 0\nv 0 1 0\nvt 0 0\n"
+    Path("chair.obj").write_text(f"mtllib chair.mtl\nusemtl wood\n{corners}f 1/1 2/1 3/1\n")
+    for name in ("chair.png", "a1.png"):
+        Image.new("RGB", (2, 1)).save(name)
+    Path("link.png").symlink_to("chair.png")
+    return {path: path.read_bytes() for path in Path().iterdir()}
+
+
+def test_the_default_output_gives_way_to_a_texture_of_that_name(command, chair):
+    done = command("render chair.obj --size 8x8 --spp 1")
+    assert done.status == 0
+    assert "chair.png is one of the inputs, so the output is chair-render.png" in done.stderr
+    assert Image.open("chair-render.png").size == (8, 8)
+    assert {path: path.read_bytes() for path in chair} == chair
+
+
+@pytest.mark.parametrize("scene", ["chair.obj", "chair.obj --env a1.png"])
+def test_compare_never_overwrites_an_input(command, chair, scene):
+    output = "a1.png" if "--env" in scene else "chair.png"
+    done = command(f"compare {scene} --size 8x8 --spp 1 --vary camera.fov=20,30 -o {output}")
+    assert done.status == 2
+    assert "it is one of the inputs" in done.stderr
+    assert {path: path.read_bytes() for path in chair} == chair
+
+
+def test_a_preview_saves_beside_a_texture_of_its_name(command, chair, monkeypatch):
+    class PressesS:
+        is_save_due = has_full_picture = True
+
+        def __init__(self, source, *_):
+            source.read()
+
+        def run(self, stop):
+            pass
+
+        def last_picture(self, stop):
+            return tr.Result(np.ones((4, 4, 3), np.float32), None, 1, {})
+
+    monkeypatch.setattr("taichi_render.preview.viewer.Viewer", PressesS)
+    assert "saved chair-render.png" in command("preview chair.obj").stderr
+    assert "it is one of the inputs" in command("preview chair.obj -o chair.png").stderr
+    assert {path: path.read_bytes() for path in chair} == chair
+
+
 @pytest.mark.parametrize(
     "line",
     [
-        "chair.obj",  # its default output is its texture
+        "chair.obj -o chair.png",
         "chair.obj -o link.png",
         "chair.obj -o a.png --stats chair.mtl",
         "chair.obj -o a.png --stats chair.obj",
@@ -93,18 +141,11 @@ def test_what_is_refused_before_rendering(command, options, message):
         "cornell-box -o chair.png --set layers.0.image=chair.png",
     ],
 )
-def test_an_input_is_never_overwritten(command, line):
-    Path("chair.mtl").write_text("newmtl wood\nmap_Kd chair.png\n")
-    corners = "v 0 0 0\nv 1 0 0\nv 0 1 0\nvt 0 0\n"
-    Path("chair.obj").write_text(f"mtllib chair.mtl\nusemtl wood\n{corners}f 1/1 2/1 3/1\n")
-    for name in ("chair.png", "a1.png"):
-        Image.new("RGB", (2, 1)).save(name)
-    Path("link.png").symlink_to("chair.png")
-    before = {path: path.read_bytes() for path in Path().iterdir()}
+def test_an_input_is_never_overwritten(command, chair, line):
     done = command(f"render {line}")
     assert done.status == 2
     assert "it is one of the inputs" in done.stderr
-    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+    assert {path: path.read_bytes() for path in Path().iterdir()} == chair
 
 
 @pytest.mark.parametrize("option", ["--fps 30", "--checkpoint-every 5"])

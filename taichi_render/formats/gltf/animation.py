@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Document, Entry
-from taichi_render.formats.importing import unit
+from taichi_render.rows import unit_rows
 from taichi_render.scene.values import floats
 
 Pointer = tuple[str, ...]
@@ -91,7 +91,7 @@ def _sample(sampler: Entry, accessors: Accessors, time: float, pointer: Pointer)
     if interpolation == "CUBICSPLINE":
         return _hermite(start[1], duration * start[2], end[1], duration * end[0], t)
     if of_node and pointer[-1] == "rotation":
-        return _slerp(unit(start[0]), unit(end[0]), t)
+        return _slerp(unit_rows(start[0]), unit_rows(end[0]), t)
     return _lerp(start[0], end[0], t)
 
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from taichi_render.errors import errors_in
 from taichi_render.formats.gltf.entries import Document
 from taichi_render.formats.gltf.nodes import Nodes
-from taichi_render.formats.importing import choose_camera, errors_at, unit
+from taichi_render.formats.importing import choose_camera
+from taichi_render.rows import unit_rows
 from taichi_render.scene import Camera, Film
 
 _PROJECTIONS = {name: name for name in ("perspective", "orthographic")}
@@ -33,7 +35,7 @@ def read_camera(document: Document, nodes: Nodes, wanted: str | int | None) -> t
     if not placed:
         return Camera(), Film()
     camera, matrix = document.at("cameras", placed[0][0]), nodes.world_from_node[placed[0][1]]
-    position, forward, up = matrix[:3, 3], -unit(matrix[:3, 2]), unit(matrix[:3, 1])
+    position, forward, up = matrix[:3, 3], -unit_rows(matrix[:3, 2]), unit_rows(matrix[:3, 1])
     if np.linalg.norm(np.cross(forward, up)) < 1e-6:
         raise nodes.entries[placed[0][1]].error("its camera is scaled to nothing, so has no view")
     projection = camera.choice("type", _PROJECTIONS)
@@ -52,7 +54,7 @@ def read_camera(document: Document, nodes: Nodes, wanted: str | int | None) -> t
         keys |= {"projection": projection, "height": 2 * half_height}
         aspect = half_width / half_height
     keys |= {"position": position, "look_at": position + forward, "up": up}
-    with errors_at(lens.place):
+    with errors_in(lens.place, keys_only=True):
         return Camera(**keys), _film(aspect)
 
 

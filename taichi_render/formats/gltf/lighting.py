@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from taichi_render.errors import warn
 from taichi_render.formats.gltf.lights import Punctual
-from taichi_render.formats.importing import face_normals, unit
 from taichi_render.imaging.color import luminance
 from taichi_render.imaging.texels import linear_rgb
+from taichi_render.rows import area_normals, unit_rows
 from taichi_render.scene import DirectionalLight, ImageTexture, Mesh, Scene, SpotLight, TextureRef
 from taichi_render.scene.values import floats
 
@@ -41,7 +41,9 @@ class _Points(NamedTuple):
     """The area that each stands for; on an emitter, times its radiance."""
 
 
-def adjust_lighting(scene: Scene, lights: Sequence[Punctual], file: object) -> None:
+def adjust_lighting(
+    scene: Scene, lights: Sequence[Punctual], file: object, choose_exposure: bool
+) -> None:
     """Turn on the studio light, or set the exposure, where the picture would be useless without."""
     meshes = [item for item in scene.objects if isinstance(item, Mesh)]
     radiances = {
@@ -58,12 +60,13 @@ def adjust_lighting(scene: Scene, lights: Sequence[Punctual], file: object) -> N
     glow = np.zeros(_POINTS) if sources is None else _from_emitters(scene, surface, sources)
     lamplight = sum((_from_lamp(surface, light) for light in lights), np.zeros(_POINTS))
     if not lamplight.any() and np.median(glow) < _LIT_BY_EMITTERS:
-        scene.environment.studio = True
+        scene._needs_studio = True
+        return
+    if not choose_exposure:
         return
     albedos = {name: _mean(scene, scene.materials[name].color) for name in set(surface.materials)}
-    reflected = (lamplight + glow) * [
-        max(albedos[name], _DARKEST_ALBEDO) for name in surface.materials
-    ]
+    albedo_at_points = [max(albedos[name], _DARKEST_ALBEDO) for name in surface.materials]
+    reflected = (lamplight + glow) * albedo_at_points
     level = float(np.quantile(reflected[reflected > 0], 0.75))
     if not _WELL_EXPOSED[0] <= level <= _WELL_EXPOSED[1]:
         stops = scene.film.exposure = float(np.clip(round(math.log2(0.5 / level)), -64, 64))
@@ -98,15 +101,15 @@ def _scatter(
         corners.append(triangles)
         weights.append(stands_for * densities[str(mesh.material)])
     triangles = np.concatenate(corners)
-    normals = face_normals(triangles)
-    masses = np.repeat(weights, share) * np.linalg.norm(normals, axis=1) / 2
+    normals = area_normals(triangles)
+    masses = np.repeat(weights, share) * np.linalg.norm(normals, axis=1)
     total = masses.sum()
     if not 0 < total < math.inf:
         return None
     chosen = random.choice(len(masses), _POINTS, p=masses / total)
     positions = np.einsum("nc,ncx->nx", random.dirichlet(np.ones(3), _POINTS), triangles[chosen])
     materials = [str(meshes[index].material) for index in chosen // share]
-    return _Points(positions, unit(normals[chosen]), materials, total / _POINTS)
+    return _Points(positions, unit_rows(normals[chosen]), materials, total / _POINTS)
 
 
 def _some_triangles(mesh: Mesh, count: int, random: np.random.Generator) -> tuple[Values, float]:
@@ -123,7 +126,7 @@ def _some_triangles(mesh: Mesh, count: int, random: np.random.Generator) -> tupl
 
 def _from_emitters(scene: Scene, surface: _Points, sources: _Points) -> Values:
     offsets = sources.positions - surface.positions[:, None]
-    squares, directions = (offsets**2).sum(axis=2), unit(offsets)
+    squares, directions = (offsets**2).sum(axis=2), unit_rows(offsets)
     arriving = np.einsum("psx,px->ps", directions, surface.normals).clip(0)
     leaving = -np.einsum("psx,sx->ps", directions, sources.normals)
     two_sided = [scene.materials[name].emission_sides == "both" for name in sources.materials]
@@ -137,7 +140,7 @@ def _from_lamp(surface: _Points, light: Punctual) -> Values:
     if isinstance(light, DirectionalLight):
         return strength * np.abs(surface.normals @ floats(light.direction))
     offsets = surface.positions - floats(light.position)
-    distances, directions = np.linalg.norm(offsets, axis=1).clip(1e-12), unit(offsets)
+    distances, directions = np.linalg.norm(offsets, axis=1).clip(1e-12), unit_rows(offsets)
     reach = np.abs((directions * surface.normals).sum(axis=1)) / distances**2
     if light.range is not None:
         reach *= (1 - (distances / light.range) ** 4).clip(0)

@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
+from taichi_render.errors import errors_in
 from taichi_render.formats.gltf.entries import Document, Entry
 from taichi_render.formats.gltf.nodes import Nodes
-from taichi_render.formats.importing import errors_at, unit
+from taichi_render.rows import unit_rows
 from taichi_render.scene import DirectionalLight, PointLight, SpotLight
 from taichi_render.scene.transforms import Matrix4
 from taichi_render.scene.values import WHITE
@@ -21,7 +22,7 @@ def read_lights(document: Document, nodes: Nodes) -> list[Punctual]:
     for index in nodes.shown:
         if use := nodes.entries[index].extension(_EXTENSION):
             entry = use.follow("light", "lights", definitions)
-            with errors_at(entry.place):
+            with errors_in(entry.place, keys_only=True):
                 lights.append(_light(entry, nodes.world_from_node[index]))
     return [light for light in lights if light is not None]
 
@@ -36,7 +37,7 @@ def _light(entry: Entry, world_from_node: Matrix4) -> Punctual | None:
         "color": entry.numbers("color", WHITE),
         "intensity": entry.number("intensity", 1.0) / math.pi,
     }
-    direction = (-unit(world_from_node[:3, 2])).tolist()
+    direction = (-unit_rows(world_from_node[:3, 2])).tolist()
     if kind != "point" and not any(direction):
         entry.warn("a light whose node is scaled to nothing has no direction, and is left out")
         return None

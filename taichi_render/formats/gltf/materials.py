@@ -5,10 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from taichi_render.errors import errors_in
 from taichi_render.formats.gltf.container import warn_if_unsupported
 from taichi_render.formats.gltf.entries import Entry
 from taichi_render.formats.gltf.textures import Pixels, Textures, uv_number
-from taichi_render.formats.importing import Named, errors_at
+from taichi_render.formats.importing import Named
 from taichi_render.imaging.arrays import quantize, to_unit
 from taichi_render.imaging.texels import has_alpha
 from taichi_render.limits import MAX_COORDINATE
@@ -46,7 +47,7 @@ class Materials:
             if index is not None:
                 entry = primitive.follow("material", "materials")
             reading = _Reading(entry, self._textures)
-            with errors_at(entry.place):
+            with errors_in(entry.place, keys_only=True):
                 name = self.named.add(entry.name or f"material_{index}", reading.material())
             self._looks[index] = Look(name, reading.uv_sets, reading.alpha_mode != "OPAQUE")
         return self._looks[index]

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from taichi_render.errors import errors_in
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Document, Entry
 from taichi_render.formats.gltf.materials import Look, Materials
 from taichi_render.formats.gltf.nodes import Matrices, Nodes, instance_matrices, invertible
 from taichi_render.formats.gltf.primitives import Primitive, Rows, stated_triangles
 from taichi_render.formats.gltf.skins import joint_matrices, skinned
-from taichi_render.formats.importing import errors_at
 from taichi_render.limits import MAX_COORDINATE, MAX_INSTANCES, MAX_TRIANGLES
 from taichi_render.scene import Mesh
 
@@ -46,7 +46,7 @@ def read_meshes(
             look = materials.of_primitive(entry)
             arrays = builder.arrays(entry, look, pose.weights, joints)
             if len(arrays["faces"]):
-                with errors_at(entry.place):
+                with errors_in(entry.place, keys_only=True):
                     keys = arrays | placement
                     meshes.append(Mesh(name=copies.name or None, material=look.name, **keys))
     return meshes

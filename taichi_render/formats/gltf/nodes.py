@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Document, Entry
-from taichi_render.formats.importing import unit
 from taichi_render.limits import MAX_COORDINATE, MAX_INSTANCES
+from taichi_render.rows import unit_rows
 
 Matrices = NDArray[np.float64]
 
@@ -95,7 +95,7 @@ def _local_matrices(nodes: list[Entry]) -> Matrices:
 
 def compose(translations: NDArray[Any], rotations: NDArray[Any], scales: NDArray[Any]) -> Matrices:
     """Scale, then turn by the quaternion (x, y, z, w), then translate; one matrix for each row."""
-    quaternions = unit(rotations.astype(np.float64))
+    quaternions = unit_rows(rotations.astype(np.float64))
     cross = np.cross(np.eye(3), quaternions[:, None, :3])
     turns = np.eye(3) + 2 * (quaternions[:, 3, None, None] * cross + cross @ cross)
     matrices = np.zeros((len(turns), 4, 4))
@@ -133,7 +133,7 @@ def invertible(matrices: Matrices) -> Matrices:
     Animations hide things with a scale of 0, and a scale of 0 on one axis makes a flat shape.
     """
     linear = matrices[:, :3, :3]
-    flat = ~(np.abs(np.linalg.det(unit(linear.transpose(0, 2, 1)))) > 1e-12)
+    flat = ~(np.abs(np.linalg.det(unit_rows(linear.transpose(0, 2, 1)))) > 1e-12)
     if not flat.any():
         return matrices
     left, stretches, right = np.linalg.svd(linear[flat])

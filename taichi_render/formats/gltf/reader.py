@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from taichi_render.errors import errors_in
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.animation import apply_animations
 from taichi_render.formats.gltf.buffers import Buffers
@@ -16,14 +17,13 @@ from taichi_render.formats.gltf.materials import Materials
 from taichi_render.formats.gltf.meshes import read_meshes
 from taichi_render.formats.gltf.nodes import Nodes
 from taichi_render.formats.gltf.textures import Textures
-from taichi_render.formats.importing import errors_at
 from taichi_render.formats.options import ReadOptions
 from taichi_render.scene import Scene
 
 
 def read_gltf(path: Path, options: ReadOptions) -> Scene:
     # Numbers that overflow become infinite, and are then refused by name.
-    with np.errstate(all="ignore"), errors_at(path):
+    with np.errstate(all="ignore"), errors_in(path, keys_only=True):
         return _read(open_document(path), options)
 
 
@@ -50,5 +50,5 @@ def _read(document: Document, options: ReadOptions) -> Scene:
         materials={**materials.named.entries},
         textures={**textures.named.entries},
     )
-    adjust_lighting(scene, lights, document.file)
+    adjust_lighting(scene, lights, document.file, options.choose_exposure)
     return scene

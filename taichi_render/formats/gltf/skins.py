@@ -10,7 +10,7 @@ from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Entry
 from taichi_render.formats.gltf.nodes import Matrices, Nodes
 from taichi_render.formats.gltf.primitives import Primitive
-from taichi_render.formats.importing import unit
+from taichi_render.rows import unit_rows
 
 
 def joint_matrices(skin: Entry, nodes: Nodes, accessors: Accessors) -> Matrices:
@@ -58,8 +58,8 @@ def skinned(arrays: dict[str, Any], primitive: Primitive, joints: Matrices) -> d
         "faces": np.where(mirrored[faces[:, :1]], faces[:, ::-1], faces),
     }
     if "normals" in arrays:
-        moved["normals"] = signs * unit(np.einsum("nij,nj->ni", cofactors, arrays["normals"]))
+        moved["normals"] = signs * unit_rows(np.einsum("nij,nj->ni", cofactors, arrays["normals"]))
     if "tangents" in arrays:
-        along_u = unit(np.einsum("nij,nj->ni", linear, arrays["tangents"][:, :3]))
+        along_u = unit_rows(np.einsum("nij,nj->ni", linear, arrays["tangents"][:, :3]))
         moved["tangents"] = np.hstack([along_u, signs * arrays["tangents"][:, 3:]])
     return arrays | moved

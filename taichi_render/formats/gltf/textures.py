@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.errors import errors_in
 from taichi_render.formats.gltf.buffers import Buffers
 from taichi_render.formats.gltf.container import resolve_uri, why_not_found
 from taichi_render.formats.gltf.entries import Entry
-from taichi_render.formats.importing import FLIP_V, Named, errors_at
+from taichi_render.formats.importing import FLIP_V, Named
+from taichi_render.formats.texture_files import read_texture
 from taichi_render.imaging.reading import read_pixels
 from taichi_render.scene import ImageTexture
 
@@ -53,7 +55,7 @@ class Textures:
         if isinstance(source, bytes):
             return read_pixels(source, image.place)
         if source not in self._images:
-            self._images[source] = read_pixels(source, str(source))
+            self._images[source] = read_texture(source, image.warn)
         return self._images[source]
 
     def name(
@@ -73,7 +75,7 @@ class Textures:
             keys["matrix"] = _uv_matrix(transform)
         key = repr((id(pixels), keys, convert and use.path))
         if key not in self._names:
-            with errors_at(use.place):
+            with errors_in(use.place, keys_only=True):
                 made = ImageTexture(pixels=convert(pixels) if convert else pixels, **keys)
             wanted = texture.name or f"texture_{use.integer('index')}"
             self._names[key] = self.named.add(wanted, made)

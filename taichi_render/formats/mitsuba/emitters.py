@@ -5,35 +5,37 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.formats.importing import errors_at, unit
+from taichi_render.errors import errors_in
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.textures import Textures, is_srgb
 from taichi_render.imaging.texels import linear_rgb
+from taichi_render.rows import unit_rows
 from taichi_render.scene import DirectionalLight, Environment, Light, PointLight, SpotLight
 
 _SKIES = ("sunsky", "timed_sunsky", "sky", "sun")
 
 
-def read_emitters(scene: Plugin, textures: Textures) -> tuple[list[Light], Environment]:
+def read_emitters(scene: Plugin, textures: Textures) -> tuple[list[Light], Environment | None]:
+    """The environment is None where the file has one that cannot be had."""
     lights: list[Light] = []
-    environment = None
+    environment, wants_one = None, False
     for emitter in dict.fromkeys(scene.children("emitter")):
         emitter.skip("sampling_weight")
-        with errors_at(emitter.place):
+        with errors_in(emitter.place, keys_only=True):
             if emitter.type in ("point", "spot", "directional"):
                 lights.append(_lamp(emitter, textures))
             elif emitter.type in ("constant", "envmap"):
-                if environment is not None and not environment.studio:
+                if environment is not None:
                     raise emitter.error("a scene can have only one environment")
-                environment = _environment(emitter, textures)
+                environment, wants_one = _environment(emitter, textures), True
             elif emitter.type in _SKIES:
                 emitter.replace("sky models are not supported; light the scene with --env")
-                environment = environment or Environment(studio=True)
+                wants_one = True
             elif emitter.type == "area":
                 emitter.skip(*emitter.properties)  # it shines where a shape refers to it
             else:
                 emitter.replace("this emitter is not supported, and is left out")
-    return lights, environment or Environment()
+    return lights, environment if wants_one else Environment()
 
 
 def _lamp(emitter: Plugin, textures: Textures) -> Light:
@@ -58,17 +60,17 @@ def _lamp(emitter: Plugin, textures: Textures) -> Light:
     )
 
 
-def _environment(emitter: Plugin, textures: Textures) -> Environment:
+def _environment(emitter: Plugin, textures: Textures) -> Environment | None:
     if emitter.type == "constant":
         emitter.skip("to_world")
         return Environment(color=textures.mean(emitter, "radiance", 1.0).tolist())
     emitter.skip("mis_compensation", "cache")
     pixels = textures.pixels(emitter)
     if pixels is None:
-        return Environment(studio=True)
+        return None
     image = linear_rgb(pixels, is_srgb(emitter, pixels))
     # The middle of Mitsuba's map looks along +z, and that of ours along −z.
-    turn = unit(emitter.transform()[:3, :3].T).T @ np.diag([-1.0, 1.0, -1.0])
+    turn = unit_rows(emitter.transform()[:3, :3].T).T @ np.diag([-1.0, 1.0, -1.0])
     if not np.allclose(turn.T @ turn, np.eye(3), atol=1e-2):
         raise emitter.error("'to_world' may turn, mirror or scale the map, but not shear it")
     if np.linalg.det(turn) < 0:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from taichi_render.formats.importing import Named, errors_at
+from taichi_render.errors import errors_in
+from taichi_render.formats.importing import Named
 from taichi_render.formats.mitsuba.bsdfs import GREY, INVISIBLE, Bsdfs, Surface
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.textures import Textures
@@ -23,9 +24,9 @@ class Materials:
     def of_shape(self, shape: Plugin, v_flipped: bool) -> tuple[str, Surface]:
         """The name of the shape's material, and what that is made of."""
         bsdf, emitter = shape.child("bsdf"), shape.child("emitter")
-        with errors_at((bsdf or shape).place):
+        with errors_in((bsdf or shape).place, keys_only=True):
             surface = self._bsdfs[v_flipped].surface(bsdf) if bsdf else _default_surface(shape)
-        with errors_at(shape.place):
+        with errors_in(shape.place, keys_only=True):
             if emitter is not None:
                 surface = surface.with_keys(emission=self._radiance(emitter, v_flipped))
             surface = surface.with_keys(
@@ -35,7 +36,7 @@ class Materials:
         wanted = (bsdf and bsdf.id) or shape.id or (bsdf.type if bsdf else "default")
         key = repr((wanted, surface))
         if key not in self._names:
-            with errors_at((bsdf or shape).place):
+            with errors_in((bsdf or shape).place, keys_only=True):
                 self._names[key] = self.named.add(wanted, surface.model(**surface.keys))
         return self._names[key], surface
 

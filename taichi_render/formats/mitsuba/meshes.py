@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.formats.importing import face_normals, unit
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.serialized import read_serialized
 from taichi_render.formats.obj import read_obj_mesh
 from taichi_render.formats.ply import read_ply_mesh
 from taichi_render.formats.text import read_bytes
+from taichi_render.rows import area_normals, unit_rows
 from taichi_render.scene import Mesh
 from taichi_render.scene.objects import VERTEX_ATTRIBUTES
 
@@ -65,22 +65,22 @@ def _shading(mesh: Mesh, flat: bool) -> Arrays:
         return {"normals": vertex_normals(vertices, faces)}
     # In Mitsuba the shading normal says which side is the front, whatever the winding.
     shading = mesh.normals[faces[:, 0]] + mesh.normals[faces[:, 1]] + mesh.normals[faces[:, 2]]
-    backwards = np.einsum("ij,ij->i", face_normals(vertices[faces]), shading) < 0
+    backwards = np.einsum("ij,ij->i", area_normals(vertices[faces]), shading) < 0
     return {"normals": mesh.normals, "faces": np.where(backwards[:, None], faces[:, ::-1], faces)}
 
 
 def vertex_normals(vertices: NDArray[Any], faces: NDArray[Any]) -> NDArray[np.float32]:
     """Face normals weighted by angle. Vertices that merely coincide are not joined."""
     corners = vertices[faces].astype(np.float64)
-    normals = unit(face_normals(corners))
-    edges = unit(np.roll(corners, -1, axis=1) - corners)
+    normals = unit_rows(area_normals(corners))
+    edges = unit_rows(np.roll(corners, -1, axis=1) - corners)
     cosines = -np.einsum("ijk,ijk->ij", edges, np.roll(edges, 1, axis=1))
     angles = np.arccos(np.clip(cosines, -1, 1))
     sums = [
         np.bincount(faces.ravel(), (angles * normals[:, axis, None]).ravel(), len(vertices))
         for axis in range(3)
     ]
-    return unit(np.column_stack(sums)).astype(np.float32)
+    return unit_rows(np.column_stack(sums)).astype(np.float32)
 
 
 def with_right_handed_tangents(arrays: Arrays) -> Arrays:
@@ -96,7 +96,7 @@ def with_right_handed_tangents(arrays: Arrays) -> Arrays:
     edges = corners[:, 1:] - corners[:, :1]
     along_u = (dv2[:, None] * edges[:, 0] - dv1[:, None] * edges[:, 1]) * np.sign(uv_areas)[:, None]
     along_u[uv_areas == 0] = edges[uv_areas == 0, 0]
-    tangents = np.column_stack([unit(along_u), np.ones(len(faces))]).astype(np.float32)
+    tangents = np.column_stack([unit_rows(along_u), np.ones(len(faces))]).astype(np.float32)
     split = {
         key: arrays[key][faces.ravel()]
         for key in ("vertices", *VERTEX_ATTRIBUTES)

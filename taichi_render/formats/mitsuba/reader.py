@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from taichi_render.formats.importing import choose_camera, errors_at
+from taichi_render.errors import errors_in
+from taichi_render.formats.importing import choose_camera
 from taichi_render.formats.mitsuba import sensors
 from taichi_render.formats.mitsuba.emitters import read_emitters
 from taichi_render.formats.mitsuba.materials import Materials
@@ -14,21 +15,24 @@ from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.shapes import read_shapes
 from taichi_render.formats.mitsuba.textures import Textures
 from taichi_render.formats.options import ReadOptions
-from taichi_render.scene import RenderSettings, Scene
+from taichi_render.scene import Environment, RenderSettings, Scene
 
 
 def read_mitsuba(path: Path, options: ReadOptions) -> Scene:
     # Numbers that overflow become infinite, which the scene classes then refuse by name.
     with np.errstate(all="ignore"):
         plugins = parse(path, options.defines)
-        tables = _tables(plugins[0], options)
+        tables, needs_studio = _tables(plugins[0], options)
     for plugin in plugins:
         plugin.report_unread()
-    with errors_at(path):
-        return Scene(**tables)
+    with errors_in(path, keys_only=True):
+        scene = Scene(**tables)
+    scene._needs_studio = needs_studio
+    return scene
 
 
-def _tables(scene: Plugin, options: ReadOptions) -> dict[str, Any]:
+def _tables(scene: Plugin, options: ReadOptions) -> tuple[dict[str, Any], bool]:
+    """Those of the `Scene`, and whether the studio must stand in for its environment."""
     for declared in ("bsdf", "texture", "spectrum", "medium", "phase", "volume", "subsurface"):
         scene.children(declared)  # these count only where something refers to them
     tables: dict[str, Any] = {}
@@ -38,18 +42,20 @@ def _tables(scene: Plugin, options: ReadOptions) -> dict[str, Any]:
         tables["film"] = sensors.read_film(sensor)
         tables["camera"] = sensors.read_camera(sensor, tables["film"])
         settings |= sensors.sampler_keys(sensor)
-    with errors_at((sensor or integrator).place):
+    with errors_in((sensor or integrator).place, keys_only=True):
         tables["render"] = RenderSettings(**settings)
 
     textures = Textures()
     materials = Materials(textures, with_media="vol" in integrator.type)
-    tables["lights"], tables["environment"] = read_emitters(scene, textures)
+    tables["lights"], environment = read_emitters(scene, textures)
+    tables["environment"] = environment or Environment()
     tables["objects"] = read_shapes(scene, materials)
     if integrator.flag("hide_emitters"):
         tables["environment"].visible = False
         if any("emission" in item.model_fields_set for item in materials.named.entries.values()):
             integrator.warn("'hide_emitters' hides the environment, but not area emitters")
-    return tables | {"materials": materials.named.entries, "textures": textures.named.entries}
+    tables |= {"materials": materials.named.entries, "textures": textures.named.entries}
+    return tables, environment is None
 
 
 def _choose_sensor(scene: Plugin, options: ReadOptions) -> Plugin | None:

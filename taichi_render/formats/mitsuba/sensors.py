@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from taichi_render.formats.importing import errors_at, unit
+from taichi_render.errors import errors_in
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.values import number
 from taichi_render.limits import MAX_BOUNCES, MAX_COORDINATE
+from taichi_render.rows import unit_rows
 from taichi_render.scene import Camera, Film
 
 _FILM_DIAGONAL_MM = math.hypot(36, 24)
@@ -34,7 +35,7 @@ def read_film(sensor: Plugin) -> Film:
         film.warn(
             f"the picture is RGB, not '{pixel_format}'; --set film.transparent=true adds alpha"
         )
-    with errors_at(film.place):
+    with errors_in(film.place, keys_only=True):
         return Film(**keys)
 
 
@@ -58,14 +59,14 @@ def read_camera(sensor: Plugin, film: Film) -> Camera:
     to_world = sensor.transform()
     axes, position = to_world[:3, :3], to_world[:3, 3]
     scale = np.linalg.norm(axes, axis=0)
-    handedness = np.linalg.det(unit(axes.T))
+    handedness = np.linalg.det(unit_rows(axes.T))
     if abs(handedness) < 1e-3:
         raise sensor.error("its 'to_world' flattens space, so it has no view")
     far = sensor.positive("far_clip", 1e4)
     keys: dict[str, Any] = {
         "position": position,
-        "look_at": position + unit(axes[:, 2]),
-        "up": unit(axes[:, 1]),
+        "look_at": position + unit_rows(axes[:, 2]),
+        "up": unit_rows(axes[:, 1]),
         "mirrored": bool(handedness < 0),
         "near": sensor.number("near_clip", 1e-2),
         "far": min(far, MAX_COORDINATE),
@@ -81,7 +82,7 @@ def read_camera(sensor: Plugin, film: Film) -> Camera:
     if sensor.type == "thinlens":
         keys["aperture_radius"] = sensor.number("aperture_radius")
         keys["focus_distance"] = focus_distance
-    with errors_at(sensor.place):
+    with errors_in(sensor.place, keys_only=True):
         return Camera(**keys)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from taichi_render.formats.importing import errors_at
+from taichi_render.errors import errors_in
 from taichi_render.formats.mitsuba import solids
 from taichi_render.formats.mitsuba.bsdfs import Surface
 from taichi_render.formats.mitsuba.materials import Materials
@@ -82,7 +82,7 @@ class _Builder:
         material, surface = self._materials.of_shape(shape, _v_flipped(shape))
         keys |= {"name": shape.id, "material": material, "flip_normals": shape.flag("flip_normals")}
         keys["matrix"] = shape.transform() @ _own_transform(shape)
-        with errors_at(shape.place):
+        with errors_in(shape.place, keys_only=True):
             item = self._geometry(shape, surface, keys)
         return item if _has_volume(shape, keys["matrix"]) else None
 

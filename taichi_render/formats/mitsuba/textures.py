@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.formats.importing import FLIP_V, Named, errors_at
+from taichi_render.errors import errors_in
+from taichi_render.formats.importing import FLIP_V, Named
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.spectra import constant_color
 from taichi_render.formats.mitsuba.values import Vector
+from taichi_render.formats.texture_files import read_texture
 from taichi_render.imaging.color import luminance
-from taichi_render.imaging.reading import read_pixels
 from taichi_render.imaging.texels import has_alpha, linear_rgb
 from taichi_render.scene import CheckerTexture, ImageTexture, TextureRef
 from taichi_render.scene.values import floats
@@ -97,7 +98,8 @@ class Textures:
             plugin.replace(f"the image '{name}' was not found, and is left out")
             return None
         if path not in self._images:
-            pixels = read_pixels(path, str(path))
+            if (pixels := read_texture(path, plugin.replace)) is None:
+                return None
             self._images[path] = (
                 (pixels[..., :-1], pixels[..., -1:]) if has_alpha(pixels) else (pixels, None)
             )
@@ -126,7 +128,7 @@ class Textures:
             plugin.replace("this texture is not supported, so a plain value takes its place")
             return None
         matrix = _uv_transform(plugin) @ (FLIP_V if v_flipped else np.eye(3))
-        with errors_at(plugin.place):
+        with errors_in(plugin.place, keys_only=True):
             if plugin.type == "checkerboard":
                 first, second = self.mean(plugin, "color0", 0.4), self.mean(plugin, "color1", 0.2)
                 colors = (first.tolist(), second.tolist())

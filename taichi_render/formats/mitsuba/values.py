@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.formats.importing import unit
 from taichi_render.formats.mitsuba.elements import Element
 from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.limits import MAX_COORDINATE
+from taichi_render.rows import unit_rows
 from taichi_render.scene.base import suggest
 from taichi_render.scene.transforms import Matrix4, affine, rotation_about
 
@@ -94,18 +94,18 @@ def frame_around(axis: Vector) -> NDArray[np.float64]:
 
 def _look_at(element: Element) -> Matrix4:
     origin, target = (numbers(element, element.required(key), 3) for key in ("origin", "target"))
-    forward = unit(target - origin)
+    forward = unit_rows(target - origin)
     if not forward.any():
         raise element.error("<lookat> has the same point as its origin and its target")
     up = numbers(element, element.attributes.get("up", "0 0 0"), 3)
-    left = unit(np.cross(up if up.any() else frame_around(forward)[:, 0], forward))
+    left = unit_rows(np.cross(up if up.any() else frame_around(forward)[:, 0], forward))
     if not left.any():
         raise element.error("<lookat> looks along its 'up'")
     return affine(np.column_stack([left, np.cross(forward, left), forward]), origin)
 
 
 def _rotate(element: Element) -> Matrix4:
-    axis, degrees = unit(read_vector(element)), number(element, element.required("angle"))
+    axis, degrees = unit_rows(read_vector(element)), number(element, element.required("angle"))
     if axis.any():
         return affine(rotation_about(axis, degrees))
     if degrees:

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from taichi_render.formats.obj.corners import MISSING
 from taichi_render.formats.obj.statements import Statements
-from taichi_render.formats.polygons import Integers, area_vectors, sum_rows
-from taichi_render.formats.surfaces import Indexed, Triangles, number_rows
+from taichi_render.formats.polygons import Integers, area_vectors
+from taichi_render.formats.surfaces import Indexed, Triangles
+from taichi_render.rows import rank_rows, sum_rows
 
 # What holds for a face that is in no smoothing group; the groups are numbered above these.
 UNSTATED, FLAT = 0, 1
@@ -43,7 +44,7 @@ def complete_normals(
         return given
     alone = groups.max() + 1 + np.arange(len(groups))
     groups = np.where(groups == FLAT, alone, groups)
-    places, fans = number_rows([file.indices[0], np.repeat(groups, file.counts)])
+    places, fans = rank_rows(file.indices[0], np.repeat(groups, file.counts))
 
     vertices = file.indices[0][triangles.corners]
     areas = area_vectors(file.positions, vertices)

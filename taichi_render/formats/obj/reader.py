@@ -22,7 +22,8 @@ from taichi_render.formats.obj.normals import (
 from taichi_render.formats.obj.statements import Statements, read_statements
 from taichi_render.formats.options import ReadOptions
 from taichi_render.formats.polygons import Integers
-from taichi_render.formats.surfaces import Indexed, cut_polygons, mesh_arrays, number_rows
+from taichi_render.formats.surfaces import Indexed, cut_polygons, mesh_arrays
+from taichi_render.rows import rank_rows
 from taichi_render.scene import Mesh, Scene
 
 _MOST_SEPARATE_LAMPS = 256
@@ -65,7 +66,7 @@ def read_obj(path: Path, options: ReadOptions) -> Scene:
     found = find_definitions(path, file, [names[material] for material in used])
     definitions = [found.get(name) for name in names]
     traits = flat + 2 * has["normals"] + 4 * has["colors"]
-    _, parts = number_rows([materials, _lamps(file, materials, definitions), traits])
+    _, parts = rank_rows(materials, _lamps(file, materials, definitions), traits)
     has["uvs"] = np.bincount(parts, has["uvs"]).astype(bool)[parts]
 
     meshes, users = [], defaultdict(list)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from taichi_render.imaging.arrays import quantize
 from taichi_render.imaging.atomic import atomic_write
 from taichi_render.imaging.tonemap import tonemap
-from taichi_render.pack.normals import unit_rows
-from taichi_render.pack.patches import PatchMesh, area_normals
+from taichi_render.pack.patches import PatchMesh
+from taichi_render.rows import area_normals, unit_rows
 from taichi_render.scene import Film
 
 _VERTEX = np.dtype([("position", "<f4", 3), ("color", "u1", 3), ("radiance", "<f4", 3)])

@@ -1,0 +1,69 @@
+"""Work on arrays with one row for each vertex, corner or triangle."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Indices = NDArray[Any]
+
+
+def unit_rows(rows: NDArray[Any]) -> NDArray[Any]:
+    """Scaled to length 1 along the last axis. Rows of zeros stay zero."""
+    lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))[..., None]
+    units = np.zeros_like(rows, dtype=lengths.dtype)
+    np.divide(rows, lengths, out=units, where=lengths != 0)
+    return units
+
+
+def area_normals(corners: NDArray[Any]) -> NDArray[np.float64]:
+    """For (n, 3, 3) triangle corners, normals whose length is the area."""
+    edges = (corners[:, 1:] - corners[:, :1]).astype(np.float64)
+    return np.asarray(np.cross(edges[:, 0], edges[:, 1]) / 2)
+
+
+def sum_rows(
+    rows: NDArray[Any], groups: Indices, count: int, dtype: DTypeLike = np.float64
+) -> NDArray[Any]:
+    """The sum of the rows in each group, of which there are at least `count`."""
+    sums = [np.bincount(groups, column, minlength=count) for column in rows.T]
+    return np.stack(sums, axis=1, dtype=dtype)
+
+
+def number_rows(*columns: NDArray[Any]) -> tuple[Indices, Indices]:
+    """Number the distinct rows of a table of 32-bit columns, in no particular order.
+
+    Gives one place of each distinct row, and the number of the row at each place.
+    """
+    bits = [np.ascontiguousarray(column).view(np.uint32) for column in columns]
+    mixed = np.zeros(len(bits[0]), np.uint64)
+    for column in bits:
+        mixed = (mixed ^ (mixed >> np.uint64(29)) ^ column) * np.uint64(0x9E3779B97F4A7C15)
+    order = np.argsort(mixed)
+    starts = np.zeros(len(order), bool)
+    starts[:1] = True
+    for column in bits:  # compared in full, so rows whose hashes collide stay apart
+        in_order = column[order]
+        starts[1:] |= in_order[1:] != in_order[:-1]
+    numbers = np.empty(len(order), np.int32)
+    numbers[order] = np.cumsum(starts, dtype=np.int32) - 1
+    return order[starts], numbers
+
+
+def rank_rows(*columns: Indices) -> tuple[Indices, Indices]:
+    """Like `number_rows`, for integers from −1 up, with the numbers in the rows' sorted order."""
+    keys, span = np.zeros(len(columns[0]), dtype=np.int64), 1
+    for column in columns:
+        radix = int(column.max(initial=0)) + 2
+        if span * radix >= 1 << 63:
+            keys, span = np.unique(keys, return_inverse=True)[1], len(keys)
+        keys, span = keys * radix + column + 1, span * radix
+    if span <= 4 * len(keys):  # few enough to mark each off, with no sort
+        seen = np.zeros(span, dtype=bool)
+        seen[keys] = True
+        numbers = (np.cumsum(seen) - 1)[keys]
+    else:
+        numbers = np.unique(keys, return_inverse=True)[1]
+    places = np.empty(numbers.max(initial=-1) + 1, dtype=np.intp)
+    places[numbers] = np.arange(len(keys))
+    return places, numbers
