@@ -131,9 +131,8 @@ class _MeshWriter:
             extras["uv2"], extras["tangent"] = columns.get("uvs2", 0), columns.get("tangents", 0)
             extras["color"] = 1
             if "colors" in columns:
-                extras["color"][..., : columns["colors"].shape[1]] = np.maximum(
-                    columns["colors"], 0
-                )
+                colors = np.maximum(columns["colors"], 0)
+                extras["color"][..., : colors.shape[1]] = colors
         return first_triangle + face_count * copy, shift
 
 

@@ -65,9 +65,8 @@ def _corners_of(group: Placed) -> NDArray[np.float32]:
     if mesh:
         flat = unit_rows(area_normals(local))[:, None]
         smooth = mesh.attributes["normals"][mesh.faces] if "normals" in mesh.attributes else flat
-        corners[..., _NORMAL] = unit_rows(smooth) * np.sign(
-            np.sum(smooth * flat, -1, keepdims=True)
-        )
+        facing = np.sign(np.sum(smooth * flat, -1, keepdims=True))
+        corners[..., _NORMAL] = unit_rows(smooth) * facing
     return corners.reshape(-1, *corners.shape[2:])
 
 

@@ -82,9 +82,8 @@ class Picture:
         self.resumed_at = float(sums.counts.mean()) if sums else None
         """The samples that a pixel had in the checkpoint, on average."""
         self._fewest = int(sums.counts.min()) if sums else 0
-        self._ledger = (earlier.ledger if earlier else Ledger()).continued(
-            scene.render.seed, plan.first_sample, self._fewest
-        )
+        ledger = earlier.ledger if earlier else Ledger()
+        self._ledger = ledger.continued(scene.render.seed, plan.first_sample, self._fewest)
         assert self._ledger.stream is not None
         offset, target = self._ledger.stream.offset, plan.noise_target(scene)
         self._limits = plan.limits(scene, offset)

@@ -132,9 +132,8 @@ class ClusterRender(SampleLoop):
         """Near the end each takes its share of what is left, so that all finish together."""
         seconds = min(max(_WORK_PER_OVERHEAD * worker.overhead, _SHORTEST_PART), _LONGEST_PART)
         if together := sum(each.work_per_second for each in self._workers.values()):
-            left = self._demand.work(first, goal) + sum(
-                map(self._work_left, self._workers.values())
-            )
+            under_way = sum(map(self._work_left, self._workers.values()))
+            left = self._demand.work(first, goal) + under_way
             seconds = min(seconds, left / together, seconds_left)
         work = min(worker.work_per_second * max(seconds, 0), _GROWTH * worker.last_work)
         return min(max(math.ceil(self._demand.reach(first, work)), first + 1), goal)

@@ -83,9 +83,8 @@ class RadiositySolver(ForwardIntegrator):
         for index in range(self._solved_passes, passes or self._solved_passes or scene.render.spp):
             for _ in self._solve(index):
                 pass
-        radiance = self._baked(emission=True) + self._baked(emission=False) * self._table(
-            "solution"
-        )
+        emitted, reflectance = self._baked(emission=True), self._baked(emission=False)
+        radiance = emitted + reflectance * self._table("solution")
         radiance *= self.device.packed.arrays["settings"]["exposure"]
         write_lit_mesh(Path(path), self._mesh, radiance, self._reached, scene.film)
 

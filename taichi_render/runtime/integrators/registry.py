@@ -18,7 +18,6 @@ _CLASSES = {
 
 def integrator_for(device: DeviceScene) -> Integrator:
     module, name = _CLASSES[device.packed.scene.render.integrator]
-    integrator: Integrator = getattr(importlib.import_module(f"{__package__}.{module}"), name)(
-        device
-    )
+    make = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+    integrator: Integrator = make(device)
     return integrator
