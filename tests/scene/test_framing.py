@@ -39,5 +39,7 @@ def test_the_studio_shows_white_as_bright_but_not_burnt_out():
         film=tr.Film(width=24, height=24), materials=white, objects=[tr.Sphere(material="white")]
     )
     image = render(scene, spp=256)
-    assert 0.85 < image.max() < 1.15 and image.min() > 0.1
+    assert 0.85 < image.max() < 1.15
+    assert image[6:18, 6:18].min() > 0.15, "no side of the ball is dark"
+    assert 0.04 < image[-1, 0, 0] < 0.1, "the backdrop is dark grey"
     assert np.ptp(image, axis=2).max() < 1e-5

@@ -37,6 +37,9 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=usable_cores())
     parser.add_argument("--spp", type=int, default=64, help="a power of 4, for Mitsuba's samplers")
     parser.add_argument("--runs", type=int, default=5, help="each figure is their median")
+    parser.add_argument(
+        "--cycles", type=Path, metavar="PYTHON", help="one that has bpy, for Cycles"
+    )
     given = parser.parse_args()
     if unknown := set(given.names) - BENCHMARKS.keys():
         parser.error(f"unknown benchmark {', '.join(unknown)}")
@@ -55,6 +58,7 @@ def main() -> None:
             given.threads,
             given.spp,
             given.runs,
+            given.cycles,
         )
         for name in BENCHMARKS if given.all else given.names or ["paths"]:
             print(f"\n## {BENCHMARKS[name]}\n", flush=True)

@@ -25,6 +25,7 @@ class Options:
     threads: int
     spp: int
     runs: int
+    cycles: Path | None
 
     def file(self, relative: str) -> Path:
         if not (self.data / relative).exists():
