@@ -23,8 +23,6 @@ LAUNCH_SECONDS = 0.1
 """Short enough for Ctrl-C, a preview and a GPU's watchdog."""
 
 _NUMPY_TYPES = {ti.f32: np.float32, ti.i32: np.int32, ti.u32: np.uint32}
-_GPU_BLOCKS = 2048
-"""The smallest launch on a GPU, in blocks of threads: enough to fill a large one."""
 
 
 def pack_for(session: Session, scene: Scene) -> PackedScene:
@@ -121,7 +119,7 @@ class DeviceScene:
     def launch_in_parts(self, job: Job, start: int, stop: int, **launch: float) -> Iterator[int]:
         """Like `launch`, in pieces of about LAUNCH_SECONDS. Yields the index reached after each."""
         key, samples = (job, int(launch.get("stage", 0))), max(launch.get("sample_count", 1), 1)
-        least = indices_at_once(job) * (4 * self.session.threads if self.on_cpu else _GPU_BLOCKS)
+        least = indices_at_once(job) * self._fewest_blocks()
         while start < stop:
             planned = self._work_per_second.get(key, 0) * LAUNCH_SECONDS
             count = min(max(int(planned / samples), least), stop - start)
@@ -137,6 +135,12 @@ class DeviceScene:
     def forget_speeds(self) -> None:
         """The next launches start small again, as their indices may cost far more than the last."""
         self._work_per_second.clear()
+
+    def _fewest_blocks(self) -> int:
+        """Of threads, in one launch: enough to keep every core busy, or to fill a large GPU."""
+        if self.on_cpu:
+            return 4 * self.session.threads
+        return 256 if self.session.backend.software else 2048
 
     def _check_session(self) -> None:
         if not self.session.is_current:
