@@ -74,7 +74,7 @@ def load(
     kind = format_of(path)
     if defines and kind != "mitsuba":
         warn(f"{path}: -D has no effect; only Mitsuba scenes have $NAME parameters")
-    with errors_in(f"{path}, as overridden", keys_only=True):
+    with errors_in(f"{source}, as overridden", keys_only=True):
         moment = RenderSettings(scene_time=overrides.get("render.scene_time")).scene_time
         camera = Camera(name=overrides.get("camera.name")).name
         choose_exposure = "film.exposure" not in overrides

@@ -17,6 +17,7 @@ from taichi_render.runtime.guides import Guides
 FIELDS = ("hits", "emission", "guide_albedo", "guide_normal")
 
 _SAMPLES_AT_LAMP_EDGES = 1024
+_SAMPLES_AT_SKY = 128
 _LEAST_STEP = 0.5
 """Of emission between neighbours, for a lamp's edge; 1 is white on the display."""
 _LEAST_CONTRAST = 4.0
@@ -28,7 +29,7 @@ class Denoiser:
     def __init__(self, device: DeviceScene, guides: Guides) -> None:
         """`guides` must have the `FIELDS`."""
         self._scene, self._guides = device.packed.scene, guides
-        self._fine = Guides(device, ["emission"])
+        self._fine = Guides(device, ["emission", "hits"])
 
     def denoise(self, image: Floats, alpha: Floats | None, samples: NDArray[Any]) -> Floats:
         """The guides must have caught up with `samples`."""
@@ -40,16 +41,21 @@ class Denoiser:
         reflected = image - emission
         planes = [reflected, guides.layer("guide_albedo"), guides.layer("guide_normal")]
         color, albedo, normal = np.dsplit(_without_silhouettes(planes, coverage), 3)
-        smooth = denoise(color, np.minimum(albedo, 1), normal) * coverage[..., None]
+        smooth = denoise(color, np.minimum(albedo, 1), normal)
+        reflected = np.where(coverage[..., None] > 0, smooth * coverage[..., None], reflected)
 
-        # What is left of the noise is then mostly in how much of a pixel a lamp covers.
-        edges &= samples < _SAMPLES_AT_LAMP_EDGES
+        # What is left of the noise is then mostly in how much of a pixel a lamp or the sky covers.
+        wanted = np.maximum(
+            _SAMPLES_AT_LAMP_EDGES * edges, _SAMPLES_AT_SKY * _is_near_silhouette(coverage)
+        )
         if alpha is not None:
-            edges &= alpha == 1  # elsewhere the colour must keep to the alpha
+            wanted *= alpha == 1  # elsewhere the colour must keep to the alpha
         if self._scene.depth_cue is None:  # it would fade the lamps
-            self._fine.trace_up_to(_SAMPLES_AT_LAMP_EDGES * edges)
-            emission[edges] = self._fine.layer("emission")[edges]
-        denoised: Floats = np.where(coverage[..., None] > 0, smooth, reflected) + emission
+            finer = wanted > samples
+            self._fine.trace_up_to(wanted * finer)
+            emission[finer] = self._fine.layer("emission")[finer]
+            reflected[finer] = (smooth * self._fine.layer("hits")[..., None])[finer]
+        denoised: Floats = reflected + emission
         return denoised
 
     def _lamp_edges(self, image: Floats) -> NDArray[np.bool_]:
@@ -67,6 +73,11 @@ def _largest_around(values: NDArray[Any]) -> NDArray[Any]:
     rows = np.maximum(np.maximum(padded[:-2], padded[2:]), padded[1:-1])
     largest: NDArray[Any] = np.maximum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1])
     return largest
+
+
+def _is_near_silhouette(coverage: Floats) -> NDArray[np.bool_]:
+    near: NDArray[np.bool_] = _largest_around((coverage > 0) & (coverage < 1))
+    return near
 
 
 def _without_silhouettes(planes: list[Floats], coverage: Floats) -> Floats:

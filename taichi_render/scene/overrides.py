@@ -46,8 +46,15 @@ def with_overrides(scene: Scene, overrides: Mapping[str, Any]) -> Scene:
     for key, value in overrides.items():
         if not isinstance(key, str) or key.count(".") > MAX_NESTING:
             raise SceneError(f"expected a key such as 'camera.fov', not {key!r:.60}")
+        _refuse_key_without_its_table(key)
         tables = _set(tables, key.split("."), value, key)
     return scene.replace(**tables)
+
+
+def _refuse_key_without_its_table(key: str) -> None:
+    for table, field in Scene.model_fields.items():
+        if key in getattr(field.annotation, "model_fields", ()):
+            raise key_error(((key,), f"unknown key; did you mean '{table}.{key}'?"))
 
 
 def _set(container: Any, parts: list[str], value: Any, key: str) -> Any:

@@ -48,6 +48,7 @@ def test_names_with_dots_and_the_original_stays():
 @pytest.mark.parametrize(
     ("assignment", "message"),
     [
+        ("fov=30", "did you mean 'camera.fov'"),
         ("camera.fvo=1", "did you mean 'fov'"),
         ("materials.pant.color=1", "there is no 'pant'; did you mean 'paint'"),
         ("lights.7.intensity=1", "expected an index from 0 to 1"),

@@ -1,5 +1,6 @@
 """What the integrators that follow light from its sources have in common."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -44,7 +45,7 @@ class Workspace:
         device.write("integers", self.integers.joined())
 
 
-class ForwardIntegrator(Integrator):
+class ForwardIntegrator(Integrator, ABC):
     """A pass is several jobs in turn."""
 
     jobs: tuple[Job, ...]
@@ -70,8 +71,9 @@ class ForwardIntegrator(Integrator):
         for index in range(first, first + count):
             yield from self.add_pass(index)
 
+    @abstractmethod
     def add_pass(self, index: int) -> Iterator[None]:
-        raise NotImplementedError
+        """Yields after each launch."""
 
     def run(self, job: Job, count: int, index: int, **launch: Any) -> Iterator[None]:
         """One job of the pass `index`."""
