@@ -1,0 +1,11 @@
+import warnings
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _one_scene_for_every_integrator():
+    """These tests give all integrators the same scene, with radiosity's key in it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "render.patch_size has no effect")
+        yield
