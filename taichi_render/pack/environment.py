@@ -20,6 +20,14 @@ STUDIO_LAMPS = (
     ((0.95, 0.3, 0.35), 26.0, 0.8),
     ((0.2, 0.8, -0.6), 16.0, 2.0),
 )
+# Away from where the camera looks, so that a grey model stands out against the dark side.
+BACKDROP_AXIS = np.array([0.0, 0.912, 0.410])
+
+
+def backdrop_radiance(cosine: NDArray[np.float64]) -> NDArray[np.float64]:
+    """By the cosine of a direction's angle to `BACKDROP_AXIS`."""
+    height = np.clip(0.4 + 0.73 * cosine, 0, 1)
+    return 0.05 + 0.38 * height * height * (3 - 2 * height)
 
 
 @functools.cache
@@ -28,15 +36,13 @@ def studio_map() -> NDArray[np.float32]:
     latitude = np.pi * (0.5 - (np.arange(128) + 0.5) / 128)[:, None]
     longitude = 2 * np.pi * ((np.arange(256) + 0.5) / 256 - 0.5)
     level = np.cos(latitude)
-    x, y, z = np.broadcast_arrays(
-        level * np.sin(longitude), np.sin(latitude), -level * np.cos(longitude)
+    directions = np.dstack(
+        np.broadcast_arrays(level * np.sin(longitude), np.sin(latitude), -level * np.cos(longitude))
     )
-    # Dark below and behind, where the camera looks, so that a grey model stands out.
-    height = np.clip((y + 0.45 * z + 0.6) / 1.5, 0, 1)
-    radiance = 0.05 + 0.38 * height * height * (3 - 2 * height)
+    radiance = backdrop_radiance(directions @ BACKDROP_AXIS)
     for direction, radius, brightness in STUDIO_LAMPS:
         toward = floats(direction) / np.linalg.norm(direction)
-        angle = np.degrees(np.arccos(np.clip(np.dstack([x, y, z]) @ toward, -1, 1)))
+        angle = np.degrees(np.arccos(np.clip(directions @ toward, -1, 1)))
         radiance = radiance + brightness * np.clip((radius - angle) / 4 + 0.5, 0, 1)
     return np.repeat(radiance[..., None], 3, axis=2).astype(np.float32)
 

@@ -19,7 +19,7 @@ from taichi_render.kernels.features import CPU_LAYOUT
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.vectors import Ref, f32, i32, vec3
 from taichi_render.runtime import device
-from taichi_render.runtime.integrators.path import PathTracer
+from taichi_render.runtime.integrators import path
 
 
 @ti.func
@@ -35,7 +35,8 @@ def known_samples(scene: Ref, pixel: i32) -> None:
 
 @pytest.fixture
 def known(monkeypatch):
-    monkeypatch.setattr(PathTracer, "job", staticmethod(known_samples))
+    monkeypatch.setenv("TAICHI_RENDER_SIMD", "off")
+    monkeypatch.setattr(path, "render_pixel", known_samples)
 
 
 def test_no_precision_is_lost_in_100_000_samples(box, known):
@@ -180,7 +181,8 @@ def test_each_pixel_takes_each_sample_once_across_a_broken_pass(
 ):
     require_backend(backend)
     monkeypatch.setattr(device, "LAUNCH_SECONDS", 1e-9)
-    monkeypatch.setattr(device, "_SMALLEST_LAUNCH", {True: 5, False: 5})
+    monkeypatch.setattr(device, "indices_at_once", lambda _: 1)
+    monkeypatch.setattr(device.DeviceScene, "_fewest_blocks", lambda _: 5)
     launch, calls = device.DeviceScene.launch, []
 
     def interrupted(*arguments, **keys):

@@ -5,24 +5,20 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.pack.environment import STUDIO_LAMPS, studio_map
+from taichi_render.pack.environment import BACKDROP_AXIS, STUDIO_LAMPS, backdrop_radiance
 from taichi_render.scene import AmbientLight, DirectionalLight, Environment, Light
 from taichi_render.scene.values import WHITE, floats
+
+_COSINES = np.linspace(-1, 1, 257)
 
 
 def _tint(environment: Environment) -> NDArray[np.float64]:
     return floats(environment.color or WHITE) * environment.intensity
 
 
-def _backdrop() -> tuple[float, float]:
-    """Its radiance straight up and straight down."""
-    rows = studio_map().min(axis=(1, 2))
-    return float(rows[0]), float(rows[-1])
-
-
 def backdrop_limit(environment: Environment) -> float:
     """No part of the studio but its soft boxes is brighter."""
-    return _backdrop()[0] * float(_tint(environment).max())
+    return float(backdrop_radiance(_COSINES).max() * _tint(environment).max())
 
 
 def studio_lights(environment: Environment) -> list[Light]:
@@ -30,11 +26,11 @@ def studio_lights(environment: Environment) -> list[Light]:
     if not environment.shows_studio():
         return []
     turn, tint = environment.world_from_environment(), _tint(environment)
-    # Under the cosine, a radiance a + b·y gives a surface a + ⅔·b·N.y.
-    above, below = _backdrop()
-    sky, ground = (above + below) / 2 + np.array([1, -1]) * (above - below) / 3
+    # A radiance a + b·cos θ gives a matte surface a + ⅔·b·cos θ; the rest is slight.
+    slope, mean = np.polyfit(_COSINES, backdrop_radiance(_COSINES), 1)
+    sky, ground = (tint * (mean + side * 2 / 3 * slope) for side in (1, -1))
     backdrop = AmbientLight(
-        color=(tint * sky).tolist(), ground=(tint * ground).tolist(), up=turn[:, 1].tolist()
+        color=sky.tolist(), ground=ground.tolist(), up=(turn @ BACKDROP_AXIS).tolist()
     )
     suns = (
         DirectionalLight(
