@@ -1,4 +1,4 @@
-"""Changes to Taichi 1.7.4's front end: it compiles sooner, and whole vectors work.
+"""Changes to Taichi 1.7.4's front end: it compiles sooner, whole vectors work, restarts are safe.
 
 They hold for the whole process, and leave the meaning of other Taichi programs as it was.
 """
@@ -7,12 +7,14 @@ import ast
 import functools
 import inspect
 import textwrap
+import weakref
 from collections.abc import Callable
 from typing import Any
 
 from taichi import select, u1
 from taichi._lib import core
 from taichi.lang import impl, kernel_impl, matrix
+from taichi.lang._ndarray import ScalarNdarray
 from taichi.lang.any_array import AnyArray
 from taichi.lang.ast import ast_transformer, ast_transformer_utils
 from taichi.lang.expr import Expr
@@ -133,7 +135,23 @@ def _let_names_hold_more() -> None:
     impl.expr_init = initialise_or_name
 
 
+def _free_arrays_in_their_own_run() -> None:
+    """After a restart, an old array would free the new one that has been given its address."""
+    create, free = ScalarNdarray.__init__, ScalarNdarray.__del__
+
+    def create_with_owner(array: Any, *arguments: Any, **keys: Any) -> None:
+        create(array, *arguments, **keys)
+        array.owner = weakref.ref(impl.get_runtime())
+
+    def free_if_current(array: Any) -> None:
+        if hasattr(array, "owner") and array.owner() is impl.get_runtime():
+            free(array)
+
+    ScalarNdarray.__init__, ScalarNdarray.__del__ = create_with_owner, free_if_current
+
+
 def apply() -> None:
+    _free_arrays_in_their_own_run()
     _shorten_compiling()
     _let_names_hold_more()
     _complete_whole_vectors()

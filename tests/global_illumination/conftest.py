@@ -5,7 +5,7 @@ import pytest
 
 @pytest.fixture(autouse=True)
 def _one_scene_for_every_integrator():
-    """These tests give all integrators the same scene, with radiosity's key in it."""
+    """These tests give all integrators the same scene, with each one's own keys in it."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "render.patch_size has no effect")
+        warnings.filterwarnings("ignore", "render.(patch_size|photon_radius) has no effect")
         yield
