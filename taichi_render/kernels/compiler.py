@@ -8,10 +8,12 @@ hold every use of Taichi's private API.
 import ast
 import contextlib
 import functools
+import inspect
 import io
 import os
 import warnings
 import weakref
+import zlib
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -283,11 +285,22 @@ def range_loop(start: Expression, stop: Expression) -> Iterator[Expression]:
 
 
 def shared_routine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that is compiled once and then called. It serves one kernel, on the CPU."""
-    routine = ti.real_func(function)
+    """A function that is compiled once and then called. It serves one kernel, on the CPU.
+
+    Taichi puts such functions into a kernel's cache key in the order of their addresses, so no key
+    would ever recur. They are kept out of it, and a checksum of their source goes in instead.
+    """
+    routine, config = ti.real_func(function), impl.current_cfg()
+    source = Path(inspect.getfile(function)).read_bytes()
+    checksum = zlib.crc32(function.__name__.encode() + source) >> 1
 
     def call(*arguments: Expression) -> None:
-        with speaking(None):
-            routine(*arguments)
+        caches, config.offline_cache = config.offline_cache, False
+        try:
+            with speaking(None):
+                impl.expr_init(checksum)
+                routine(*arguments)
+        finally:
+            config.offline_cache = caches
 
     return call

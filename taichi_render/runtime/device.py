@@ -1,6 +1,7 @@
 """A packed scene on the device, and launching jobs on it."""
 
 import copy
+import functools
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -29,6 +30,12 @@ def pack_for(session: Session, scene: Scene) -> PackedScene:
     if session.backend.name == "cpu":
         return pack(scene, CPU_LAYOUT, build_forest)
     return pack(scene, GPU_LAYOUT, build_forest_aside)
+
+
+@functools.cache
+def _kept(features: Features) -> Features:
+    """Taichi finds a kernel by a weak reference to these, and would compile anew once they go."""
+    return features
 
 
 class DeviceScene:
@@ -110,7 +117,7 @@ class DeviceScene:
         """Run `job` for each index, and wait for it. Keywords are the fields of `Launch`."""
         self._check_session()
         kernel = scene_kernel(self.features.layout)
-        kernel(job, self.features, start, stop, Launch(**launch), **self._arrays)
+        kernel(job, _kept(self.features), start, stop, Launch(**launch), **self._arrays)
         ti.sync()
 
     def compile(self, job: Job) -> None:
