@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 import taichi_render as tr
 from benchmarks.common import Options, chosen, print_header, print_row, times
 
-_SIZE = {"film.width": 96, "film.height": 72}
+_SIZE = {"film.width": 192, "film.height": 144}
 _LEVELS = (0.05, 0.02)
 _MOST_SPP = 512
 _REFERENCE_SPP = 2048
