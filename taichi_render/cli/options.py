@@ -24,16 +24,6 @@ SceneName = Annotated[
         help="A built-in name, or a TOML, JSON, glTF, GLB, OBJ, PLY, STL or Mitsuba XML file.",
     ),
 ]
-Outputs = Annotated[
-    list[Path] | None,
-    Option(
-        "--output",
-        "-o",
-        metavar="FILE",
-        help="A .png, .jpg, .tif, .exr or .hdr file; may be repeated.",
-        show_default="the scene's name with .png",
-    ),
-]
 Size = Annotated[str | None, _of_scene(metavar="WxH", help="The picture's size, such as 1280x720.")]
 Spp = Annotated[int | None, _of_scene(metavar="N", help="Samples per pixel.")]
 Bounces = Annotated[
