@@ -65,7 +65,7 @@ def compare(
     from taichi_render.formats.loading import locate
     from taichi_render.imaging.sheet import Sheet
     from taichi_render.imaging.writing import check_output, output_format
-    from taichi_render.runtime.backends import choose_backend
+    from taichi_render.runtime.device.backends import choose_backend
     from taichi_render.runtime.renderer import render
 
     overrides = options.overrides_from(

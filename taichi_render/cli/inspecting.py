@@ -97,7 +97,7 @@ def schema() -> None:
 
 def backends() -> None:
     """List the devices that can render."""
-    from taichi_render.runtime.backends import available_backends, choose_backend
+    from taichi_render.runtime.device.backends import available_backends, choose_backend
 
     for backend in available_backends():
         notes = ["software; never chosen by auto"] * backend.software

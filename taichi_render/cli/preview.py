@@ -43,7 +43,7 @@ def preview(
     """Watch a scene refine in a window: move the camera, and edit the file meanwhile."""
     from taichi_render.imaging.writing import check_output
     from taichi_render.preview.source import SceneSource
-    from taichi_render.runtime.backends import choose_backend
+    from taichi_render.runtime.device.backends import choose_backend
 
     overrides = options.overrides_from(
         assignments, size, env, spp=spp, bounces=bounces, integrator=integrator, seed=seed

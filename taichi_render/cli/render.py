@@ -97,10 +97,10 @@ def render(
     workers: Workers = None,
 ) -> None:
     """Render a scene or a model to a picture. Ctrl-C saves the picture so far."""
-    from taichi_render.cli.rendering import Destinations, render_to_files
+    from taichi_render.cli.render_to_files import Destinations, render_to_files
     from taichi_render.formats.loading import load, locate
     from taichi_render.formats.preparing import prepare
-    from taichi_render.runtime.animation import Animation, Frame
+    from taichi_render.runtime.animation.frames import Animation, Frame
     from taichi_render.runtime.plan import Plan
     from taichi_render.scene import Scene
 

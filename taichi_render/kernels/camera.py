@@ -5,9 +5,7 @@ import taichi as ti
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.placement import turning
 from taichi_render.kernels.geometry.ray import Ray
-from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.sampler import CAMERA_GROUP, SHUTTER_GROUP, draw
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.vectors import (
     Ref,
     apply,
     columns,
@@ -17,12 +15,15 @@ from taichi_render.kernels.vectors import (
     i32,
     length,
     mat3,
+    minimum,
     mix,
-    smaller,
+    on_circle,
     vec2,
     vec3,
 )
-from taichi_render.kernels.warps import in_disk, on_circle
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.sampling.sampler import CAMERA_GROUP, SHUTTER_GROUP, draw
+from taichi_render.kernels.sampling.warps import in_disk
 
 INVERSE_CDF_CELLS = 1024
 """Of the tables of the pixel filter and the Airy pattern."""
@@ -97,7 +98,7 @@ def camera_ray(scene: Ref, pixel: i32, sampler: Ref) -> tuple[Ray, Differentials
     differentials = Differentials()
     if ti.static(scene.features.footprints):
         # Each of n samples stands for 1/n of the pixel, also if there are more than were planned.
-        steps = pixel_size * smaller(settings.footprint_scale, ti.rsqrt(f32(sampler.index + 1)))
+        steps = pixel_size * minimum(settings.footprint_scale, ti.rsqrt(f32(sampler.index + 1)))
         step_x, step_y = right * steps.x, up * -steps.y
         if settings.orthographic:
             differentials.origin_dx, differentials.origin_dy = step_x, step_y

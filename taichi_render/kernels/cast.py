@@ -7,15 +7,15 @@ from enum import IntEnum
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import CompileTimeObject, Expression, assign, variable
+from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.geometry.differentials import Differentials, carry_to_surface
 from taichi_render.kernels.geometry.ray import is_found
 from taichi_render.kernels.geometry.surface import Surface, surface_at
-from taichi_render.kernels.geometry.traversal import intersect
+from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, assign, variable
+from taichi_render.kernels.lang.vectors import Ref, i32, vec3
 from taichi_render.kernels.layouts import NONE, MaterialFlag
-from taichi_render.kernels.sampler import next_random
+from taichi_render.kernels.sampling.sampler import next_random
 from taichi_render.kernels.textures.bindings import apply_textures, apply_vertex_colors
-from taichi_render.kernels.vectors import Ref, i32, vec3
 
 
 class Purpose(IntEnum):
@@ -26,32 +26,38 @@ class Purpose(IntEnum):
     CAMERA = 2  # as SCATTERED, but it passes culled back faces
 
 
-class Vertex(CompileTimeObject):
+class SurfaceInteraction(CompileTimeObject):
     """Where a ray stopped, with the material as it is at that point."""
 
     def __init__(
-        self, surface: Expression, material: Expression, coat_normal: Expression, spread: Expression
+        self,
+        surface: Expression,
+        material: Expression,
+        coat_normal: Expression,
+        differentials: Expression,
     ) -> None:
         self.surface, self.material, self.coat_normal = surface, material, coat_normal
-        self.differentials = spread
+        self.differentials = differentials
 
 
 def _material_of(scene: Expression, surface: Expression) -> Expression:
     return scene.materials[scene.objects[surface.object].material]
 
 
-def blank_vertex(scene: Expression) -> Vertex:
+def blank_interaction(scene: Expression) -> SurfaceInteraction:
     """Variables for `examine` to fill."""
     material = scene.materials[0].local_copy()
-    return Vertex(variable(Surface()), material, variable(vec3(0.0)), variable(Differentials()))
+    return SurfaceInteraction(
+        variable(Surface()), material, variable(vec3(0.0)), variable(Differentials())
+    )
 
 
-def finished(scene: Expression, vertex: Vertex) -> Vertex:
+def finished(scene: Expression, si: SurfaceInteraction) -> SurfaceInteraction:
     """After `examine`. Only a scene whose materials vary over a surface pays for copying them."""
     if scene.features.varying_materials:
-        return vertex
-    material = _material_of(scene, vertex.surface)
-    return Vertex(vertex.surface, material, vertex.coat_normal, vertex.differentials)
+        return si
+    material = _material_of(scene, si.surface)
+    return SurfaceInteraction(si.surface, material, si.coat_normal, si.differentials)
 
 
 @ti.func
@@ -87,31 +93,29 @@ def _stops_ray(scene: Ref, surface: Ref, material: Ref, purpose: i32, random_sta
 @ti.func
 def examine(
     scene: Ref, ray: Ref, hit: Ref, differentials: Ref, purpose: i32, random_state: Ref,
-    any_hit: Ref, vertex: Ref,
+    any_hit: Ref, si: Ref,
 ) -> bool:  # fmt: skip
-    """Fill `vertex` from the ray's hit, and say whether that settles the ray.
+    """Fill `si` from the ray's hit, and say whether that settles the ray.
 
     If not, `ray` and `any_hit` are now those to intersect next.
     """
     features, settled = scene.features, True
     if is_found(hit):
         if not any_hit:
-            vertex.surface = surface_at(scene, ray, hit)
-            vertex.coat_normal = vertex.surface.shading_normal
+            si.surface = surface_at(scene, ray, hit)
+            si.coat_normal = si.surface.shading_normal
             if ti.static(features.footprints):
-                vertex.differentials = carry_to_surface(
-                    differentials, ray.direction, vertex.surface
-                )
+                si.differentials = carry_to_surface(differentials, ray.direction, si.surface)
             if ti.static(features.varying_materials):
-                copy_material(scene, vertex.surface, vertex.material)
+                copy_material(scene, si.surface, si.material)
             if ti.static(features.textures):
                 apply_textures(
-                    scene, vertex.surface, vertex.differentials, random_state, vertex.material,
-                    vertex.coat_normal,
+                    scene, si.surface, si.differentials, random_state, si.material,
+                    si.coat_normal,
                 )  # fmt: skip
             if ti.static(features.cutouts or features.culling):
-                material = finished(scene, vertex).material
-                settled = _stops_ray(scene, vertex.surface, material, purpose, random_state)
+                material = finished(scene, si).material
+                settled = _stops_ray(scene, si.surface, material, purpose, random_state)
                 ray.t_min = hit.t
         elif ti.static(features.cutouts):
             # That may not be the first cut-out on the ray, so start again, in order.
@@ -123,12 +127,12 @@ def examine(
 @ti.func
 def cast(
     scene: Ref, whole_ray: Ref, differentials: Ref, purpose: i32, random_state: Ref
-) -> tuple[bool, Vertex]:
+) -> tuple[bool, SurfaceInteraction]:
     """Whether the ray was stopped, and where; for a shadow ray the vertex means nothing."""
-    ray, any_hit, vertex = whole_ray, purpose == Purpose.SHADOW, blank_vertex(scene)
+    ray, any_hit, si = whole_ray, purpose == Purpose.SHADOW, blank_interaction(scene)
     stopped, settled = False, False
     while not settled:
         hit = intersect(scene, ray, any_hit)
         stopped = is_found(hit)
-        settled = examine(scene, ray, hit, differentials, purpose, random_state, any_hit, vertex)
-    return stopped, finished(scene, vertex)
+        settled = examine(scene, ray, hit, differentials, purpose, random_state, any_hit, si)
+    return stopped, finished(scene, si)

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression, element, vector
-from taichi_render.kernels.records import Record, Records
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression, element, vector
+from taichi_render.kernels.lang.records import Record, Records
+from taichi_render.kernels.lang.vectors import (
     FAR,
     Ref,
     clamp,
     f32,
     i32,
-    larger,
-    largest,
     length,
-    smaller,
+    max_component,
+    maximum,
+    minimum,
     vec3,
     vec4,
 )
@@ -63,22 +63,22 @@ def _rgba(pixels: Expression, index: Expression) -> Expression:
 @ti.func
 def _cut_out(how: Ref, color: vec3) -> vec4:
     """From a straight colour: the subject's colour times its matte, and the matte."""
-    peak = largest(color)
+    peak = max_component(color)
     shade = clamp(peak / how.brightness, 1.0 / how.shading_range, how.shading_range)
     wall = how.color * shade
     distance = length(color - wall) / (shade * how.brightness)
     matte = clamp((distance - how.tolerance) / how.softness, 0.0, 1.0)
-    subject = clamp(color - wall * (1.0 - matte), vec3(0.0), vec3(matte * larger(peak, 0.0)))
+    subject = clamp(color - wall * (1.0 - matte), vec3(0.0), vec3(matte * maximum(peak, 0.0)))
     is_strong = how.strong > 0.0
-    least_strong = -largest(ti.select(is_strong, -subject, -FAR))
-    excess = larger(least_strong - largest(ti.select(is_strong, 0.0, subject)), 0.0)
+    least_strong = -max_component(ti.select(is_strong, -subject, -FAR))
+    excess = maximum(least_strong - max_component(ti.select(is_strong, 0.0, subject)), 0.0)
     return vec4(subject - how.strong * (how.spill * excess), matte)
 
 
 @ti.func
 def _visible_part(how: Ref, front: vec4) -> vec4:
     visible = front
-    if how.mode == Mode.NONZERO and largest(abs(front.xyz)) == 0.0:
+    if how.mode == Mode.NONZERO and max_component(abs(front.xyz)) == 0.0:
         visible = vec4(0.0)
     if how.mode == Mode.CHROMA:
         visible = _cut_out(how, front.xyz / ti.select(front.w > 0.0, front.w, 1.0)) * front.w
@@ -98,7 +98,7 @@ def composite_layer(film: Pixels, picture: Pixels, settings: Words, count: i32) 
         front = _visible_part(how, front)
         result = front + back * (1.0 - front.w)
         if how.mode == Mode.DEPTH:
-            film[pixel, DEPTH] = smaller(front_depth, back_depth)
+            film[pixel, DEPTH] = minimum(front_depth, back_depth)
             if back_depth < front_depth:
                 result = back + front * (1.0 - back.w)
         for channel in ti.static(range(DEPTH)):

@@ -2,21 +2,21 @@
 
 from dataclasses import dataclass
 
-from taichi_render.kernels.compiler import CompileTimeObject
+from taichi_render.kernels.lang.compiler import CompileTimeObject
 from taichi_render.kernels.layouts import Filter, MaterialKind, Pattern
 
 
 @dataclass(frozen=True)
-class TreeLayout:
+class BvhLayout:
     node_width: int
     """Children of a node."""
     leaf_width: int
     """Triangles of a leaf."""
 
 
-CPU_LAYOUT = TreeLayout(node_width=8, leaf_width=8)
+CPU_LAYOUT = BvhLayout(node_width=8, leaf_width=8)
 """One SIMD instruction tests all of a node or a leaf."""
-GPU_LAYOUT = TreeLayout(node_width=4, leaf_width=2)
+GPU_LAYOUT = BvhLayout(node_width=4, leaf_width=2)
 """Each thread tests one thing at a time, and has few registers."""
 
 DEFAULT_STACK_DEPTH = 16
@@ -24,7 +24,7 @@ DEFAULT_STACK_DEPTH = 16
 
 @dataclass(frozen=True)
 class Features(CompileTimeObject):
-    layout: TreeLayout = CPU_LAYOUT
+    layout: BvhLayout = CPU_LAYOUT
     stack_depth: int = DEFAULT_STACK_DEPTH
     instances: bool = False
     analytic_shapes: bool = False

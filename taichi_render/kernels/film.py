@@ -4,7 +4,8 @@ from enum import IntEnum
 
 import taichi as ti
 
-from taichi_render.kernels.vectors import Ref, f32, i32, is_finite, luminance, total, vec3
+from taichi_render.kernels.lang.compiler import Expression, components
+from taichi_render.kernels.lang.vectors import Ref, f32, i32, is_finite, total, vec3
 
 
 class Sum(IntEnum):
@@ -22,6 +23,11 @@ class Sum(IntEnum):
 
 
 SUMS = len(Sum)
+
+
+def luminance(color: Expression) -> Expression:
+    red, green, blue = components(color)[:3]
+    return 0.2126 * red + 0.7152 * green + 0.0722 * blue
 
 
 @ti.func

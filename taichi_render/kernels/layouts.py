@@ -2,8 +2,8 @@
 
 from enum import IntEnum, IntFlag
 
-from taichi_render.kernels.records import Record
-from taichi_render.kernels.vectors import f32, i32, ivec3, mat3, vec2, vec3, vec4
+from taichi_render.kernels.lang.records import Record
+from taichi_render.kernels.lang.vectors import f32, i32, ivec3, mat3, vec2, vec3, vec4
 
 NONE = -1
 """In the place of an index."""
@@ -247,7 +247,7 @@ class Lamp(Record):
     color: vec3  # times the intensity, on the scale where 1 lights white to 1
     position: vec3
     direction: vec3
-    chance: f32  # directional: of being sampled
+    pmf: f32  # directional: of being sampled
     spread: f32  # directional: 1 − cos of half its angle
     attenuation: vec3
     attenuation_cap: f32
@@ -341,12 +341,12 @@ class Settings(Record):
     environment_columns: i32
     environment_rows: i32
 
-    environment_chance: f32  # of being the light that is sampled
-    local_chance: f32  # the same for all lights that have a place, together
+    environment_pmf: f32  # of being the light that is sampled
+    local_pmf: f32  # the same for all lights that have a place, together
     directional_count: i32
     lamp_count: i32
     emitter_count: i32
-    large_tree: i32  # too large for a core's own cache
+    large_bvh: i32  # too large for a core's own cache
     few_objects: i32  # in a scene so small that SIMD lanes test them all; otherwise 0
     few_triangles: i32
     only_local_light: i32  # a light tree's child, for a scene that needs no tree

@@ -4,7 +4,7 @@ from typing import Any, TypeVar
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import (
+from taichi_render.kernels.lang.compiler import (
     CompileTimeObject,
     Expression,
     assign,
@@ -13,7 +13,7 @@ from taichi_render.kernels.compiler import (
     variable,
     vector,
 )
-from taichi_render.kernels.records import Record
+from taichi_render.kernels.lang.records import Record
 
 Layout = TypeVar("Layout", bound=Record)
 

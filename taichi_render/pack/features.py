@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.kernels.features import Features, TreeLayout
+from taichi_render.kernels.features import BvhLayout, Features
 from taichi_render.kernels.layouts import (
     NONE,
     EmitterKind,
@@ -19,7 +19,7 @@ from taichi_render.kernels.layouts import (
     TextureKind,
     Use,
 )
-from taichi_render.pack.materials import has_rough_facets
+from taichi_render.pack.materials.records import has_rough_facets
 from taichi_render.scene import Material, Scene
 
 
@@ -27,7 +27,7 @@ def features_of(
     scene: Scene,
     arrays: dict[str, NDArray[Any]],
     used_materials: list[Material],
-    layout: TreeLayout,
+    layout: BvhLayout,
     stack_depth: int,
 ) -> Features:
     objects, materials, textures = arrays["objects"], arrays["materials"], arrays["textures"]

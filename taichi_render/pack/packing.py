@@ -8,24 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.imaging.color import srgb_to_linear
-from taichi_render.kernels.features import Features, TreeLayout
+from taichi_render.kernels.features import BvhLayout, Features
+from taichi_render.kernels.lang.vectors import FAR
 from taichi_render.kernels.layouts import Settings
-from taichi_render.kernels.vectors import FAR
-from taichi_render.pack.binary_tree import BuildForest
+from taichi_render.pack.bvh.binary import BuildForest
+from taichi_render.pack.bvh.scene import build_scene_bvh
 from taichi_render.pack.camera import camera_settings, camera_tables
-from taichi_render.pack.environment import pack_environment
 from taichi_render.pack.features import features_of
-from taichi_render.pack.geometry import Geometry, pack_geometry
-from taichi_render.pack.images import ImagePacker
-from taichi_render.pack.light_tree import LightBounds
-from taichi_render.pack.lights import pack_lights
-from taichi_render.pack.materials import MaterialPacker
-from taichi_render.pack.patterns import disc_points, grid_rows
-from taichi_render.pack.placed import place_all
+from taichi_render.pack.geometry.arrays import Geometry, pack_geometry
+from taichi_render.pack.geometry.placed import place_all
+from taichi_render.pack.lights.choice import pack_lights
+from taichi_render.pack.lights.environment import pack_environment
+from taichi_render.pack.lights.tree import LightBounds
+from taichi_render.pack.materials.records import MaterialPacker
 from taichi_render.pack.pool import Pool
-from taichi_render.pack.ray_tree import build_ray_tree
-from taichi_render.pack.sobol import sobol_tables
-from taichi_render.pack.textures import TexturePacker
+from taichi_render.pack.sampling.patterns import disc_points, grid_rows
+from taichi_render.pack.sampling.sobol import sobol_tables
+from taichi_render.pack.textures.images import ImagePacker
+from taichi_render.pack.textures.records import TexturePacker
 from taichi_render.scene import Scene
 
 FEW_PRIMITIVES = 72
@@ -38,7 +38,7 @@ class PackedScene:
     scene: Scene
     """Resolved and staged."""
     arrays: dict[str, NDArray[Any]]
-    """By their names in `kernels.entry`. One that the scene does not need may be missing."""
+    """By their names in `kernels.jobs`. One that the scene does not need may be missing."""
     features: Features
     geometry: Geometry
     bounds: NDArray[np.float32]
@@ -62,7 +62,7 @@ def view_settings(scene: Scene) -> dict[str, Any]:
     }
 
 
-def pack(scene: Scene, layout: TreeLayout, build: BuildForest) -> PackedScene:
+def pack(scene: Scene, layout: BvhLayout, build: BuildForest) -> PackedScene:
     """Pack a resolved and staged scene."""
     tables, images = Pool("tables", np.float32), ImagePacker()
     tables.add(srgb_to_linear(np.arange(256) / 255))  # at SRGB_TABLE
@@ -75,7 +75,7 @@ def pack(scene: Scene, layout: TreeLayout, build: BuildForest) -> PackedScene:
         vertex_alpha = colors is not None and bool((colors[:, 3:] < 1).any())
         geometry.objects["material"][rows] = materials.index_of(group.material, vertex_alpha)
     arrays = materials.records()
-    tree = build_ray_tree(geometry, scene.shutter(), layout, build)
+    tree = build_scene_bvh(geometry, scene.shutter(), layout, build)
 
     settings, environment_brightness = pack_environment(scene.environment, images, tables)
     size = math.dist(*tree.bounds)
@@ -84,7 +84,7 @@ def pack(scene: Scene, layout: TreeLayout, build: BuildForest) -> PackedScene:
     if scene.render.sampler == "poisson_disc" or textures.has_stochastic_filter():
         settings["pattern_table"] = tables.add(disc_points())
 
-    settings["large_tree"] = sum(a.nbytes for a in tree.arrays.values()) > _CORE_CACHE_BYTES
+    settings["large_bvh"] = sum(a.nbytes for a in tree.arrays.values()) > _CORE_CACHE_BYTES
     triangles, objects = len(geometry.triangles), len(geometry.objects)
     if not geometry.instanced_meshes and triangles + objects <= FEW_PRIMITIVES:
         settings |= {"few_objects": objects, "few_triangles": triangles}

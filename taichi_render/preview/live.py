@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.kernels.compositing import DEPTH
-from taichi_render.runtime.backends import Backend
-from taichi_render.runtime.compositor import on_film
-from taichi_render.runtime.guides import look
+from taichi_render.runtime.device.backends import Backend
+from taichi_render.runtime.post.aovs import look
+from taichi_render.runtime.post.compositor import on_film
 from taichi_render.runtime.progressive import ProgressiveRender
 from taichi_render.runtime.result import Result
 from taichi_render.runtime.stopwatch import Stopwatch

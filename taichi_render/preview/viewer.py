@@ -16,7 +16,7 @@ from taichi_render.preview.live import LiveRender
 from taichi_render.preview.screen import Screen
 from taichi_render.preview.source import SceneSource
 from taichi_render.preview.window import Click, Drag, Gesture, Key, Wheel
-from taichi_render.runtime.backends import Backend
+from taichi_render.runtime.device.backends import Backend
 from taichi_render.runtime.result import Result
 from taichi_render.scene import Scene
 from taichi_render.scene.overrides import with_overrides

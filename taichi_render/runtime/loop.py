@@ -6,12 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from taichi_render.runtime.adaptive import Judgement, NoiseTarget
-from taichi_render.runtime.demand import Demand
-from taichi_render.runtime.finishing import Finisher
+from taichi_render.runtime.film.convergence import Convergence, NoiseTarget
+from taichi_render.runtime.film.schedule import SampleSchedule
+from taichi_render.runtime.film.sums import Sums
+from taichi_render.runtime.post.finishing import Finisher
 from taichi_render.runtime.result import Result, metadata_of
 from taichi_render.runtime.stopwatch import Stopwatch
-from taichi_render.runtime.sums import Sums
 from taichi_render.scene import Scene
 from taichi_render.scene.extent import triangle_count
 
@@ -26,7 +26,7 @@ class Progress(NamedTuple):
 
 
 class SampleLoop(ABC):
-    """Adds samples to one picture, in the positions that `runtime.demand` describes."""
+    """Adds samples to one picture, in the positions that `runtime.film.schedule` describes."""
 
     finisher: Finisher | None = None
 
@@ -38,10 +38,10 @@ class SampleLoop(ABC):
         self.scene, self._pixels = scene, scene.film.width * scene.film.height
         self.spp = 0
         """The position: the samples that every pixel has, unless it was stopped."""
-        self.judgement: Judgement | None = None
+        self.convergence: Convergence | None = None
         self._target: NoiseTarget | None = None
         self._totals: Sums | None = None
-        self._demand, self._offset = Demand(self._pixels), 0
+        self._schedule, self._offset = SampleSchedule(self._pixels), 0
         self._work_before = self._work_done = self._work_seconds = 0.0
 
     def carry_on(
@@ -49,13 +49,13 @@ class SampleLoop(ABC):
         sums: Sums | None,
         offset: int,
         target: NoiseTarget | None,
-        judgement: Judgement | None,
+        convergence: Convergence | None,
     ) -> None:
         """Before the first launch: start from `sums`, with sample index = position + `offset`."""
         self._totals, self._offset, self._target = sums, offset, target
-        self.judgement = judgement if judgement and judgement.target == target else None
+        self.convergence = convergence if convergence and convergence.target == target else None
         self._work_before = float(sums.counts.sum()) if sums else 0.0
-        self._follow_demand()
+        self._follow_schedule()
 
     def launches(self, spp: int, seconds: float = math.inf) -> Iterator[bool]:
         """Render up to `spp` samples, or `seconds` in all. Yields whether each launch ended a pass.
@@ -71,7 +71,7 @@ class SampleLoop(ABC):
                 if not self._is_in_pass() and (self.spp >= goal or seconds_left <= 0):
                     return
                 position = self._advance(goal, seconds_left)
-                self._work_done += self._demand.work(self.spp, position)
+                self._work_done += self._schedule.work(self.spp, position)
                 self._work_seconds += time.perf_counter() - began
                 ended, self.spp = position > self.spp, position
             yield ended
@@ -79,31 +79,36 @@ class SampleLoop(ABC):
     def _judge_if_due(self, spp: int) -> int:
         """Returns the position up to which the demand now holds."""
         while self._target is not None:
-            due = self._target.judgement_after(self.judgement.position if self.judgement else 0)
-            if not due <= min(self.spp, spp) or (self.judgement and self.judgement.stopped.all()):
+            due = self._target.check_after(self.convergence.position if self.convergence else 0)
+            if not due <= min(self.spp, spp) or (
+                self.convergence and self.convergence.stopped.all()
+            ):
                 return min(spp, due)
             self._totals = self.sums()
             stopped = self._target.converged(self._totals, self.scene.film.transparent)
-            self.judgement = Judgement(self._target, min(self.spp, spp), stopped)
-            self._follow_demand()
+            self.convergence = Convergence(self._target, min(self.spp, spp), stopped)
+            self._follow_schedule()
         return spp
 
-    def _follow_demand(self) -> None:
+    def _follow_schedule(self) -> None:
         counts = self._totals.counts if self._totals else 0
-        stopped = self.judgement.stopped if self.judgement else None
-        self._demand = Demand(self._pixels, counts, stopped)
-        self.spp = self._demand.start
+        stopped = self.convergence.stopped if self.convergence else None
+        self._schedule = SampleSchedule(self._pixels, counts, stopped)
+        self.spp = self._schedule.start
         self._start_afresh()
 
     def progress(self, spp: int, seconds: float) -> Progress:
         """Towards the limits that `launches` was given. Only once a pass has ended."""
-        work_left = self._demand.work(min(self.spp, spp), spp)
+        work_left = self._schedule.work(min(self.spp, spp), spp)
         work_done, spent = self._work_before + self._work_done, self.watch.seconds["render"]
         seconds_left = min(work_left * self._work_seconds / self._work_done, seconds - spent)
         share_done = max(work_done / (work_done + work_left), min(spent / seconds, 1))
         position, converged = self.spp, 0.0 if self._target else None
-        if (judgement := self.judgement) is not None:
-            position, converged = max(position, judgement.position), float(judgement.stopped.mean())
+        if (convergence := self.convergence) is not None:
+            position, converged = (
+                max(position, convergence.position),
+                float(convergence.stopped.mean()),
+            )
         return Progress(position, share_done, max(seconds_left, 0), converged)
 
     def result(self) -> Result:
@@ -114,7 +119,7 @@ class SampleLoop(ABC):
             image, alpha = sums.picture(film.transparent)
             if self.finisher is not None:
                 image, alpha, layers = self.finisher.finish(image, alpha, sums.counts)
-        spp = int(sums.counts.max()) if self.judgement else self.spp
+        spp = int(sums.counts.max()) if self.convergence else self.spp
         stats = self._where() | {
             "width": film.width,
             "height": film.height,
@@ -148,7 +153,7 @@ class SampleLoop(ABC):
 
     @abstractmethod
     def _start_afresh(self) -> None:
-        """`_totals` holds every sample so far, and `_demand`, `_offset` and `spp` are new."""
+        """`_totals` holds every sample so far, and `_schedule`, `_offset` and `spp` are new."""
 
     @abstractmethod
     def _is_in_pass(self) -> bool:

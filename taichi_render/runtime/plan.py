@@ -8,10 +8,10 @@ from numbers import Integral, Real
 from taichi_render.errors import SceneError
 from taichi_render.imaging.choices import check_choice
 from taichi_render.limits import MAX_SPP
-from taichi_render.runtime.adaptive import NoiseTarget
 from taichi_render.runtime.choices import CHECKPOINT_SECONDS, MOST_THREADS, BackendName
-from taichi_render.runtime.finishing import check_finishing
+from taichi_render.runtime.film.convergence import NoiseTarget
 from taichi_render.runtime.integrators.abilities import NOT_ADAPTIVE, NOT_SPLITTABLE
+from taichi_render.runtime.post.finishing import check_finishing
 from taichi_render.scene import Scene
 
 ADAPTIVE_SPP = 4096

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from taichi_render.errors import errors_in
-from taichi_render.runtime.accumulation import FOLD_EVERY, clear_film, read_film
-from taichi_render.runtime.backends import Backend
-from taichi_render.runtime.demand import Demand
-from taichi_render.runtime.device import DeviceScene, pack_for
-from taichi_render.runtime.finishing import Finisher
+from taichi_render.runtime.device.backends import Backend
+from taichi_render.runtime.device.scene import DeviceScene, pack_for
+from taichi_render.runtime.device.session import session_on
+from taichi_render.runtime.film.accumulation import FOLD_EVERY, clear_film, read_film
+from taichi_render.runtime.film.schedule import SampleSchedule
+from taichi_render.runtime.film.sums import Sums
 from taichi_render.runtime.integrators.abilities import NOT_ADAPTIVE
 from taichi_render.runtime.integrators.registry import integrator_for
 from taichi_render.runtime.loop import SampleLoop
-from taichi_render.runtime.session import session_on
+from taichi_render.runtime.post.finishing import Finisher
 from taichi_render.runtime.stopwatch import Stopwatch
-from taichi_render.runtime.sums import Sums
 from taichi_render.scene import Scene
 
 _PASS_SECONDS = 0.5
@@ -79,9 +79,9 @@ class ProgressiveRender(SampleLoop):
         latest = read_film(self.device)
         return latest if self._totals is None else self._totals.plus(latest)
 
-    def sums_between(self, first: int, stop: int, demand: Demand, offset: int) -> Sums:
+    def sums_between(self, first: int, stop: int, schedule: SampleSchedule, offset: int) -> Sums:
         """Render these positions alone, as a part of a picture that is summed elsewhere."""
-        self._totals, self._demand, self._offset, self.spp = None, demand, offset, first
+        self._totals, self._schedule, self._offset, self.spp = None, schedule, offset, first
         self._start_afresh()
         for _ in self.launches(stop):
             pass
@@ -93,7 +93,7 @@ class ProgressiveRender(SampleLoop):
 
     def _start_afresh(self) -> None:
         self._pass = None
-        clear_film(self.device, self._demand, self._offset)
+        clear_film(self.device, self._schedule, self._offset)
 
     def _is_in_pass(self) -> bool:
         return self._pass is not None
@@ -106,7 +106,7 @@ class ProgressiveRender(SampleLoop):
         if not ended:
             return self.spp
         self._pass = None
-        self._work_per_second = self._demand.work(self.spp, current.stop) / current.seconds
+        self._work_per_second = self._schedule.work(self.spp, current.stop) / current.seconds
         if current.stop % FOLD_EVERY == 0:
             self._totals = self.sums()
             self._start_afresh()
@@ -115,9 +115,9 @@ class ProgressiveRender(SampleLoop):
     def _next_pass(self, goal: int, seconds_left: float) -> _Pass:
         """Passes double, so that the first come soon, until they take _PASS_SECONDS."""
         work = min(self._work_done, self._work_per_second * min(_PASS_SECONDS, seconds_left))
-        stop = max(math.ceil(self._demand.reach(self.spp, work) - 1e-6), self.spp + 1)
+        stop = max(math.ceil(self._schedule.reach(self.spp, work) - 1e-6), self.spp + 1)
         stop = min(stop, goal, (self.spp // FOLD_EVERY + 1) * FOLD_EVERY)
-        if not self._demand.is_even:
+        if not self._schedule.is_even:
             self.device.forget_speeds()
         return _Pass(self.integrator.add_samples(self.spp + self._offset, stop - self.spp), stop)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from taichi_render.formats.preparing import prepare
 from taichi_render.runtime.choices import CHECKPOINT_SECONDS, BackendName
-from taichi_render.runtime.driver import Devices, Picture
+from taichi_render.runtime.job import Devices, RenderJob
 from taichi_render.runtime.plan import Plan
 from taichi_render.runtime.result import Result
 from taichi_render.runtime.stopwatch import Stopwatch
@@ -65,7 +65,7 @@ class Renderer:
         self._devices = Devices(plan, watch)
         file = None if checkpoint is None else Path(checkpoint).absolute()
         try:
-            self._picture = Picture(scene, self._devices, file)
+            self._picture = RenderJob(scene, self._devices, file)
         except BaseException:
             self._devices.close()
             raise

@@ -7,14 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from taichi_render.scene.base import Table, fail_at
-from taichi_render.scene.values import (
-    Direction,
-    NonNegative,
-    Positive,
-    Vec2,
-    Vec3,
-    floats,
-)
+from taichi_render.scene.values import Direction, NonNegative, Positive, Vec2, Vec3, floats
 
 SENSOR_HEIGHT_MM = 24.0
 DEFAULT_FOV = 40.0

@@ -8,7 +8,7 @@ from support.rendering import BACKENDS, render
 from support.textbook import assert_matches, camera_axes, camera_rays, dot, unit
 
 import taichi_render as tr
-from taichi_render.pack import placed
+from taichi_render.pack.geometry import placed
 
 LAMP = {"type": "point", "position": [0.6, 0.9, 2], "attenuation": [0.5, 0.1, 0.1]}
 SKY = {"type": "ambient", "color": 0.9, "ground": 0.1}

@@ -14,7 +14,7 @@ from support.rendering import COMMAND, render, run_command
 import taichi_render as tr
 from taichi_render.formats.builtin import builtin_scenes
 from taichi_render.imaging.reading import read_pixels
-from taichi_render.runtime import backends
+from taichi_render.runtime.device import backends
 
 TINY = ("--size", "24x16", "--spp", "2", "--backend", "cpu")
 

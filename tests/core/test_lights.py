@@ -7,13 +7,13 @@ from support import chi_square
 from support.rendering import on_device, run_job
 
 import taichi_render as tr
+from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.geometry.ray import free_ray, is_found
 from taichi_render.kernels.geometry.surface import surface_at
-from taichi_render.kernels.geometry.traversal import intersect
-from taichi_render.kernels.lights.direct import Receiver, light_pdf, sample_light
+from taichi_render.kernels.lang.vectors import Ref, i32, length, normalize, vec3
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.environment import environment_light
-from taichi_render.kernels.vectors import Ref, i32, length, normalize, vec3
+from taichi_render.kernels.lights.sampling import LightSampleContext, light_pdf, sample_light
 
 U, WI, PDF, RADIANCE, WIDTH = 0, 3, 6, 7, 8
 
@@ -23,14 +23,16 @@ def light_job(scene: Ref, index: i32):
     """From the origin: samples a light, or casts the row's `wi`. Hidden lights give 0."""
     row, at = scene.floats, index * WIDTH
     u, wi = [vec3(row[at + k], row[at + k + 1], row[at + k + 2]) for k in ti.static((U, WI))]
-    receiver = Receiver(vec3(0.0), normalize(vec3(0.1, 1.0, 0.2)) * scene.launch.parameter)
+    receiver = LightSampleContext(
+        vec3(0.0), normalize(vec3(0.1, 1.0, 0.2)) * scene.launch.parameter
+    )
     light, sampling = sample_light(scene, receiver, 0.0, u), (wi == 0).all()
     if sampling:
         wi = light.wi * (light.pdf > 0.0)
     ray = free_ray(vec3(0.0), wi, 0.0)
     hit = intersect(scene, ray, False)
     radiance, pdf = environment_light(scene, wi)
-    pdf *= scene.settings.environment_chance
+    pdf *= scene.settings.environment_pmf
     visible = light.is_distant
     if is_found(hit):
         surface = surface_at(scene, ray, hit)

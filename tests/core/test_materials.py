@@ -7,9 +7,9 @@ from support import chi_square
 from support.rendering import on_device, run_job
 
 import taichi_render as tr
+from taichi_render.kernels.lang.vectors import Ref, i32, vec3
 from taichi_render.kernels.materials import bsdf as any_material
 from taichi_render.kernels.materials.common import Bsdf
-from taichi_render.kernels.vectors import Ref, i32, vec3
 
 ROUGH = {
     "diffuse": tr.Diffuse(color=1),
@@ -61,7 +61,7 @@ def scatter(scene: Ref, index: i32):
     wo, u, wi = [
         vec3(row[at + k], row[at + k + 1], row[at + k + 2]) for k in ti.static((WO, U, WI))
     ]
-    of_facets = any_material.facet_chance(bsdf, wo)
+    of_facets = any_material.facet_pmf(bsdf, wo)
     bounce = any_material.sample(bsdf, wo, of_facets, u)
     sharp = False
     if (wi == 0).all():

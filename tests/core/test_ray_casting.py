@@ -10,11 +10,11 @@ from scipy.spatial.transform import Rotation
 from support.rendering import BACKENDS, on_device, run_job
 
 import taichi_render as tr
+from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.geometry.ray import free_ray, is_found
 from taichi_render.kernels.geometry.surface import spawn_ray, surface_at
-from taichi_render.kernels.geometry.traversal import intersect
-from taichi_render.kernels.vectors import Ref, dot, i32, normalize, vec3
-from taichi_render.pack import placed
+from taichi_render.kernels.lang.vectors import Ref, dot, i32, normalize, vec3
+from taichi_render.pack.geometry import placed
 
 ORIGIN, DIRECTION, ONWARD, DISTANCE, BLOCKED, HITS_AGAIN, FRONT, WIDTH = 0, 3, 6, 9, 10, 11, 12, 13
 MISS = -1
@@ -232,9 +232,8 @@ def test_degenerate_trees_find_every_hit(name):
 
 
 def test_a_deep_tree_gets_a_deeper_stack(monkeypatch):
-    from taichi_render.pack import ray_tree
 
-    monkeypatch.setattr(ray_tree, "DEFAULT_STACK_DEPTH", 1)
+    monkeypatch.setattr("taichi_render.pack.bvh.scene.DEFAULT_STACK_DEPTH", 1)
     corners = DEGENERATE["each larger than the last"]().astype(np.float32).astype(float)
     packed = on_device(tr.Scene(objects=[soup(corners)])).packed
     children = packed.arrays["node_children"].reshape(-1, packed.features.layout.node_width)

@@ -7,8 +7,8 @@ from support.rendering import on_device, render, run_job
 from support.scenes import everything
 
 import taichi_render as tr
-from taichi_render.kernels.simd import functions
-from taichi_render.kernels.vectors import Ref, i32
+from taichi_render.kernels.lang.simd import functions
+from taichi_render.kernels.lang.vectors import Ref, i32
 from taichi_render.runtime.integrators.path import uses_lanes
 
 # Not a whole number of blocks, nor of lanes.

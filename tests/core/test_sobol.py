@@ -6,8 +6,8 @@ import taichi as ti
 from support.rendering import on_device, render, run_job
 
 import taichi_render as tr
-from taichi_render.kernels.sampler import draw, start_sample
-from taichi_render.kernels.vectors import Ref, i32
+from taichi_render.kernels.lang.vectors import Ref, i32
+from taichi_render.kernels.sampling.sampler import draw, start_sample
 
 
 @ti.func

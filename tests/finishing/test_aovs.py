@@ -9,8 +9,9 @@ from support.rendering import BACKENDS, on_device, require_backend
 
 import taichi_render as tr
 from taichi_render.imaging.layers import LAYER_CHANNELS
-from taichi_render.runtime import guides
-from taichi_render.runtime.finishing import Finisher
+from taichi_render.kernels.integrators.aovs import AovSample
+from taichi_render.runtime.post.aovs import MOST_SAMPLES
+from taichi_render.runtime.post.finishing import Finisher
 
 ALL = list(LAYER_CHANNELS)
 RED, GREEN = (0.8, 0.1, 0.2), (0.1, 0.6, 0.3)
@@ -94,7 +95,7 @@ def test_every_pixel_of_a_cut_out_has_a_depth():
 def test_passes_and_bands_give_the_layers_of_one_go(monkeypatch):
     scene = ball_and_card(transparent=True)
     whole = tr.render(scene, spp=20, aovs=ALL)
-    monkeypatch.setattr(guides, "_MOST_REQUESTS", 100)
+    monkeypatch.setattr("taichi_render.runtime.post.aovs._MOST_REQUESTS", 100)
     first, *_, last = tr.Renderer(scene, spp=20, aovs=ALL).passes()
     for name in ALL:
         assert np.allclose(last.layers[name], whole.layers[name], atol=1e-5), name
@@ -105,11 +106,11 @@ def test_passes_and_bands_give_the_layers_of_one_go(monkeypatch):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_the_integrators_arrays_are_left_alone_and_no_sample_is_traced_twice(backend, monkeypatch):
     device = on_device(ball_and_card(), backend)
-    floats = np.arange(WIDTH * HEIGHT * guides.Seen.size, dtype=np.float32)
+    floats = np.arange(WIDTH * HEIGHT * AovSample.size, dtype=np.float32)
     device.write("floats", floats.copy())
     device.write("integers", np.array([7], np.int32))
     finisher, image = Finisher(device, ALL, False), np.zeros((HEIGHT, WIDTH, 3), np.float32)
-    counts = np.full((HEIGHT, WIDTH), guides.MOST_SAMPLES)
+    counts = np.full((HEIGHT, WIDTH), MOST_SAMPLES)
     before = finisher.finish(image, None, counts)[2]
     assert np.array_equal(device.read("floats"), floats) and device.read("integers") == [7]
 
@@ -166,5 +167,5 @@ def test_bad_names_are_refused(aovs, message):
 
 
 def test_checking_does_not_import_taichi():
-    code = "import sys, taichi_render.runtime.finishing; sys.exit('taichi' in sys.modules)"
+    code = "import sys, taichi_render.runtime.post.finishing; sys.exit('taichi' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

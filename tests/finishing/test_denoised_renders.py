@@ -8,8 +8,8 @@ from support.needs import unavailable
 from support.rendering import check_cuda_compiles, on_device
 
 import taichi_render as tr
-from taichi_render.runtime.denoiser import FIELDS, Denoiser
-from taichi_render.runtime.guides import Guides
+from taichi_render.runtime.post.aovs import AovBuffers
+from taichi_render.runtime.post.denoiser import FIELDS, Denoiser
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_a_firefly_on_a_silhouette_goes_as_one_inside_does(denoiser):
     overrides = {"film.transparent": True, "camera.position": (0, 1, 6)}
     scene = cornell_box(64, **overrides)
     plain, device, samples = tr.render(scene, spp=8), on_device(scene), np.full((64, 64), 8)
-    guides = Guides(device, FIELDS)
+    guides = AovBuffers(device, FIELDS)
     guides.catch_up(samples, plain.alpha)
     bottom = np.flatnonzero(plain.alpha[:, 24])[-1]
     sparkling = plain.image.copy()
@@ -96,7 +96,7 @@ def test_guides_show_what_is_seen_in_a_mirror_and_through_glass():
             tr.Rectangle(material="green", scale=4, rotate=(30, 0, 0), translate=(0, 0, -3)),
         ],
     )
-    guides = Guides(on_device(scene), [*FIELDS, "albedo"])
+    guides = AovBuffers(on_device(scene), [*FIELDS, "albedo"])
     guides.catch_up(np.full((1, 2), 8), None)
     assert np.allclose(guides.layer("albedo")[0], [tint, (1, 1, 1)])
     assert np.allclose(guides.layer("guide_albedo")[0], [tint * red, green], atol=1e-5)
@@ -120,7 +120,7 @@ def test_the_kernels_compile_for_cuda(denoiser, shared, tmp_path, options):
 @pytest.mark.slow
 def test_vulkan_gives_the_guides_of_the_cpu():
     def guides_on(backend):
-        guides = Guides(on_device(cornell_box(16), backend), FIELDS)
+        guides = AovBuffers(on_device(cornell_box(16), backend), FIELDS)
         guides.catch_up(np.full((16, 16), 4), None)
         return np.dstack([guides.layer(name) for name in FIELDS])
 

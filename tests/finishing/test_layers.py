@@ -13,8 +13,8 @@ from taichi_render.formats.preparing import prepare
 from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.imaging.pictures import read_picture
 from taichi_render.imaging.writing import save_picture
-from taichi_render.runtime.compositor import Compositor, on_film
-from taichi_render.runtime.session import session_on
+from taichi_render.runtime.device.session import session_on
+from taichi_render.runtime.post.compositor import Compositor, on_film
 
 MODES = ["over", "blend", "nonzero", "chroma", "depth"]
 FILM = tr.Film(width=9, height=7, transparent=True)

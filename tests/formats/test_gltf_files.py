@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support.gltf import TRIANGLE, UP, Model, extended, placements, world_triangles
 
 from taichi_render.errors import SceneError, SceneWarning
-from taichi_render.formats.gltf import read_gltf
+from taichi_render.formats.gltf.reader import read_gltf
 from taichi_render.formats.options import ReadOptions
 
 

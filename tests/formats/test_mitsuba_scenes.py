@@ -9,7 +9,7 @@ from pytest import approx
 from support.mitsuba_scenes import SceneFolder, plugin, transform
 
 from taichi_render.errors import SceneError, SceneWarning
-from taichi_render.formats.mitsuba import read_mitsuba
+from taichi_render.formats.mitsuba.reader import read_mitsuba
 from taichi_render.formats.options import ReadOptions
 from taichi_render.limits import MAX_BOUNCES
 from taichi_render.scene.staging import stage

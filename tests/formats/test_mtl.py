@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from taichi_render.errors import SceneError, SceneWarning
-from taichi_render.formats.obj import read_obj
+from taichi_render.formats.obj.reader import read_obj
 from taichi_render.formats.options import ReadOptions
 from taichi_render.scene import TextureRef
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from taichi_render.errors import SceneError, SceneWarning
 from taichi_render.formats import surfaces, words
-from taichi_render.formats.obj import read_obj, read_obj_mesh
+from taichi_render.formats.obj.reader import read_obj, read_obj_mesh
 from taichi_render.formats.options import ReadOptions
 
 POINTS = "v 0 0 0\nv 1 0 0\nv 0 1 0\n"

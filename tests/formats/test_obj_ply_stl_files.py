@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from taichi_render.errors import SceneError
-from taichi_render.formats.obj import read_obj
+from taichi_render.formats.obj.reader import read_obj
 from taichi_render.formats.options import ReadOptions
-from taichi_render.formats.ply import read_ply
+from taichi_render.formats.ply.reader import read_ply
 from taichi_render.formats.stl import read_stl
 
 READERS = {"obj": read_obj, "ply": read_ply, "stl": read_stl}

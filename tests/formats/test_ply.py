@@ -6,7 +6,7 @@ from PIL import Image
 
 from taichi_render.errors import SceneError, SceneWarning
 from taichi_render.formats.options import ReadOptions
-from taichi_render.formats.ply import read_ply, read_ply_mesh
+from taichi_render.formats.ply.reader import read_ply, read_ply_mesh
 
 FORMS = ["ascii", "binary_little_endian", "binary_big_endian"]
 CODES = {"uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "float": "f4", "double": "f8"}

@@ -10,8 +10,8 @@ from support.rendering import render
 
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
-from taichi_render.pack.emission import _exact_cdf
-from taichi_render.runtime.backends import choose_backend
+from taichi_render.pack.lights.emission import _exact_cdf
+from taichi_render.runtime.device.backends import choose_backend
 from taichi_render.runtime.integrators.photon import radius_of_pass
 from taichi_render.runtime.progressive import ProgressiveRender
 from taichi_render.runtime.stopwatch import Stopwatch

@@ -9,10 +9,10 @@ import taichi_render as tr
 from taichi_render.formats.preparing import prepare
 from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.kernels.integrators.radiosity import solving
-from taichi_render.pack import patches
-from taichi_render.pack.patches import pack_patches
+from taichi_render.pack.geometry import patches
+from taichi_render.pack.geometry.patches import pack_patches
 from taichi_render.rows import area_normals
-from taichi_render.runtime.backends import choose_backend
+from taichi_render.runtime.device.backends import choose_backend
 from taichi_render.runtime.integrators.lit_mesh import _VERTEX
 from taichi_render.runtime.progressive import ProgressiveRender
 from taichi_render.runtime.stopwatch import Stopwatch

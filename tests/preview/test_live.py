@@ -8,7 +8,7 @@ from support.rendering import require_backend
 
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
-from taichi_render.kernels.entry import scene_kernel
+from taichi_render.kernels.jobs import scene_kernel
 from taichi_render.preview import live as live_module
 from taichi_render.preview.drawing import window_size
 from taichi_render.preview.live import LiveRender

@@ -8,9 +8,9 @@ from pytest import approx
 from support.rendering import render
 
 import taichi_render as tr
-from taichi_render.runtime.adaptive import NoiseTarget
-from taichi_render.runtime.demand import Demand
-from taichi_render.runtime.sums import Sums
+from taichi_render.runtime.film.convergence import NoiseTarget
+from taichi_render.runtime.film.schedule import SampleSchedule
+from taichi_render.runtime.film.sums import Sums
 
 
 def sums_of(samples, alpha=1.0):
@@ -23,9 +23,9 @@ def sums_of(samples, alpha=1.0):
 def test_judgements_come_later_for_a_lower_level():
     counts = [0]
     for _ in range(5):
-        counts.append(NoiseTarget(0.05, 0).judgement_after(counts[-1]))
+        counts.append(NoiseTarget(0.05, 0).check_after(counts[-1]))
     assert counts == [0, 32, 48, 64, 96, 128]
-    assert NoiseTarget(0.001, 0).judgement_after(0) == 512
+    assert NoiseTarget(0.001, 0).check_after(0) == 512
 
 
 @pytest.mark.parametrize("exposure", [0, 3])
@@ -55,11 +55,11 @@ def test_a_black_edge_of_a_cut_out_is_noisy():
 @given(st.lists(st.tuples(st.integers(0, 20), st.booleans()), min_size=1), st.integers(0, 25))
 def test_demand_counts_the_samples_that_are_due(pixels, stop):
     counts, stopped = map(np.array, zip(*pixels, strict=True))
-    demand = Demand(len(counts), counts, stopped)
+    schedule = SampleSchedule(len(counts), counts, stopped)
     due = np.maximum(stop - counts, 0)[~stopped].sum()
-    assert demand.work(0, stop) == approx(due)
+    assert schedule.work(0, stop) == approx(due)
     if due:
-        assert demand.reach(demand.start, due) == approx(stop)
+        assert schedule.reach(schedule.start, due) == approx(stop)
 
 
 def test_the_error_is_below_the_level_and_easy_pixels_stop_first(box):

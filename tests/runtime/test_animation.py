@@ -11,9 +11,9 @@ from support.gltf import Model
 
 import taichi_render as tr
 from taichi_render.imaging.reading import read_pixels
-from taichi_render.kernels.entry import scene_kernel
 from taichi_render.kernels.features import CPU_LAYOUT
-from taichi_render.runtime.animation import Animation
+from taichi_render.kernels.jobs import scene_kernel
+from taichi_render.runtime.animation.frames import Animation
 from taichi_render.scene.extent import outline_points
 from taichi_render.scene.overrides import with_overrides
 from taichi_render.scene.transforms import view_axes

@@ -16,7 +16,7 @@ from support.rendering import render
 import taichi_render as tr
 from taichi_render.imaging.reading import read_pixels
 from taichi_render.runtime.checkpoints.format import read_checkpoint
-from taichi_render.runtime.ledger import Ledger, SampleRange, united
+from taichi_render.runtime.film.ledger import Ledger, SampleRange, united
 
 BOX = "render cornell-box --size 16x12"
 VERSION_1 = Path(__file__).with_name("version-1.npz")

@@ -19,9 +19,8 @@ from support.rendering import render, run_command
 
 import taichi_render as tr
 from taichi_render.imaging.reading import read_pixels
-from taichi_render.runtime import driver
 from taichi_render.runtime.cluster.parts import Parts
-from taichi_render.runtime.sums import Sums
+from taichi_render.runtime.film.sums import Sums
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
@@ -129,7 +128,7 @@ def test_a_malformed_address(box, address):
 
 
 def test_without_dask_it_says_how_to_get_it(box, monkeypatch):
-    monkeypatch.setattr(driver, "find_spec", lambda name: None)
+    monkeypatch.setattr("taichi_render.runtime.job.find_spec", lambda name: None)
     with pytest.raises(tr.SceneError, match=r"taichi-render\[cluster\]"):
         tr.render(box(), workers=2)
 

@@ -14,11 +14,11 @@ from pytest import approx
 from support.rendering import BACKENDS, render, require_backend
 
 import taichi_render as tr
-from taichi_render.kernels.entry import scene_kernel
 from taichi_render.kernels.features import CPU_LAYOUT
 from taichi_render.kernels.film import add_sample, samples_due
-from taichi_render.kernels.vectors import Ref, f32, i32, vec3
-from taichi_render.runtime import device
+from taichi_render.kernels.jobs import scene_kernel
+from taichi_render.kernels.lang.vectors import Ref, f32, i32, vec3
+from taichi_render.runtime.device import scene as device
 from taichi_render.runtime.integrators import path
 
 

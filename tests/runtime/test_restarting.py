@@ -9,10 +9,10 @@ import numpy as np
 import taichi as ti
 
 import taichi_render as tr
-from taichi_render.kernels.entry import scene_kernel
 from taichi_render.kernels.features import CPU_LAYOUT
-from taichi_render.runtime.backends import choose_backend
-from taichi_render.runtime.session import session_on
+from taichi_render.kernels.jobs import scene_kernel
+from taichi_render.runtime.device.backends import choose_backend
+from taichi_render.runtime.device.session import session_on
 
 
 def test_an_array_of_an_earlier_run_frees_none_of_this_one():

@@ -10,8 +10,8 @@ from support.spots import glowing, moments, pixel_centers, spot_scene
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
 from taichi_render.kernels.camera import camera_ray
-from taichi_render.kernels.sampler import start_sample
-from taichi_render.kernels.vectors import Ref, i32
+from taichi_render.kernels.lang.vectors import Ref, i32
+from taichi_render.kernels.sampling.sampler import start_sample
 from taichi_render.scene.summary import summarize
 
 WALL = [glowing((0, 0, -5), 100)]

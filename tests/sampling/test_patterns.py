@@ -9,9 +9,9 @@ from scipy import spatial, stats
 from support.rendering import on_device, run_job
 
 import taichi_render as tr
-from taichi_render.kernels.sampler import draw, start_sample
-from taichi_render.kernels.vectors import Ref, i32
-from taichi_render.pack.patterns import DISC_DISTANCE, grid_rows
+from taichi_render.kernels.lang.vectors import Ref, i32
+from taichi_render.kernels.sampling.sampler import draw, start_sample
+from taichi_render.pack.sampling.patterns import DISC_DISTANCE, grid_rows
 
 PATTERNS = ["sobol", "regular", "jittered", "poisson", "poisson_disc"]
 GROUPS = 3

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import taichi_render as tr
-from taichi_render.pack import meshes
+from taichi_render.pack.geometry import meshes
 
 
 def corner_normals(mesh):

@@ -8,7 +8,7 @@ import struct
 import numpy as np
 from PIL import Image
 
-from taichi_render.formats.gltf import read_gltf
+from taichi_render.formats.gltf.reader import read_gltf
 from taichi_render.formats.options import ReadOptions
 
 TRIANGLE = np.array([(0, 0, 0), (1, 0, 0), (0, 1, 0)], "f4")

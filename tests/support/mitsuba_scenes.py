@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image
 
-from taichi_render.formats.mitsuba import read_mitsuba
+from taichi_render.formats.mitsuba.reader import read_mitsuba
 from taichi_render.formats.options import ReadOptions
 
 TRIANGLE = "v -1 -1 0\nv 1 -1 0\nv 0 1 0\nvt 0 0\nvt 1 0\nvt .5 1\nf 1/1 2/2 3/3\n"

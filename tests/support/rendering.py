@@ -10,9 +10,9 @@ import pytest
 import taichi_render as tr
 from support.needs import unavailable
 from taichi_render.formats.preparing import prepare
-from taichi_render.runtime.backends import choose_backend
-from taichi_render.runtime.device import DeviceScene, pack_for
-from taichi_render.runtime.session import session_on
+from taichi_render.runtime.device.backends import choose_backend
+from taichi_render.runtime.device.scene import DeviceScene, pack_for
+from taichi_render.runtime.device.session import session_on
 
 COMMAND = [sys.executable, "-m", "taichi_render"]
 # Switching back ends loses the compiled kernels, so keep Vulkan's tests together in a file.

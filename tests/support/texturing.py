@@ -6,9 +6,9 @@ from scipy import ndimage
 
 import taichi_render as tr
 from support.rendering import on_device, run_job
+from taichi_render.kernels.lang.vectors import Ref, i32, u32, vec2
 from taichi_render.kernels.textures.footprint import Footprint, bounded
 from taichi_render.kernels.textures.lookup import look_up
-from taichi_render.kernels.vectors import Ref, i32, u32, vec2
 
 AREA_FILTERS = ["trilinear", "area", "summed_area", "stochastic"]
 FILTERS = ["nearest", "bilinear", *AREA_FILTERS]

@@ -10,8 +10,8 @@ import taichi_render as tr
 from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import free_ray
+from taichi_render.kernels.lang.vectors import Ref, i32, u32, vec3
 from taichi_render.kernels.layouts import Material
-from taichi_render.kernels.vectors import Ref, i32, u32, vec3
 from taichi_render.scene import (
     Conductor,
     CookTorrance,

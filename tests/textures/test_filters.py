@@ -17,9 +17,9 @@ from support.texturing import (
     wrapped,
 )
 
+from taichi_render.kernels.lang.vectors import Ref, i32, u32
 from taichi_render.kernels.layouts import Pattern
 from taichi_render.kernels.textures.lookup import TAPS, tap_place
-from taichi_render.kernels.vectors import Ref, i32, u32
 
 TAP_PATTERNS = ["jittered", "poisson", "poisson_disc"]
 CHECKER = decoded(np.array([[0.0, 1], [1, 0]]))

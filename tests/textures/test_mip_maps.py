@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support.texturing import box_weights, decoded
 
 from taichi_render.kernels.layouts import Encoding
-from taichi_render.pack.images import ImagePacker
-from taichi_render.pack.mip_map import smaller_levels
+from taichi_render.pack.textures.images import ImagePacker
+from taichi_render.pack.textures.mip_map import smaller_levels
 
 sides = st.integers(1, 70)
 

@@ -9,10 +9,11 @@ from support.texturing import textured_scene
 from taichi_render.kernels.camera import camera_ray
 from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.geometry.differentials import deflect
+from taichi_render.kernels.geometry.frame import reflect
 from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.lang.vectors import Ref, dot, i32, u32
 from taichi_render.kernels.layouts import MaterialKind
-from taichi_render.kernels.sampler import start_sample
-from taichi_render.kernels.vectors import Ref, dot, i32, reflect, u32
+from taichi_render.kernels.sampling.sampler import start_sample
 
 SIDE = 24
 FIELDS = ("position", "normal", "color", "dx", "dy")

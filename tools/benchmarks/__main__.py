@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.common import Options
 from taichi_render import SceneWarning
-from taichi_render.runtime.backends import choose_backend, usable_cores
+from taichi_render.runtime.device.backends import choose_backend, usable_cores
 
 BENCHMARKS = {
     "paths": "paths per second and time to equal error, beside Mitsuba 3",

@@ -12,9 +12,9 @@ from taichi_render.formats.preparing import prepare
 from taichi_render.kernels.features import Features
 from taichi_render.kernels.layouts import MaterialKind, ObjectFlag
 from taichi_render.pack.packing import PackedScene
-from taichi_render.runtime.backends import choose_backend
-from taichi_render.runtime.device import pack_for
-from taichi_render.runtime.session import session_on
+from taichi_render.runtime.device.backends import choose_backend
+from taichi_render.runtime.device.scene import pack_for
+from taichi_render.runtime.device.session import session_on
 from taichi_render.scene.transforms import affine
 
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 import taichi_render as tr
 from benchmarks.common import Options, Runs, chosen, print_header, print_row, times
 from taichi_render.imaging.reading import read_pixels
-from taichi_render.kernels.classic.pending import NEGLIGIBLE
+from taichi_render.kernels.integrators.classic.pending import NEGLIGIBLE
 
 _GRIDS = {"9-spheres": 3, "400-spheres": 20}
 _WIDTH, _HEIGHT, _DEPTH, _FOV = 1600, 1200, 6, 36.0

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.serialized import read_serialized
-from taichi_render.formats.obj import read_obj_mesh
-from taichi_render.formats.ply import read_ply_mesh
+from taichi_render.formats.obj.reader import read_obj_mesh
+from taichi_render.formats.ply.reader import read_ply_mesh
 from taichi_render.formats.text import read_bytes
 from taichi_render.rows import area_normals, unit_rows
 from taichi_render.scene import Mesh

@@ -1,1 +1,1 @@
-"""Building trees, casting rays, and describing what they hit."""
+"""Rays, shapes, and the surface at a hit."""

@@ -2,12 +2,11 @@
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression, components
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
 from taichi_render.kernels.geometry.surface import corners_of, interpolate
-from taichi_render.kernels.layouts import NONE, Mapping, ObjectFlag, Shape
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression, components
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
     PI,
     TINY,
     Ref,
@@ -16,12 +15,13 @@ from taichi_render.kernels.vectors import (
     cross,
     dot,
     i32,
-    larger,
     length,
+    maximum,
     normalize,
     vec2,
     vec3,
 )
+from taichi_render.kernels.layouts import NONE, Mapping, ObjectFlag, Shape
 
 
 class Chart(Struct):
@@ -54,7 +54,7 @@ def projected_chart(scene: Ref, surface: Ref, mapping: i32) -> Chart:
     p = point_in_object(placement, surface.position)
     chart = Chart(0.5 + 0.5 * p.xy, vec3(0.5, 0.0, 0.0), vec3(0.0, 0.5, 0.0))
     if mapping != Mapping.PLANAR:
-        axis_distance_squared = larger(p.x * p.x + p.z * p.z, 1e-20)
+        axis_distance_squared = maximum(p.x * p.x + p.z * p.z, 1e-20)
         chart.place.x = 0.5 + ti.atan2(p.x, p.z) / (2 * PI)
         chart.gradient_x = vec3(p.z, 0.0, -p.x) / (2 * PI * axis_distance_squared)
         if mapping == Mapping.SPHERICAL:
@@ -112,4 +112,4 @@ def normal_change(scene: Ref, surface: Ref, step: vec3) -> vec3:
         change = apply_transposed(placement.object_from_world, change)
     unit = normalize(normal)
     side = ti.select(dot(unit, surface.normal) > 0.0, 1.0, -1.0)
-    return (change - unit * dot(unit, change)) * (side / larger(length(normal), TINY))
+    return (change - unit * dot(unit, change)) * (side / maximum(length(normal), TINY))

@@ -3,8 +3,8 @@
 import taichi as ti
 
 from taichi_render.kernels.geometry.chart import normal_change
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import Ref, dot, f32, larger, vec3
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import Ref, dot, f32, maximum, vec3
 
 
 class Differentials(Struct):
@@ -19,7 +19,7 @@ class Differentials(Struct):
 @ti.func
 def carry_to_surface(differentials: Ref, direction: vec3, surface: Ref) -> Differentials:
     """The same rays, starting where they meet the surface's plane: the pixel's pre-image."""
-    slide = direction / larger(-dot(direction, surface.normal), 1e-8)
+    slide = direction / maximum(-dot(direction, surface.normal), 1e-8)
     dx = differentials.origin_dx + differentials.direction_dx * surface.distance
     dy = differentials.origin_dy + differentials.direction_dy * surface.distance
     dx += slide * dot(dx, surface.normal)

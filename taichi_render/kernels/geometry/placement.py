@@ -2,9 +2,8 @@
 
 import taichi as ti
 
-from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
     Ref,
     apply,
     columns,
@@ -17,6 +16,7 @@ from taichi_render.kernels.vectors import (
     mat3,
     vec3,
 )
+from taichi_render.kernels.layouts import NONE
 
 
 class Placement(Struct):

@@ -2,9 +2,9 @@
 
 import taichi as ti
 
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import FAR, Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import FAR, Ref, f32, i32, vec2, vec3
 
 
 class Ray(Struct):

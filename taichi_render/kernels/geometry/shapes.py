@@ -2,11 +2,11 @@
 
 import taichi as ti
 
-from taichi_render.kernels.vectors import FAR, dot, f32, larger, length_squared, smaller, vec3
+from taichi_render.kernels.lang.vectors import FAR, dot, f32, length_squared, maximum, minimum, vec3
 
 
 @ti.func
-def sphere_distance(origin: vec3, direction: vec3, t_min: f32) -> f32:
+def intersect_sphere(origin: vec3, direction: vec3, t_min: f32) -> f32:
     """The first hit beyond `t_min`, or FAR.
 
     Haines et al., "Precision Improvements for Ray/Sphere Intersection" (2019): neither the
@@ -20,13 +20,13 @@ def sphere_distance(origin: vec3, direction: vec3, t_min: f32) -> f32:
         half_chord = ti.sqrt(discriminant * inverse_a)
         outer = closest + ti.select(closest >= 0.0, half_chord, -half_chord)
         inner = (length_squared(origin) - 1.0) * inverse_a / outer
-        near, far = smaller(inner, outer), larger(inner, outer)
+        near, far = minimum(inner, outer), maximum(inner, outer)
         t = ti.select(near > t_min, near, ti.select(far > t_min, far, FAR))
     return t
 
 
 @ti.func
-def disk_distance(origin: vec3, direction: vec3, t_min: f32) -> f32:
+def intersect_disk(origin: vec3, direction: vec3, t_min: f32) -> f32:
     """The hit beyond `t_min`, or FAR."""
     t = FAR
     if direction.z != 0.0:

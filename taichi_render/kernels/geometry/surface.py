@@ -2,12 +2,11 @@
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression, components
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
 from taichi_render.kernels.geometry.ray import Ray
-from taichi_render.kernels.layouts import NONE, ObjectFlag, Shape
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression, components
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
     FAR,
     Ref,
     apply,
@@ -16,13 +15,14 @@ from taichi_render.kernels.vectors import (
     dot,
     f32,
     i32,
-    larger,
-    largest,
     length_squared,
+    max_component,
+    maximum,
     normalize,
     vec2,
     vec3,
 )
+from taichi_render.kernels.layouts import NONE, ObjectFlag, Shape
 
 ROUNDING = 2.0**-21
 """Bounds the relative error of a hit point: eight times that of one operation."""
@@ -60,7 +60,7 @@ def corners_of(scene: Expression, triangle: Expression) -> list[Expression]:
 @ti.func
 def _unit_size(v: vec3) -> vec3:
     # In two steps: the squares of a very small or large triangle's normal leave float32.
-    return normalize(v * (1.0 / larger(largest(abs(v)), 1e-37)))
+    return normalize(v * (1.0 / maximum(max_component(abs(v)), 1e-37)))
 
 
 @ti.func
@@ -109,7 +109,7 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
     else:
         shading_normal = normal
     # The point is rounded by the size of its coordinates, the next ray's test by the triangle's.
-    error = ROUNDING * (dot(abs(normal), magnitude) + largest(abs(edge1) + abs(edge2)))
+    error = ROUNDING * (dot(abs(normal), magnitude) + max_component(abs(edge1) + abs(edge2)))
     return Surface(
         position, normal, shading_normal, facing != flipped, error, hit.t, ray.time,
         index, hit.triangle, hit.instance, hit.barycentric, edge1, edge2,
@@ -130,6 +130,6 @@ def spawn_ray_to(surface: Ref, target: vec3) -> Ray:
     ray = spawn_ray(surface, target - surface.position)
     path = target - ray.origin
     distance = ti.sqrt(length_squared(path))
-    ray.direction = path * (1.0 / larger(distance, 1e-30))
+    ray.direction = path * (1.0 / maximum(distance, 1e-30))
     ray.t_max = distance * (1.0 - 32.0 * ROUNDING)
     return ray

@@ -7,40 +7,40 @@ import taichi as ti
 
 from taichi_render.kernels.camera import camera_ray
 from taichi_render.kernels.cast import Purpose, cast
-from taichi_render.kernels.compiler import Expression
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials, deflect
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
+    Ref,
+    dot,
+    f32,
+    i32,
+    max_component,
+    minimum,
+    square,
+    u1,
+    u32,
+    vec3,
+)
 from taichi_render.kernels.layouts import NONE, MaterialFlag
 from taichi_render.kernels.lights.common import LightSample, shadow_ray
-from taichi_render.kernels.lights.direct import Receiver, light_pdf, sample_light
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.environment import environment_light
+from taichi_render.kernels.lights.sampling import LightSampleContext, light_pdf, sample_light
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.materials.common import Scatter
-from taichi_render.kernels.sampler import (
+from taichi_render.kernels.materials.common import BsdfEval
+from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
     Sampler,
     draw,
     first_random_state,
     start_sample,
 )
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import (
-    Ref,
-    dot,
-    f32,
-    i32,
-    largest,
-    smaller,
-    square,
-    u1,
-    u32,
-    vec3,
-)
 
-SHARP = -1.0
+DELTA_PDF = -1.0
 """In the place of the pdf of a direction that no light sample could have given."""
 _MOST_SURVIVAL = 0.95
 
@@ -56,7 +56,7 @@ class Path(Struct):
     bounces: i32
     alive: i32
     pdf: f32  # with which the ray's direction was chosen
-    receiver: Receiver  # the vertex that it left
+    context: LightSampleContext  # the vertex that it left
     index_ratio: f32  # of the medium that it is in to the camera's
     absorption: vec3  # of that medium
 
@@ -72,15 +72,15 @@ class Shadow(Struct):
 
 @ti.func
 def power_heuristic(pdf: f32, other_pdf: f32) -> f32:
-    return ti.select(pdf == SHARP, 1.0, 1.0 / (1.0 + square(other_pdf / pdf)))
+    return ti.select(pdf == DELTA_PDF, 1.0, 1.0 / (1.0 + square(other_pdf / pdf)))
 
 
 @ti.func
 def gather(scene: Ref, path: Ref, radiance: vec3) -> None:
     """Add light that has come along the whole path. Only indirect light is clamped."""
     scale = 1.0
-    if largest(radiance) > scene.settings.clamp and path.bounces > 1:
-        scale = scene.settings.clamp / largest(radiance)
+    if max_component(radiance) > scene.settings.clamp and path.bounces > 1:
+        scale = scene.settings.clamp / max_component(radiance)
     path.radiance += radiance * scale
 
 
@@ -88,7 +88,7 @@ def gather(scene: Ref, path: Ref, radiance: vec3) -> None:
 def escape(scene: Ref, path: Ref) -> None:
     """Gather the environment's light, for a ray that has met nothing."""
     radiance, pdf = environment_light(scene, path.ray.direction)
-    weight = power_heuristic(path.pdf, pdf * scene.settings.environment_chance)
+    weight = power_heuristic(path.pdf, pdf * scene.settings.environment_pmf)
     if path.bounces == 0:
         path.alpha = 0.0
         weight *= scene.settings.environment_visible
@@ -96,84 +96,84 @@ def escape(scene: Ref, path: Ref) -> None:
 
 
 @ti.func
-def arrive(scene: Ref, path: Ref, vertex: Ref) -> vec3:
+def arrive(scene: Ref, path: Ref, si: Ref) -> vec3:
     """Apply Beer's law to the ray just cast, and give the light that the surface sends along it."""
-    material, surface = vertex.material, vertex.surface
+    material, surface = si.material, si.surface
     if ti.static(scene.features.absorption):
         # Meeting glass from behind shows that the ray was inside it, however it got there.
         if not surface.front and material.flags & MaterialFlag.REFRACTS:
             path.absorption = material.absorption
-        if largest(path.absorption) > 0.0:
+        if max_component(path.absorption) > 0.0:
             path.throughput *= ti.exp(path.absorption * -surface.distance)
     radiance = vec3(0.0)
     if material.flags & MaterialFlag.EMITS:
-        radiance = path.throughput * materials.emitted(vertex)
+        radiance = path.throughput * materials.emitted(si)
         if ti.static(scene.features.emitters):
             emitter = emitter_of(scene, surface)
-            if emitter != NONE and path.pdf != SHARP:
-                pdf = light_pdf(scene, emitter, path.receiver, path.ray.direction, surface)
+            if emitter != NONE and path.pdf != DELTA_PDF:
+                pdf = light_pdf(scene, emitter, path.context, path.ray.direction, surface)
                 radiance *= power_heuristic(path.pdf, pdf)
     return radiance
 
 
 @ti.func
-def medium_towards(path: Ref, vertex: Ref, wi: vec3) -> vec3:
+def medium_towards(path: Ref, si: Ref, wi: vec3) -> vec3:
     """The absorption of what `wi` runs through."""
     absorption = path.absorption
-    if dot(wi, vertex.surface.normal) < 0.0 and vertex.material.flags & MaterialFlag.REFRACTS:
-        absorption = ti.select(vertex.surface.front, vertex.material.absorption, 0.0)
+    if dot(wi, si.surface.normal) < 0.0 and si.material.flags & MaterialFlag.REFRACTS:
+        absorption = ti.select(si.surface.front, si.material.absorption, 0.0)
     return absorption
 
 
 @ti.func
-def scatter(scene: Ref, path: Ref, vertex: Ref) -> Shadow:
+def scatter(scene: Ref, path: Ref, si: Ref) -> Shadow:
     """Sample a light, then turn the path in a new direction."""
-    features, surface, wo = scene.features, vertex.surface, -path.ray.direction
-    shading = materials.Shading(scene, vertex, wo)
+    features, surface, wo = scene.features, si.surface, -path.ray.direction
+    shading = materials.Shading(scene, si, wo)
     group = FIRST_PATH_GROUP + 2 * path.bounces
     path.bounces += 1
-    transmits = (vertex.material.flags & MaterialFlag.TRANSMITS) != 0
-    path.receiver = Receiver(surface.position, ti.select(transmits, 0.0, shading.frame.z))
+    transmits = (si.material.flags & MaterialFlag.TRANSMITS) != 0
+    path.context = LightSampleContext(surface.position, ti.select(transmits, 0.0, shading.frame.z))
 
     light = LightSample()
     if ti.static(features.emitters or features.lamps or features.environment_map):
-        if materials.has_broad_lobe(shading):
+        if materials.has_non_delta(shading):
             light = sample_light(
-                scene, path.receiver, surface.time, draw(scene, path.sampler, group).xyz
+                scene, path.context, surface.time, draw(scene, path.sampler, group).xyz
             )
     u = draw(scene, path.sampler, group + 1)
     bounce = materials.sample(shading, u.xyz)
 
-    to_light = Scatter()
-    if light.pdf > 0.0 and largest(light.radiance) > 0.0:
+    to_light = BsdfEval()
+    if light.pdf > 0.0 and max_component(light.radiance) > 0.0:
         to_light = materials.evaluate(shading, light.wi)
-    shadow = Shadow(largest(to_light.value) > 0.0)
+    shadow = Shadow(max_component(to_light.value) > 0.0)
     if shadow.pending:
         share = power_heuristic(light.pdf, to_light.pdf * light.can_be_hit) / light.pdf
         share /= square(materials.index_ratio(shading, light.wi))
         shadow.ray, shadow.emitter = shadow_ray(surface, light), light.emitter
         shadow.radiance = path.throughput * to_light.value * light.radiance * share
         if ti.static(features.absorption):
-            shadow.radiance *= ti.exp(medium_towards(path, vertex, light.wi) * -shadow.ray.t_max)
+            shadow.radiance *= ti.exp(medium_towards(path, si, light.wi) * -shadow.ray.t_max)
 
     ratio = materials.index_ratio(shading, bounce.wi)
-    path.pdf, path.differentials = SHARP, Differentials()
-    if not bounce.sharp:
+    path.pdf, path.differentials = DELTA_PDF, Differentials()
+    if not bounce.is_delta:
         onward = materials.evaluate(shading, bounce.wi)
         path.pdf = onward.pdf
         bounce.weight = ti.select(onward.pdf > 0.0, onward.value / onward.pdf, 0.0)
     elif ti.static(features.footprints):
-        path.differentials = deflect(scene, vertex.differentials, surface, wo, bounce.wi, ratio)
+        path.differentials = deflect(scene, si.differentials, surface, wo, bounce.wi, ratio)
     path.throughput *= bounce.weight / square(ratio)
     path.index_ratio *= ratio
     path.ray = spawn_ray(surface, bounce.wi)
     if ti.static(features.absorption):
-        path.absorption = medium_towards(path, vertex, bounce.wi)
+        path.absorption = medium_towards(path, si, bounce.wi)
 
     # What refraction takes from the throughput, it gives back when the path comes out again.
-    weight = largest(path.throughput) * square(path.index_ratio)
+    weight = max_component(path.throughput) * square(path.index_ratio)
     # The root spares more dim paths than the usual rule, and they repay their time.
-    survival = smaller(1.5 * ti.sqrt(weight), _MOST_SURVIVAL)
+    survival = minimum(1.5 * ti.sqrt(weight), _MOST_SURVIVAL)
     path.alive = survival > 0.0
     if path.bounces >= scene.settings.roulette_start:
         path.alive = u.w < survival
@@ -190,14 +190,14 @@ def shadow_purpose(shadow: Expression) -> Expression:
 
 
 @ti.func
-def gather_direct(scene: Ref, path: Ref, shadow: Ref, stopped: u1, vertex: Ref) -> None:
+def gather_direct(scene: Ref, path: Ref, shadow: Ref, stopped: u1, si: Ref) -> None:
     """Add what the shadow ray has found to be let through."""
     arriving = vec3(not stopped)
     if ti.static(scene.features.varying_emitters):
         if shadow.emitter != NONE:
             arriving = vec3(0.0)
-            if stopped and emitter_of(scene, vertex.surface) == shadow.emitter:
-                arriving = materials.emitted(vertex)
+            if stopped and emitter_of(scene, si.surface) == shadow.emitter:
+                arriving = materials.emitted(si)
     gather(scene, path, shadow.radiance * arriving)
 
 
@@ -208,20 +208,20 @@ def start_path(scene: Ref, pixel: i32, index: i32) -> Path:
     ray, differentials = camera_ray(scene, pixel, sampler)
     return Path(
         sampler, random_state, ray, differentials, throughput=vec3(1.0), alpha=1.0, alive=True,
-        pdf=SHARP, index_ratio=1.0,
+        pdf=DELTA_PDF, index_ratio=1.0,
     )  # fmt: skip
 
 
 @ti.func
-def visit(scene: Ref, path: Ref, stopped: u1, vertex: Ref) -> Shadow:
+def visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> Shadow:
     """Gather the light where the path's ray has ended, and go on from there if it may."""
     path.alive, shadow = False, Shadow()
     if not stopped:
         escape(scene, path)
     else:
-        gather(scene, path, arrive(scene, path, vertex))
-        if path.bounces < scene.settings.bounces and materials.scatters(vertex):
-            shadow = scatter(scene, path, vertex)
+        gather(scene, path, arrive(scene, path, si))
+        if path.bounces < scene.settings.bounces and materials.scatters(si):
+            shadow = scatter(scene, path, si)
     return shadow
 
 
@@ -237,12 +237,12 @@ def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
         ray, differentials, purpose = path.ray, path.differentials, purpose_of(path)
         if shadow.pending:
             ray, differentials, purpose = shadow.ray, Differentials(), shadow_purpose(shadow)
-        stopped, vertex = cast(scene, ray, differentials, purpose, path.random_state)
+        stopped, si = cast(scene, ray, differentials, purpose, path.random_state)
         if shadow.pending:
             shadow.pending = False
-            gather_direct(scene, path, shadow, stopped, vertex)
+            gather_direct(scene, path, shadow, stopped, si)
         else:
-            shadow = at_vertex(scene, path, stopped, vertex)
+            shadow = at_vertex(scene, path, stopped, si)
     # Some drivers end a long loop on their own. Report the sample, not a part of it.
     path.radiance = ti.select(path.alive, ti.math.nan, path.radiance)
 

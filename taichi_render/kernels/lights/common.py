@@ -4,9 +4,9 @@ import taichi as ti
 
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray, spawn_ray_to
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import Ref, f32, i32, vec3
 from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import Ref, f32, i32, vec3
 
 
 class LightSample(Struct):

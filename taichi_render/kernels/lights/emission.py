@@ -7,16 +7,13 @@ and one is chosen by a row and a column, since a single float32 cannot choose am
 
 import taichi as ti
 
+from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.placement import placement_of
 from taichi_render.kernels.geometry.ray import Ray, free_ray
 from taichi_render.kernels.geometry.surface import ROUNDING
-from taichi_render.kernels.layouts import NONE, EmitterKind, LampKind
-from taichi_render.kernels.lights.emitters import patch_of, point_on_patch
-from taichi_render.kernels.lights.environment import sample_environment
-from taichi_render.kernels.lights.lamps import attenuation, cone, sample_lamp
-from taichi_render.kernels.records import Record
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.records import Record
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
     PI,
     TINY,
     Ref,
@@ -25,22 +22,24 @@ from taichi_render.kernels.vectors import (
     determinant,
     dot,
     f32,
-    frame_about,
     i32,
-    larger,
-    largest,
     length,
+    max_component,
+    maximum,
     mix,
     normalize,
     safe_sqrt,
     square,
-    to_world,
     total,
     vec2,
     vec3,
     vec4,
 )
-from taichi_render.kernels.warps import about_z, cosine_direction, in_cone, invert_cdf
+from taichi_render.kernels.layouts import NONE, EmitterKind, LampKind
+from taichi_render.kernels.lights.emitters import patch_of, point_on_patch
+from taichi_render.kernels.lights.environment import sample_environment
+from taichi_render.kernels.lights.lamps import attenuation, cone, sample_lamp
+from taichi_render.kernels.sampling.warps import about_z, cosine_direction, in_cone, invert_cdf
 from taichi_render.kernels.workspace import record_at
 
 WHOLE_SPHERE = 2.0
@@ -74,18 +73,18 @@ def _from_emitter(scene: Ref, index: i32, time: f32, u: vec4, u_side: f32) -> Em
             placement = placement_of(scene, emitter.object, time)
             on_sphere = in_cone(WHOLE_SPHERE, u.zw)
             arm = apply(placement.world_from_object, on_sphere)
-            point, size = placement.translation + arm, 8.0 * largest(abs(arm))
+            point, size = placement.translation + arm, 8.0 * max_component(abs(arm))
             # Nanson's formula: how a transform turns and stretches a piece of surface.
             area = 4 * PI * abs(determinant(placement.world_from_object)) * emitter.winding
             area_normal = apply_transposed(placement.object_from_world, on_sphere) * area
     if is_flat:
         patch = patch_of(scene, emitter, time)
         point, area_normal = point_on_patch(emitter, patch, u.zw), patch.area_normal
-        size = 2.0 * largest(abs(patch.edge1) + abs(patch.edge2))
+        size = 2.0 * max_component(abs(patch.edge1) + abs(patch.edge2))
     if emitter.two_sided:
         area_normal *= ti.select(u_side < 0.5, 2.0, -2.0)
 
-    normal = normalize(area_normal / larger(largest(abs(area_normal)), TINY))
+    normal = normalize(area_normal / maximum(max_component(abs(area_normal)), TINY))
     lift = normal * (ROUNDING * (dot(abs(normal), abs(point)) + size))
     ray = free_ray(point + lift, to_world(frame_about(normal), cosine_direction(u.xy)), time)
     flux = emitter.radiance * (PI * dot(area_normal, normal))
@@ -105,10 +104,10 @@ def ray_to_emitter(emission: Ref) -> Ray:
 def _spot_direction(lamp: Ref, u: vec2) -> tuple[vec3, f32]:
     """About +z, with its pdf. It follows the exponent where that narrows the beam."""
     spread = 2.0 * square(ti.sin(0.5 * lamp.cutoff))
-    direction, pdf = in_cone(spread, u), 1.0 / (2 * PI * larger(spread, TINY))
+    direction, pdf = in_cone(spread, u), 1.0 / (2 * PI * maximum(spread, TINY))
     if lamp.exponent * spread > 1.0:
         power = lamp.exponent + 1.0
-        within_cone = 1.0 - ti.pow(larger(lamp.cos_cutoff, TINY), power)
+        within_cone = 1.0 - ti.pow(maximum(lamp.cos_cutoff, TINY), power)
         raised = 1.0 - u.x * within_cone
         cosine = ti.pow(raised, 1.0 / power)
         direction = about_z(cosine, safe_sqrt(1.0 - cosine * cosine), u.y)
@@ -146,17 +145,17 @@ def _from_afar(scene: Ref, wi: vec3, irradiance: vec3, time: f32, u: vec3) -> Em
 @ti.func
 def _choose_source(scene: Ref, u: vec2) -> tuple[i32, f32]:
     sources = record_at(scene, Sources, 0)
-    row, _, row_chance = invert_cdf(scene.floats, 0, sources.rows, u.y)
+    row, _, row_pmf = invert_cdf(scene.floats, 0, sources.rows, u.y)
     table = sources.rows + 1 + row * (sources.columns + 1)
-    column, _, chance = invert_cdf(scene.floats, table, sources.columns, u.x)
-    return row * sources.columns + column, row_chance * chance
+    column, _, pmf = invert_cdf(scene.floats, table, sources.columns, u.x)
+    return row * sources.columns + column, row_pmf * pmf
 
 
 @ti.func
 def emit(scene: Ref, choice: vec4, u: vec4) -> Emission:
     """`choice` gives the source, the side of it and the time; `u` the ray."""
     settings, features = scene.settings, scene.features
-    source, chance = _choose_source(scene, choice.xy)
+    source, pmf = _choose_source(scene, choice.xy)
     time = mix(settings.shutter.x, settings.shutter.y, choice.w)
     lamp = source - settings.emitter_count
     emission, is_distant, wi, irradiance = Emission(), False, vec3(0.0), vec3(0.0)
@@ -181,7 +180,7 @@ def emit(scene: Ref, choice: vec4, u: vec4) -> Emission:
     if is_distant:
         emission = _from_afar(scene, wi, irradiance, time, vec3(u.xy, choice.z))
     emission.lamp = ti.select(lamp >= 0 and lamp < settings.lamp_count, lamp, NONE)
-    emission.flux /= chance
+    emission.flux /= pmf
     return emission
 
 

@@ -2,12 +2,11 @@
 
 import taichi as ti
 
+from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
 from taichi_render.kernels.geometry.surface import ROUNDING
-from taichi_render.kernels.layouts import NONE, EmitterKind, ObjectFlag
-from taichi_render.kernels.lights.common import LightSample
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
     PI,
     TINY,
     Ref,
@@ -17,19 +16,19 @@ from taichi_render.kernels.vectors import (
     determinant,
     dot,
     f32,
-    frame_about,
     i32,
-    larger,
-    largest,
     length,
     length_squared,
+    max_component,
+    maximum,
     normalize,
     safe_sqrt,
-    to_world,
     vec2,
     vec3,
 )
-from taichi_render.kernels.warps import in_cone, in_disk, in_triangle
+from taichi_render.kernels.layouts import NONE, EmitterKind, ObjectFlag
+from taichi_render.kernels.lights.common import LightSample
+from taichi_render.kernels.sampling.warps import in_cone, in_disk, in_triangle
 
 
 class Patch(Struct):
@@ -82,7 +81,7 @@ def point_on_patch(emitter: Ref, patch: Ref, u: vec2) -> vec3:
 @ti.func
 def _sphere_spread(local_point: vec3) -> f32:
     """1 − cos of the half angle that the unit sphere fills; 2 from inside it, or on it."""
-    sin_squared = 1.0 / larger(length_squared(local_point), TINY)
+    sin_squared = 1.0 / maximum(length_squared(local_point), TINY)
     return ti.select(sin_squared < 0.9999, sin_squared / (1.0 + safe_sqrt(1.0 - sin_squared)), 2.0)
 
 
@@ -114,7 +113,7 @@ def sample_emitter(scene: Ref, index: i32, point: vec3, time: f32, u: vec2) -> L
             closest = center_distance * vec3(in_frame.xy * in_frame.z, -length_squared(in_frame.xy))
             on_sphere = normalize(to_world(frame_about(inward), closest + in_frame * half_chord))
             arm = apply(placement.world_from_object, on_sphere)
-            target, size = placement.translation + arm, 4.0 * largest(abs(arm))
+            target, size = placement.translation + arm, 4.0 * max_component(abs(arm))
             normal = apply_transposed(placement.object_from_world, on_sphere) * emitter.winding
             wi = normalize(
                 apply(placement.world_from_object, to_world(frame_about(inward), in_frame))
@@ -123,13 +122,13 @@ def sample_emitter(scene: Ref, index: i32, point: vec3, time: f32, u: vec2) -> L
     if is_flat:
         patch = patch_of(scene, emitter, time)
         target, normal = point_on_patch(emitter, patch, u), patch.area_normal
-        size = 2.0 * largest(abs(patch.edge1) + abs(patch.edge2))
+        size = 2.0 * max_component(abs(patch.edge1) + abs(patch.edge2))
 
     distance = length(target - point)
-    wi = (target - point) / larger(distance, TINY)
+    wi = (target - point) / maximum(distance, TINY)
     facing = -dot(wi, normal)
     if is_flat:
-        pdf = distance * distance / larger(abs(facing), TINY)
+        pdf = distance * distance / maximum(abs(facing), TINY)
     radiance = ti.select(facing > 0.0 or emitter.two_sided, emitter.radiance, 0.0)
     # The shadow ray stops just before the surface, or just behind it if it has to read it.
     normal = normalize(normal) * ti.select((facing > 0.0) != (emitter.varies != 0), 1.0, -1.0)
@@ -150,5 +149,5 @@ def emitter_pdf(scene: Ref, index: i32, point: vec3, wi: vec3, surface: Ref) -> 
             pdf = _sphere_pdf(placement, _sphere_spread(point_in_object(placement, point)), wi)
     if is_flat:
         projected_area = abs(dot(wi, patch_of(scene, emitter, surface.time).area_normal))
-        pdf = length_squared(surface.position - point) / larger(projected_area, TINY)
+        pdf = length_squared(surface.position - point) / maximum(projected_area, TINY)
     return pdf

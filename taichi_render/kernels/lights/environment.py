@@ -6,22 +6,23 @@ sampling is already the best for it, and needs no shadow ray.
 
 import taichi as ti
 
-from taichi_render.kernels.layouts import NONE, Wrap
-from taichi_render.kernels.lights.common import LightSample
-from taichi_render.kernels.textures.image import bilinear
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.vectors import (
     PI,
     Ref,
     apply,
     apply_transposed,
     f32,
     i32,
-    larger,
     length,
+    maximum,
+    on_circle,
     vec2,
     vec3,
 )
-from taichi_render.kernels.warps import invert_cdf, on_circle
+from taichi_render.kernels.layouts import NONE, Wrap
+from taichi_render.kernels.lights.common import LightSample
+from taichi_render.kernels.sampling.warps import invert_cdf
+from taichi_render.kernels.textures.image import bilinear
 
 
 @ti.func
@@ -47,9 +48,9 @@ def _row_table(settings: Ref, row: i32) -> i32:
 
 
 @ti.func
-def _cell_pdf(settings: Ref, chance: f32, level: f32) -> f32:
+def _cell_pdf(settings: Ref, pmf: f32, level: f32) -> f32:
     cells = settings.environment_rows * settings.environment_columns
-    return chance * cells / (2 * PI * PI * larger(level, 1e-8))
+    return pmf * cells / (2 * PI * PI * maximum(level, 1e-8))
 
 
 @ti.func
@@ -61,11 +62,11 @@ def environment_light(scene: Ref, direction: vec3) -> tuple[vec3, f32]:
         place, level = map_place(scene, direction)
         radiance = _map_radiance(scene, place)
         grid = vec2(settings.environment_columns, settings.environment_rows)
-        cell = ti.cast(ti.min(larger(place * grid, 0.0), grid - 1.0), i32)
+        cell = ti.cast(ti.min(maximum(place * grid, 0.0), grid - 1.0), i32)
         row, column = settings.environment_table + cell.y, _row_table(settings, cell.y) + cell.x
-        chance = scene.tables[row + 1] - scene.tables[row]
-        chance *= scene.tables[column + 1] - scene.tables[column]
-        pdf = _cell_pdf(settings, chance, level)
+        pmf = scene.tables[row + 1] - scene.tables[row]
+        pmf *= scene.tables[column + 1] - scene.tables[column]
+        pdf = _cell_pdf(settings, pmf, level)
     return radiance, pdf
 
 
@@ -73,11 +74,11 @@ def environment_light(scene: Ref, direction: vec3) -> tuple[vec3, f32]:
 def sample_environment(scene: Ref, u: vec2) -> LightSample:
     settings = scene.settings
     rows, columns = settings.environment_rows, settings.environment_columns
-    row, up, row_chance = invert_cdf(scene.tables, settings.environment_table, rows, u.y)
-    column, across, chance = invert_cdf(scene.tables, _row_table(settings, row), columns, u.x)
+    row, up, row_pmf = invert_cdf(scene.tables, settings.environment_table, rows, u.y)
+    column, across, pmf = invert_cdf(scene.tables, _row_table(settings, row), columns, u.x)
     place = vec2((column + across) / columns, (row + up) / rows)
     longitude, latitude = on_circle(place.x), on_circle(0.25 + 0.5 * place.y)
     local = vec3(longitude.y * latitude.x, latitude.y, -longitude.x * latitude.x)
     wi = apply_transposed(settings.environment_from_world, local)
-    pdf = _cell_pdf(settings, row_chance * chance, latitude.x)
+    pdf = _cell_pdf(settings, row_pmf * pmf, latitude.x)
     return LightSample(wi, _map_radiance(scene, place), pdf, True, True, vec3(0.0), NONE)

@@ -2,9 +2,8 @@
 
 import taichi as ti
 
-from taichi_render.kernels.layouts import NONE, LampKind
-from taichi_render.kernels.lights.common import LightSample
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.geometry.frame import frame_about, to_world
+from taichi_render.kernels.lang.vectors import (
     PI,
     TINY,
     Ref,
@@ -12,25 +11,25 @@ from taichi_render.kernels.vectors import (
     cross,
     dot,
     f32,
-    frame_about,
-    larger,
-    largest,
     length,
-    smaller,
+    max_component,
+    maximum,
+    minimum,
     square,
-    to_world,
     vec2,
     vec3,
 )
-from taichi_render.kernels.warps import in_cone
+from taichi_render.kernels.layouts import NONE, LampKind
+from taichi_render.kernels.lights.common import LightSample
+from taichi_render.kernels.sampling.warps import in_cone
 
 
 @ti.func
 def attenuation(lamp: Ref, distance: f32) -> f32:
     """1 / (a0 + a1·d + a2·d²), capped and faded out as the lamp says."""
     divisor = dot(lamp.attenuation, vec3(1.0, distance, distance * distance))
-    fade = larger(1.0 - square(square(distance * lamp.inverse_range)), 0.0)
-    return smaller(1.0 / larger(divisor, TINY), lamp.attenuation_cap) * fade
+    fade = maximum(1.0 - square(square(distance * lamp.inverse_range)), 0.0)
+    return minimum(1.0 / maximum(divisor, TINY), lamp.attenuation_cap) * fade
 
 
 @ti.func
@@ -54,7 +53,7 @@ def cone(lamp: Ref, outward: vec3) -> f32:
 
 @ti.func
 def within_flaps(lamp: Ref, point: vec3) -> bool:
-    return largest(larger(lamp.flaps_min - point, point - lamp.flaps_max)) <= 0.0
+    return max_component(maximum(lamp.flaps_min - point, point - lamp.flaps_max)) <= 0.0
 
 
 @ti.func
@@ -62,20 +61,20 @@ def reach(lamp: Ref, point: vec3) -> tuple[vec3, f32]:
     """The direction to a point or spot light, and the share of its colour that gets to `point`."""
     offset = lamp.position - point
     distance = length(offset)
-    wi = offset / larger(distance, TINY)
-    share = attenuation(lamp, distance)
+    wi = offset / maximum(distance, TINY)
+    weight = attenuation(lamp, distance)
     if lamp.kind == LampKind.SPOT:
-        share *= cone(lamp, -wi) * within_flaps(lamp, point)
-    return wi, share
+        weight *= cone(lamp, -wi) * within_flaps(lamp, point)
+    return wi, weight
 
 
 @ti.func
 def sample_lamp(lamp: Ref, point: vec3, u: vec2) -> LightSample:
-    wi, share, is_distant = -lamp.direction, 1.0, lamp.kind == LampKind.DIRECTIONAL
+    wi, weight, is_distant = -lamp.direction, 1.0, lamp.kind == LampKind.DIRECTIONAL
     if not is_distant:
-        wi, share = reach(lamp, point)
+        wi, weight = reach(lamp, point)
     elif lamp.spread > 0.0:
         # A surface facing the sun sees its disk at a mean cosine of 1 − spread/2.
         wi = to_world(frame_about(wi), in_cone(lamp.spread, u))
-        share = 1.0 / (1.0 - 0.5 * lamp.spread)
-    return LightSample(wi, lamp.color * (PI * share), 1.0, False, is_distant, lamp.position, NONE)
+        weight = 1.0 / (1.0 - 0.5 * lamp.spread)
+    return LightSample(wi, lamp.color * (PI * weight), 1.0, False, is_distant, lamp.position, NONE)

@@ -8,21 +8,21 @@ code: twice an emitter's index, or one more than twice a lamp's.
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression, components, variable, vector
-from taichi_render.kernels.layouts import LIGHT_TREE_WIDTH, NONE, LightRow
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression, components, variable, vector
+from taichi_render.kernels.lang.vectors import (
     BELOW_ONE,
     Ref,
     f32,
     i32,
-    larger,
     length_squared,
     lowest_lane,
+    maximum,
+    minimum,
     safe_sqrt,
-    smaller,
     total,
     vec3,
 )
+from taichi_render.kernels.layouts import LIGHT_TREE_WIDTH, NONE, LightRow
 
 CHILDREN_STRIDE = LIGHT_TREE_WIDTH + 1
 _ROWS = len(LightRow)
@@ -34,7 +34,7 @@ def _cos_of_excess(
     """cos(max(0, θ − allowed)), and no less than 0."""
     cosine = variable(cosine)
     beyond = cosine * cos_allowed + safe_sqrt(1.0 - cosine * cosine) * sin_allowed
-    return ti.select(cosine >= cos_allowed, 1.0, larger(beyond, 0.0))
+    return ti.select(cosine >= cos_allowed, 1.0, maximum(beyond, 0.0))
 
 
 def _running_total(lanes: Expression) -> Expression:
@@ -71,14 +71,14 @@ def _importances(scene: Ref, node: i32, point: vec3, normal: vec3) -> Expression
     cos_arrival = (x * normal.x + y * normal.y + z * normal.z) * inverse_distance
     cos_arrival += ti.select(length_squared(normal) == 0.0, 1.0, 0.0)
     received = _cos_of_excess(cos_arrival, cos_size, sin_size)
-    falloff = larger(distance_squared, 0.25 * radius * radius)
+    falloff = maximum(distance_squared, 0.25 * radius * radius)
     return rows[first + LightRow.INTENSITY] * ti.select(inside, 1.0, sent * received) / falloff
 
 
 @ti.func
 def choose_light(scene: Ref, point: vec3, normal: vec3, u: f32) -> tuple[i32, f32]:
     """A light's code, and the chance of choosing it: zero if nothing can light the point."""
-    child, chance, rest = 0, 1.0, u
+    child, pmf, rest = 0, 1.0, u
     lanes = ti.Vector(ti.static(list(range(LIGHT_TREE_WIDTH))))
     while child >= 0:
         importances = _importances(scene, child, point, normal)
@@ -88,21 +88,21 @@ def choose_light(scene: Ref, point: vec3, normal: vec3, u: f32) -> tuple[i32, f3
             ti.select((ends > target) & (importances > 0.0), lanes, LIGHT_TREE_WIDTH)
         )
         if lane == LIGHT_TREE_WIDTH:
-            child, chance = NONE, 0.0
+            child, pmf = NONE, 0.0
         else:
-            chance *= importances[lane] / ends[LIGHT_TREE_WIDTH - 1]
-            rest = smaller(larger(1.0 - (ends[lane] - target) / importances[lane], 0.0), BELOW_ONE)
+            pmf *= importances[lane] / ends[LIGHT_TREE_WIDTH - 1]
+            rest = minimum(maximum(1.0 - (ends[lane] - target) / importances[lane], 0.0), BELOW_ONE)
             child = scene.light_children[child * CHILDREN_STRIDE + lane]
-    return ~child, chance
+    return ~child, pmf
 
 
 @ti.func
-def chance_of_slot(scene: Ref, light_slot: i32, point: vec3, normal: vec3) -> f32:
+def slot_pmf(scene: Ref, light_slot: i32, point: vec3, normal: vec3) -> f32:
     """That `choose_light` chooses the light in this slot."""
-    slot, chance = light_slot, ti.select(light_slot == NONE, 0.0, 1.0)
+    slot, pmf = light_slot, ti.select(light_slot == NONE, 0.0, 1.0)
     while slot != NONE:
         node = slot // LIGHT_TREE_WIDTH
         importances = _importances(scene, node, point, normal)
-        chance *= importances[slot % LIGHT_TREE_WIDTH] / larger(total(importances), 1e-37)
+        pmf *= importances[slot % LIGHT_TREE_WIDTH] / maximum(total(importances), 1e-37)
         slot = scene.light_children[node * CHILDREN_STRIDE + LIGHT_TREE_WIDTH]
-    return chance
+    return pmf

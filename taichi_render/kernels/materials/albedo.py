@@ -6,8 +6,8 @@ average. It has a row for each roughness from 0 to 1, or a single row. An entry 
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import vector
-from taichi_render.kernels.vectors import Ref, clamp, f32, i32, mix, safe_sqrt, smaller, vec3
+from taichi_render.kernels.lang.compiler import vector
+from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32, minimum, mix, safe_sqrt, vec3
 
 ALBEDO_COLUMNS = 32
 ALBEDO_ROWS = 32
@@ -29,7 +29,7 @@ def _between_rows(bsdf: Ref, column: i32, roughness: f32) -> vec3:
 
 @ti.func
 def albedo_at(bsdf: Ref, cos_theta: f32, roughness: f32) -> vec3:
-    place = smaller(safe_sqrt(cos_theta), 0.999999) * (ALBEDO_COLUMNS - 1)
+    place = minimum(safe_sqrt(cos_theta), 0.999999) * (ALBEDO_COLUMNS - 1)
     column = int(place)
     entry = vec3(0.0)
     for side in range(2):

@@ -2,10 +2,10 @@
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import CompileTimeObject, Expression, variable
+from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, variable
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import f32, i32, minimum, square, vec3
 from taichi_render.kernels.layouts import MaterialFlag
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import f32, i32, smaller, square, vec3
 
 SMOOTH_ALPHA = 5e-4
 """Facets less rough than this are one mirror."""
@@ -20,7 +20,7 @@ class Bsdf(CompileTimeObject):
         self.features, self.tables, self.material = scene.features, scene.tables, material
         self.coat_normal = variable(coat_normal)
         """In the local frame."""
-        self.alpha = variable(square(smaller(material.roughness, 1.0)))
+        self.alpha = variable(square(minimum(material.roughness, 1.0)))
         self.eta = variable(material.ior)
         """The index beyond the surface over that on wo's side."""
         if scene.features.transmission:
@@ -37,7 +37,7 @@ class Bsdf(CompileTimeObject):
         return self.alpha < SMOOTH_ALPHA if self.features.rough_facets else True
 
 
-class Scatter(Struct):
+class BsdfEval(Struct):
     value: vec3  # the BSDF times |wi.z|
     pdf: f32
 
@@ -49,7 +49,7 @@ class FacetWeights(Struct):
     transmitted: vec3
 
 
-class Bounce(Struct):
+class BsdfSample(Struct):
     wi: vec3  # zero if the path ends
-    sharp: i32  # a mirror bounce or a clear refraction, which `evaluate` knows nothing of
+    is_delta: i32  # a mirror bounce or a clear refraction, which `evaluate` knows nothing of
     weight: vec3  # of a sharp bounce: its value over its chance

@@ -2,10 +2,10 @@
 
 import taichi as ti
 
+from taichi_render.kernels.lang.vectors import Ref, f32, vec3
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import fresnel
 from taichi_render.kernels.materials.common import FacetWeights
-from taichi_render.kernels.vectors import Ref, f32, vec3
 
 
 @ti.func

@@ -7,63 +7,63 @@ Its roughness m is α itself, and its masking is that of V-shaped grooves.
 
 import taichi as ti
 
-from taichi_render.kernels.layouts import MaterialFlag
-from taichi_render.kernels.materials import fresnel
-from taichi_render.kernels.materials.common import Scatter
-from taichi_render.kernels.materials.microfacet import beckmann_density, ggx_density
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.geometry.frame import reflect
+from taichi_render.kernels.lang.vectors import (
     PI,
     TINY,
     Ref,
     dot,
     f32,
-    larger,
+    maximum,
     mean,
+    minimum,
     mix,
     normalize,
-    reflect,
-    smaller,
     vec3,
 )
-from taichi_render.kernels.warps import about_z, cosine_direction
+from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.materials import fresnel
+from taichi_render.kernels.materials.common import BsdfEval
+from taichi_render.kernels.materials.microfacet import beckmann_d, ggx_d
+from taichi_render.kernels.sampling.warps import about_z, cosine_direction
 
 _LEAST_SLOPE = 1e-3
 
 
 @ti.func
-def _highlight_chance(bsdf: Ref) -> f32:
+def _highlight_pmf(bsdf: Ref) -> f32:
     material = bsdf.material
     # The floor stands for the Fresnel term's rise at grazing angles.
-    highlight = mean(material.ks * larger(material.f0, 0.25))
+    highlight = mean(material.ks * maximum(material.f0, 0.25))
     return highlight / (highlight + mean(material.kd * material.color) + TINY)
 
 
 @ti.func
-def highlight(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
+def highlight(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     """The specular term alone, and the pdf of sampling it."""
     material, h = bsdf.material, normalize(wo + wi)
-    m, cos_h = larger(material.roughness, _LEAST_SLOPE), larger(dot(wo, h), 1e-10)
-    d = ggx_density(h, m)
+    m, cos_h = maximum(material.roughness, _LEAST_SLOPE), maximum(dot(wo, h), 1e-10)
+    d = ggx_d(h, m)
     if bsdf.has(MaterialFlag.BECKMANN):
-        d = beckmann_density(h, m)
-    g = smaller(1.0, 2.0 * h.z * smaller(wo.z, wi.z) / cos_h)
-    root = smaller(ti.sqrt(material.f0), 0.999999)
+        d = beckmann_d(h, m)
+    g = minimum(1.0, 2.0 * h.z * minimum(wo.z, wi.z) / cos_h)
+    root = minimum(ti.sqrt(material.f0), 0.999999)
     f = fresnel.dielectric(cos_h, (1.0 + root) / (1.0 - root))
-    return Scatter(material.ks * f * (d * g / (4.0 * wo.z)), d * h.z / (4.0 * cos_h))
+    return BsdfEval(material.ks * f * (d * g / (4.0 * wo.z)), d * h.z / (4.0 * cos_h))
 
 
 @ti.func
-def body(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
+def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     specular, diffuse_pdf = highlight(bsdf, wo, wi), wi.z * (1 / PI)
     value = bsdf.material.kd * bsdf.material.color * diffuse_pdf + specular.value
-    return Scatter(value, mix(diffuse_pdf, specular.pdf, _highlight_chance(bsdf)))
+    return BsdfEval(value, mix(diffuse_pdf, specular.pdf, _highlight_pmf(bsdf)))
 
 
 @ti.func
 def sample_body(bsdf: Ref, wo: vec3, u: vec3) -> vec3:
     wi = cosine_direction(u.xy)
-    if u.z < _highlight_chance(bsdf):
-        m = larger(bsdf.material.roughness, _LEAST_SLOPE)
+    if u.z < _highlight_pmf(bsdf):
+        m = maximum(bsdf.material.roughness, _LEAST_SLOPE)
         slope_squared = u.x / (1.0 - u.x)
         if bsdf.has(MaterialFlag.BECKMANN):
             slope_squared = -ti.log(1.0 - u.x)

@@ -2,11 +2,11 @@
 
 import taichi as ti
 
-from taichi_render.kernels.materials.common import Scatter
-from taichi_render.kernels.vectors import PI, Ref, vec3
+from taichi_render.kernels.lang.vectors import PI, Ref, vec3
+from taichi_render.kernels.materials.common import BsdfEval
 
 
 @ti.func
-def body(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
+def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     pdf = wi.z * (1 / PI)
-    return Scatter(bsdf.material.color * pdf, pdf)
+    return BsdfEval(bsdf.material.color * pdf, pdf)

@@ -6,21 +6,12 @@ transmits as it reflects, mirrored to its other side.
 
 import taichi as ti
 
+from taichi_render.kernels.geometry.frame import reflect
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import Ref, dot, f32, maximum, normalize, square, u1, vec3
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials.fresnel import cos_refracted
-from taichi_render.kernels.materials.microfacet import density_and_hidden
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import (
-    Ref,
-    dot,
-    f32,
-    larger,
-    normalize,
-    reflect,
-    square,
-    u1,
-    vec3,
-)
+from taichi_render.kernels.materials.microfacet import d_and_smith_lambdas
 
 
 class FacetPath(Struct):
@@ -34,18 +25,18 @@ class FacetPath(Struct):
 @ti.func
 def join(bsdf: Ref, wo: vec3, wi: vec3) -> FacetPath:
     h = normalize(wo + vec3(wi.x, wi.y, abs(wi.z)))
-    jacobian = 0.25 / larger(dot(wo, h), 1e-10)
+    jacobian = 0.25 / maximum(dot(wo, h), 1e-10)
     if ti.static(bsdf.features.transmission):
         if wi.z < 0.0 and bsdf.has(MaterialFlag.REFRACTS):
             h = normalize(wo + wi * bsdf.eta)
             h *= ti.select(h.z < 0.0, -1.0, 1.0)
             cos_i = dot(wi, h)
-            spread = larger(square(dot(wo, h) + bsdf.eta * cos_i), 1e-20)
-            jacobian = square(bsdf.eta) * larger(-cos_i, 0.0) / spread
-    cos_theta = larger(dot(wo, h), 0.0)
-    density, hidden_out, hidden_in = density_and_hidden(bsdf, h, wo, wi)
-    pdf = density * cos_theta * jacobian / (wo.z * (1.0 + hidden_out))
-    return FacetPath(cos_theta, pdf, 1.0 / (1.0 + hidden_in))
+            spread = maximum(square(dot(wo, h) + bsdf.eta * cos_i), 1e-20)
+            jacobian = square(bsdf.eta) * maximum(-cos_i, 0.0) / spread
+    cos_theta = maximum(dot(wo, h), 0.0)
+    density, lambda_out, lambda_in = d_and_smith_lambdas(bsdf, h, wo, wi)
+    pdf = density * cos_theta * jacobian / (wo.z * (1.0 + lambda_out))
+    return FacetPath(cos_theta, pdf, 1.0 / (1.0 + lambda_in))
 
 
 @ti.func

@@ -2,20 +2,20 @@
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression, components
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression, components
+from taichi_render.kernels.lang.vectors import (
     PI,
     Ref,
     clamp,
     f32,
-    larger,
+    maximum,
     normalize,
     safe_sqrt,
     square,
     vec2,
     vec3,
 )
-from taichi_render.kernels.warps import about_z
+from taichi_render.kernels.sampling.warps import about_z
 
 _SQRT_PI = PI**0.5
 
@@ -27,20 +27,20 @@ def _sin_squared(w: Expression) -> Expression:
 
 
 @ti.func
-def ggx_density(h: vec3, alpha: f32) -> f32:
+def ggx_d(h: vec3, alpha: f32) -> f32:
     return 1.0 / (PI * square(_sin_squared(h) / alpha + alpha * h.z * h.z))
 
 
 @ti.func
-def beckmann_density(h: vec3, alpha: f32) -> f32:
-    spread = larger(square(alpha * h.z), 1e-20)
-    return ti.exp(-_sin_squared(h) / spread) / (PI * spread * larger(h.z * h.z, 1e-12))
+def beckmann_d(h: vec3, alpha: f32) -> f32:
+    spread = maximum(square(alpha * h.z), 1e-20)
+    return ti.exp(-_sin_squared(h) / spread) / (PI * spread * maximum(h.z * h.z, 1e-12))
 
 
 @ti.func
-def ggx_hidden(w: vec3, alpha: f32) -> f32:
+def ggx_smith_lambda(w: vec3, alpha: f32) -> f32:
     """Smith's Λ: the area of the facets hidden from `w` over that of those it sees."""
-    return 0.5 * (ti.sqrt(1.0 + alpha * alpha * _sin_squared(w) / larger(w.z * w.z, 1e-20)) - 1.0)
+    return 0.5 * (ti.sqrt(1.0 + alpha * alpha * _sin_squared(w) / maximum(w.z * w.z, 1e-20)) - 1.0)
 
 
 @ti.func
@@ -52,8 +52,8 @@ def _scaled_erfc(x: f32) -> f32:
 
 
 @ti.func
-def beckmann_hidden(w: vec3, alpha: f32) -> f32:
-    a = larger(abs(w.z), 1e-10) / (alpha * ti.sqrt(_sin_squared(w)) + 1e-10)
+def beckmann_smith_lambda(w: vec3, alpha: f32) -> f32:
+    a = maximum(abs(w.z), 1e-10) / (alpha * ti.sqrt(_sin_squared(w)) + 1e-10)
     hidden = 0.0
     if a < 3.0:
         hidden = 0.5 * ti.exp(-a * a) * (1.0 / (a * _SQRT_PI) - _scaled_erfc(a))
@@ -72,7 +72,7 @@ def sample_ggx(wo: vec3, alpha: f32, u: vec2) -> vec3:
 @ti.func
 def _inverse_erf(x: f32) -> f32:
     """Giles, "Approximating the erfinv Function" (2010)."""
-    w = -ti.log(larger((1.0 - x) * (1.0 + x), 1e-7))
+    w = -ti.log(maximum((1.0 - x) * (1.0 + x), 1e-7))
     p = 0.0
     if w < 5.0:
         w -= 2.5
@@ -95,8 +95,8 @@ def sample_beckmann(wo: vec3, alpha: f32, u: vec2) -> vec3:
     method inverts it in terms of erf(x), where it is nearly straight.
     """
     sideways = ti.sqrt(_sin_squared(wo))
-    azimuth = ti.select(sideways > 1e-10, wo.xy / larger(sideways, 1e-10), vec2(1.0, 0.0))
-    tan_theta = clamp(alpha * sideways / larger(wo.z, 1e-10), 1e-6, 1e6)
+    azimuth = ti.select(sideways > 1e-10, wo.xy / maximum(sideways, 1e-10), vec2(1.0, 0.0))
+    tan_theta = clamp(alpha * sideways / maximum(wo.z, 1e-10), 1e-6, 1e6)
     cot_theta = 1.0 / tan_theta
     bell = ti.exp(-cot_theta * cot_theta)
     highest = 1.0 - bell * _scaled_erfc(cot_theta)
@@ -113,7 +113,7 @@ def sample_beckmann(wo: vec3, alpha: f32, u: vec2) -> vec3:
         excess = 1.0 + erf_x + tan_theta * ti.exp(-square(slopes.x)) / _SQRT_PI - target
         if abs(excess) < 1e-4 * target or step == 9:
             break
-        newton = erf_x - excess / larger(1.0 - slopes.x * tan_theta, 1e-6)
+        newton = erf_x - excess / maximum(1.0 - slopes.x * tan_theta, 1e-6)
         erf_x = clamp(newton, 0.125 * erf_x - 0.875, highest)
     slopes.y = _inverse_erf(2.0 * u.y - 1.0)
     turned = azimuth * slopes.x + vec2(-azimuth.y, azimuth.x) * slopes.y
@@ -121,15 +121,15 @@ def sample_beckmann(wo: vec3, alpha: f32, u: vec2) -> vec3:
 
 
 @ti.func
-def density_and_hidden(bsdf: Ref, h: vec3, wo: vec3, wi: vec3) -> vec3:
+def d_and_smith_lambdas(bsdf: Ref, h: vec3, wo: vec3, wi: vec3) -> vec3:
     """D(h), Λ(wo) and Λ(wi) of the material's own distribution."""
     alpha, terms = bsdf.alpha, vec3(0.0)
     if bsdf.is_beckmann():
         if ti.static(bsdf.features.beckmann):
-            hidden = beckmann_hidden(wo, alpha), beckmann_hidden(wi, alpha)
-            terms = vec3(beckmann_density(h, alpha), *hidden)
+            hidden = beckmann_smith_lambda(wo, alpha), beckmann_smith_lambda(wi, alpha)
+            terms = vec3(beckmann_d(h, alpha), *hidden)
     else:
-        terms = vec3(ggx_density(h, alpha), ggx_hidden(wo, alpha), ggx_hidden(wi, alpha))
+        terms = vec3(ggx_d(h, alpha), ggx_smith_lambda(wo, alpha), ggx_smith_lambda(wi, alpha))
     return terms
 
 

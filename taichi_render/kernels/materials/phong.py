@@ -8,29 +8,27 @@ The facets reflect kr and transmit kt at every angle. Weights that sum past 1 ar
 
 import taichi as ti
 
-from taichi_render.kernels.layouts import MaterialFlag
-from taichi_render.kernels.materials.common import FacetWeights, Scatter
-from taichi_render.kernels.materials.fresnel import cos_refracted
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.geometry.frame import frame_about, reflect, to_world
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
     PI,
     TINY,
     Ref,
     dot,
     f32,
-    frame_about,
-    larger,
-    largest,
+    max_component,
+    maximum,
     mean,
+    minimum,
     mix,
     normalize,
-    reflect,
     safe_sqrt,
-    smaller,
-    to_world,
     vec3,
 )
-from taichi_render.kernels.warps import about_z, cosine_direction
+from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.materials.common import BsdfEval, FacetWeights
+from taichi_render.kernels.materials.fresnel import cos_refracted
+from taichi_render.kernels.sampling.warps import about_z, cosine_direction
 
 
 class Lobes(Struct):
@@ -45,19 +43,19 @@ def lobes_of(bsdf: Ref) -> Lobes:
     material = bsdf.material
     color, kt = material.color, material.kt
     tint = ti.select(bsdf.has(MaterialFlag.METALLIC), color, material.specular_color)
-    local = ti.select(bsdf.has(MaterialFlag.INTERPOLATED), larger(1.0 - kt, 0.0), 1.0)
+    local = ti.select(bsdf.has(MaterialFlag.INTERPOLATED), maximum(1.0 - kt, 0.0), 1.0)
     diffuse, highlight, mirror = (
         material.kd * color * local,
         material.ks * tint * local,
         material.kr * local,
     )
     transmitted = ti.select(bsdf.has(MaterialFlag.FILTERED), kt * color, kt)
-    scale = 1.0 / larger(largest(diffuse + highlight + mirror + transmitted), 1.0)
+    scale = 1.0 / maximum(max_component(diffuse + highlight + mirror + transmitted), 1.0)
     return Lobes(diffuse * scale, highlight * scale, mirror * scale, transmitted * scale)
 
 
 @ti.func
-def _highlight_chance(lobes: Ref) -> f32:
+def _highlight_pmf(lobes: Ref) -> f32:
     return mean(lobes.highlight) / (mean(lobes.highlight + lobes.diffuse) + TINY)
 
 
@@ -71,32 +69,32 @@ def facet(bsdf: Ref, cos_theta: f32) -> FacetWeights:
 
 
 @ti.func
-def facet_chance(bsdf: Ref, wo: vec3) -> f32:
+def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
     lobes = lobes_of(bsdf)
     facets = mean(lobes.mirror + lobes.transmitted)
     return facets / (facets + mean(lobes.diffuse + lobes.highlight) + TINY)
 
 
 @ti.func
-def body(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
+def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     lobes, n = lobes_of(bsdf), bsdf.material.shininess
     cosine = dot(vec3(-wo.x, -wo.y, wo.z), wi)
     normalisation, jacobian = (n + 2.0) / (2 * PI), 1.0
     if bsdf.has(MaterialFlag.BLINN):
         h = normalize(wo + wi)
-        cosine, jacobian = h.z, 0.25 / larger(dot(wo, h), 1e-10)
+        cosine, jacobian = h.z, 0.25 / maximum(dot(wo, h), 1e-10)
         normalisation *= (n + 4.0) / (4.0 * (ti.exp(n * -0.34657359) + n))
-    shape = ti.select(cosine > 0.0, ti.pow(smaller(abs(cosine), 1.0), n), 0.0)
+    shape = ti.select(cosine > 0.0, ti.pow(minimum(abs(cosine), 1.0), n), 0.0)
     value = (lobes.diffuse * (1 / PI) + lobes.highlight * (normalisation * shape)) * wi.z
     highlight_pdf = (n + 1.0) / (2 * PI) * shape * jacobian
-    return Scatter(value, mix(wi.z * (1 / PI), highlight_pdf, _highlight_chance(lobes)))
+    return BsdfEval(value, mix(wi.z * (1 / PI), highlight_pdf, _highlight_pmf(lobes)))
 
 
 @ti.func
 def sample_body(bsdf: Ref, wo: vec3, u: vec3) -> vec3:
     lobes = lobes_of(bsdf)
     wi = cosine_direction(u.xy)
-    if u.z < _highlight_chance(lobes):
+    if u.z < _highlight_pmf(lobes):
         cosine = ti.pow(1.0 - u.x, 1.0 / (bsdf.material.shininess + 1.0))
         about_axis = about_z(cosine, safe_sqrt(1.0 - cosine * cosine), u.y)
         if bsdf.has(MaterialFlag.BLINN):

@@ -10,11 +10,11 @@ The material's albedo table holds T and R.
 
 import taichi as ti
 
+from taichi_render.kernels.lang.vectors import PI, TINY, Ref, f32, mean, minimum, square, vec3
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import fresnel
 from taichi_render.kernels.materials.albedo import albedo_at
-from taichi_render.kernels.materials.common import FacetWeights, Scatter
-from taichi_render.kernels.vectors import PI, TINY, Ref, f32, mean, smaller, square, vec3
+from taichi_render.kernels.materials.common import BsdfEval, FacetWeights
 
 TRANSMITTANCE, SENT_BACK = 0, 1
 
@@ -26,19 +26,19 @@ def facet(bsdf: Ref, cos_theta: f32) -> FacetWeights:
 
 
 @ti.func
-def facet_chance(bsdf: Ref, wo: vec3) -> f32:
+def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
     entering = albedo_at(bsdf, wo.z, bsdf.material.roughness)[TRANSMITTANCE]
     coat = (1.0 - entering) * mean(bsdf.material.specular_color)
     return coat / (coat + entering * mean(bsdf.material.color) + TINY)
 
 
 @ti.func
-def body(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
+def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     material = bsdf.material
     leaving = albedo_at(bsdf, wo.z, material.roughness)
     entering = albedo_at(bsdf, wi.z, material.roughness)
-    pigment = smaller(material.color, 1.0)
+    pigment = minimum(material.color, 1.0)
     returned = ti.select(bsdf.has(MaterialFlag.COLOR_SHIFT), pigment, 1.0) * leaving[SENT_BACK]
     pdf = wi.z * (1 / PI)
     through_coat = leaving[TRANSMITTANCE] * entering[TRANSMITTANCE] / square(bsdf.eta)
-    return Scatter(pigment / (1.0 - returned) * (through_coat * pdf), pdf)
+    return BsdfEval(pigment / (1.0 - returned) * (through_coat * pdf), pdf)

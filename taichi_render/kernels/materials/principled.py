@@ -10,31 +10,31 @@ The albedo table holds the facets' albedo as the parts that multiply F(0°) and 
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression, element
-from taichi_render.kernels.layouts import MaterialFlag
-from taichi_render.kernels.materials.albedo import albedo_at, average_albedo
-from taichi_render.kernels.materials.common import FacetWeights, Scatter
-from taichi_render.kernels.materials.fresnel import cos_refracted, schlick
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression, element
+from taichi_render.kernels.lang.vectors import (
     PI,
     TINY,
     Ref,
     f32,
-    larger,
-    largest,
+    max_component,
+    maximum,
     mean,
+    minimum,
     mix,
-    smaller,
     square,
     vec3,
 )
+from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.materials.albedo import albedo_at, average_albedo
+from taichi_render.kernels.materials.common import BsdfEval, FacetWeights
+from taichi_render.kernels.materials.fresnel import cos_refracted, schlick
 
 OF_F0, OF_F90, SHEEN = 0, 1, 2
 
 
 def _dielectric_f0(material: Expression) -> Expression:
     bare = square((material.ior - 1.0) / (material.ior + 1.0))
-    return smaller(material.specular_color * bare, 1.0) * material.specular
+    return minimum(material.specular_color * bare, 1.0) * material.specular
 
 
 def _reflected(albedo: Expression, f0: Expression, f90: Expression) -> Expression:
@@ -53,17 +53,17 @@ def facet(bsdf: Ref, cos_theta: f32) -> FacetWeights:
             dielectric = schlick(cos_outside, _dielectric_f0(material), material.specular)
             if cos_outside == 0.0:
                 dielectric = mix(dielectric, 1.0, material.transmission)
-        share = (1.0 - material.metallic) * material.transmission
-        transmitted = material.color * (share * (1.0 - largest(dielectric)))
+        weight = (1.0 - material.metallic) * material.transmission
+        transmitted = material.color * (weight * (1.0 - max_component(dielectric)))
     metal = schlick(cos_theta, material.color, 1.0)
     return FacetWeights(mix(dielectric, metal, material.metallic), transmitted)
 
 
 @ti.func
-def facet_chance(bsdf: Ref, wo: vec3) -> f32:
+def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
     material = bsdf.material
     albedo, color = albedo_at(bsdf, wo.z, material.roughness), mean(material.color)
-    dielectric = _reflected(albedo, largest(_dielectric_f0(material)), material.specular)
+    dielectric = _reflected(albedo, max_component(_dielectric_f0(material)), material.specular)
     under = (1.0 - dielectric) * color
     # Highlights are small and bright, and deserve more than their share of the energy.
     facets = mix(
@@ -71,13 +71,13 @@ def facet_chance(bsdf: Ref, wo: vec3) -> f32:
         _reflected(albedo, color, 1.0),
         material.metallic,
     )
-    between = color * color * larger(1.0 - _reflected(albedo, 1.0, 1.0), 0.0)
+    between = color * color * maximum(1.0 - _reflected(albedo, 1.0, 1.0), 0.0)
     matte = mix(under * (1.0 - material.transmission), between, material.metallic)
     return facets / (facets + matte + TINY)
 
 
 @ti.func
-def body(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
+def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     material = bsdf.material
     leaving = albedo_at(bsdf, wo.z, material.roughness)
     entering = albedo_at(bsdf, wi.z, material.roughness)
@@ -85,13 +85,15 @@ def body(bsdf: Ref, wo: vec3, wi: vec3) -> Scatter:
     of_f0 = vec3(leaving[OF_F0], entering[OF_F0], average[OF_F0])
     of_f90 = vec3(leaving[OF_F90], entering[OF_F90], average[OF_F90])
 
-    left = larger(1.0 - of_f0 * largest(_dielectric_f0(material)) - of_f90 * material.specular, 0.0)
-    diffuse = (1.0 - material.transmission) * left.x * left.y / larger(left.z, 1e-4)
+    left = maximum(
+        1.0 - of_f0 * max_component(_dielectric_f0(material)) - of_f90 * material.specular, 0.0
+    )
+    diffuse = (1.0 - material.transmission) * left.x * left.y / maximum(left.z, 1e-4)
 
-    lost = larger(1.0 - of_f0 - of_f90, 0.0)
-    f_average = smaller(mix(material.color, 1.0, 1 / 21), 1.0)
+    lost = maximum(1.0 - of_f0 - of_f90, 0.0)
+    f_average = minimum(mix(material.color, 1.0, 1 / 21), 1.0)
     tint = f_average * f_average * (1.0 - lost.z) / (1.0 - f_average * lost.z)
-    between = tint * (lost.x * lost.y / larger(lost.z, 1e-4))
+    between = tint * (lost.x * lost.y / maximum(lost.z, 1e-4))
 
     pdf = wi.z * (1 / PI)
-    return Scatter(mix(material.color * diffuse, between, material.metallic) * pdf, pdf)
+    return BsdfEval(mix(material.color * diffuse, between, material.metallic) * pdf, pdf)

@@ -2,26 +2,26 @@
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression, components
-from taichi_render.kernels.layouts import TextureKind
-from taichi_render.kernels.textures.footprint import center_texel, extent, size_of
-from taichi_render.kernels.textures.image import texel, wrap_index
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression, components
+from taichi_render.kernels.lang.vectors import (
     TINY,
     Ref,
     clamp,
     dot,
     f32,
     i32,
-    larger,
-    largest,
     length,
     length_squared,
+    max_component,
+    maximum,
+    minimum,
     mix,
-    smaller,
     vec2,
     vec4,
 )
+from taichi_render.kernels.layouts import TextureKind
+from taichi_render.kernels.textures.footprint import center_texel, extent, size_of
+from taichi_render.kernels.textures.image import texel, wrap_index
 
 MOST_TEXELS = 1024
 """A footprint that touches more is summed over a smaller level of the mip map."""
@@ -49,16 +49,16 @@ def _widened(first: vec2, second: vec2, least: f32) -> tuple[vec2, vec2]:
     reach = length(major)
     along = major / reach
     thickness = _signed_area(along, minor)
-    lacking = larger(larger(least, _THINNEST * reach) - abs(thickness), 0.0)
+    lacking = maximum(maximum(least, _THINNEST * reach) - abs(thickness), 0.0)
     minor += vec2(-along.y, along.x) * ti.select(thickness < 0.0, -lacking, lacking)
-    return along * larger(reach, least), minor
+    return along * maximum(reach, least), minor
 
 
 @ti.func
 def _area_left_of(x: f32, low: vec4, high: vec4, rise: vec4) -> f32:
     """By Green's theorem ∮ min(x′, x) dy, over edges that each run from `low` to `high` in x′."""
     passed = clamp(vec4(x), low, high) - low
-    mean = smaller(vec4(x), low) + passed * (1.0 - 0.5 * passed / larger(high - low, TINY))
+    mean = minimum(vec4(x), low) + passed * (1.0 - 0.5 * passed / maximum(high - low, TINY))
     return dot(mean, rise)
 
 
@@ -82,9 +82,9 @@ def _covered_mean(scene: Ref, texture: Ref, image: Ref, footprint: Ref) -> vec4:
         leave_y = clamp(end_y, row - center.y, row + 1 - center.y)
         enter_x = mix(start_x, end_x, clamp((enter_y - start_y) * per_y, 0.0, 1.0))
         leave_x = mix(start_x, end_x, clamp((leave_y - start_y) * per_y, 0.0, 1.0))
-        low, high, rise = smaller(enter_x, leave_x), larger(enter_x, leave_x), leave_y - enter_y
-        left = center.x - largest(ti.select(rise != 0.0, -low, -reach.x))
-        right = center.x + largest(ti.select(rise != 0.0, high, -reach.x))
+        low, high, rise = minimum(enter_x, leave_x), maximum(enter_x, leave_x), leave_y - enter_y
+        left = center.x - max_component(ti.select(rise != 0.0, -low, -reach.x))
+        right = center.x + max_component(ti.select(rise != 0.0, high, -reach.x))
         wrapped_row = wrap_index(center_row + row, image.height, texture.wrap_t)
         so_far = 0.0
         for column in range(int(ti.floor(left)), int(ti.floor(right)) + 1):

@@ -5,15 +5,15 @@ One loop goes over all of them, so that the look-up is compiled once.
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import assign
 from taichi_render.kernels.geometry.chart import Chart, extras_of
 from taichi_render.kernels.geometry.surface import interpolate
+from taichi_render.kernels.lang.compiler import assign
+from taichi_render.kernels.lang.vectors import Ref, dot, f32, i32, maximum, vec2, vec3, vec4
 from taichi_render.kernels.layouts import NONE, Mapping, ObjectFlag, Use
 from taichi_render.kernels.textures.footprint import Footprint, bounded, extent
 from taichi_render.kernels.textures.lookup import look_up
 from taichi_render.kernels.textures.mapping import surface_chart, texture_chart
 from taichi_render.kernels.textures.normals import bumped, mapped
-from taichi_render.kernels.vectors import Ref, dot, f32, i32, larger, vec2, vec3, vec4
 
 _FINEST_STEP = 2.0**-18
 """Of a coordinate. A finite difference over less would be mostly rounding."""
@@ -58,8 +58,8 @@ def apply_textures(
             if ti.static(scene.features.normal_maps):
                 # A height's gradient comes from four taps: the corners of a small rectangle.
                 is_bump = binding.use == Use.BUMP
-                reach = larger(texture.bump_step, 0.25 * extent(footprint))
-                reach = larger(reach, abs(chart.place) * _FINEST_STEP)
+                reach = maximum(texture.bump_step, 0.25 * extent(footprint))
+                reach = maximum(reach, abs(chart.place) * _FINEST_STEP)
                 first_state = random_state
                 for tap in range(ti.select(is_bump, 4, 1)):
                     corner = vec2(2 * (tap & 1) - 1, (tap & 2) - 1) * is_bump
@@ -71,9 +71,9 @@ def apply_textures(
             else:
                 value = look_up(scene, texture, footprint, random_state)
 
-        number = larger(dot(value, binding.channel_weights), 0.0)
+        number = maximum(dot(value, binding.channel_weights), 0.0)
         if binding.use <= Use.NUMBER:
-            factor = ti.select(binding.single_channel, vec3(number), larger(value.xyz, 0.0))
+            factor = ti.select(binding.single_channel, vec3(number), maximum(value.xyz, 0.0))
             multiply_words(
                 material, binding.target, ti.select(binding.use == Use.COLOR, 3, 1), factor
             )

@@ -2,9 +2,9 @@
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression, vector
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import Ref, clamp, f32, i32, larger, length_squared, vec2
+from taichi_render.kernels.lang.compiler import Expression, vector
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32, length_squared, maximum, vec2
 
 _LONGEST_SIDE = 4096.0
 """In repeats of a texture. At the horizon a side is endless, and texels are counted in `i32`."""
@@ -35,7 +35,7 @@ def size_of(image: Expression) -> Expression:
 @ti.func
 def longer_side(footprint: Ref, scale: vec2) -> f32:
     squares = length_squared(footprint.dx * scale), length_squared(footprint.dy * scale)
-    return ti.sqrt(larger(squares[0], squares[1]))
+    return ti.sqrt(maximum(squares[0], squares[1]))
 
 
 @ti.func

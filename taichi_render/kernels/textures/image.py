@@ -4,9 +4,9 @@ import math
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import vector
+from taichi_render.kernels.lang.compiler import vector
+from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32, mix, u1, vec2, vec4
 from taichi_render.kernels.layouts import Encoding, Wrap
-from taichi_render.kernels.vectors import Ref, clamp, f32, i32, mix, u1, vec2, vec4
 
 SRGB_TABLE = 0
 """Where in `tables` the linear values of the 256 sRGB bytes stand."""
@@ -50,9 +50,9 @@ def bilinear(scene: Ref, image: Ref, place: vec2, wrap_s: i32, wrap_t: i32, near
     # The clamp also turns a NaN into a valid index.
     grid = clamp(place * vec2(image.width, image.height) - 0.5, -1e9, 1e9)
     corner = ti.floor(grid)
-    share = grid - corner
+    weight = grid - corner
     if nearest:
-        share = ti.select(share >= 0.5, 1.0, 0.0)
+        weight = ti.select(weight >= 0.5, 1.0, 0.0)
     column, row = int(corner.x), int(corner.y)
     left = wrap_index(column, image.width, wrap_s)
     right = wrap_index(column + 1, image.width, wrap_s)
@@ -60,7 +60,7 @@ def bilinear(scene: Ref, image: Ref, place: vec2, wrap_s: i32, wrap_t: i32, near
     for above in range(2):
         wrapped_row = wrap_index(row + above, image.height, wrap_t)
         pair = texel(scene, image, left, wrapped_row), texel(scene, image, right, wrapped_row)
-        value += mix(pair[0], pair[1], share.x) * ti.select(above, share.y, 1.0 - share.y)
+        value += mix(pair[0], pair[1], weight.x) * ti.select(above, weight.y, 1.0 - weight.y)
     return value
 
 
@@ -71,9 +71,9 @@ def trilinear(scene: Ref, texture: Ref, place: vec2, width: f32, nearest: u1) ->
     if width > 1.0:
         level = clamp(ti.log(width) * (1 / math.log(2)), 0.0, f32(texture.levels - 1))
     finer = int(level)
-    share, value = level - finer, vec4(0.0)
-    for coarser in range(ti.select(share > 0.0, 2, 1)):
+    weight, value = level - finer, vec4(0.0)
+    for coarser in range(ti.select(weight > 0.0, 2, 1)):
         image = scene.images[texture.image + finer + coarser]
         tap = bilinear(scene, image, place, texture.wrap_s, texture.wrap_t, nearest)
-        value += tap * ti.select(coarser, share, 1.0 - share)
+        value += tap * ti.select(coarser, weight, 1.0 - weight)
     return value

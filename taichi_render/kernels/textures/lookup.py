@@ -2,16 +2,16 @@
 
 import taichi as ti
 
-from taichi_render.kernels.hashing import four_hashes, unit_float
+from taichi_render.kernels.lang.vectors import Ref, f32, i32, max_component, mix, u32, vec2, vec4
 from taichi_render.kernels.layouts import Filter, Pattern, TextureKind
-from taichi_render.kernels.patterns import disc_point, in_cell
-from taichi_render.kernels.sampler import next_random
+from taichi_render.kernels.sampling.hashing import four_hashes, unit_float
+from taichi_render.kernels.sampling.patterns import disc_point, in_cell
+from taichi_render.kernels.sampling.sampler import next_random
 from taichi_render.kernels.textures.area import area_mean
 from taichi_render.kernels.textures.footprint import extent, longer_side, size_of
 from taichi_render.kernels.textures.image import bilinear, trilinear
 from taichi_render.kernels.textures.procedural import checker, checker_mean, fractal_noise
 from taichi_render.kernels.textures.summed_area import summed_area_mean
-from taichi_render.kernels.vectors import Ref, f32, i32, largest, mix, u32, vec2, vec4
 
 TAP_ROWS = 4
 TAPS = TAP_ROWS * TAP_ROWS
@@ -24,11 +24,11 @@ _CHECKER_POINT = 1e-6
 def _filter_needed(scene: Ref, texture: Ref, footprint: Ref) -> i32:
     """Every area filter is bilinear where it would make no difference, as for a zero footprint."""
     widths = extent(footprint)
-    is_point = largest(widths) <= _CHECKER_POINT
+    is_point = max_component(widths) <= _CHECKER_POINT
     if texture.kind == TextureKind.IMAGE:
         # Taps are bilinear already, so even a part of a texel adds to their blur.
         texels = ti.select(texture.filter == Filter.STOCHASTIC, 0.125, 1.0)
-        is_point = largest(widths * size_of(scene.images[texture.image])) <= texels
+        is_point = max_component(widths * size_of(scene.images[texture.image])) <= texels
     return ti.select(is_point and texture.filter != Filter.NEAREST, Filter.BILINEAR, texture.filter)
 
 
@@ -51,19 +51,19 @@ def _image_value(scene: Ref, texture: Ref, footprint: Ref, method: i32) -> vec4:
 
 
 @ti.func
-def _procedural_share(scene: Ref, texture: Ref, footprint: Ref, method: i32) -> f32:
-    share = 0.0
+def _procedural_weight(scene: Ref, texture: Ref, footprint: Ref, method: i32) -> f32:
+    weight = 0.0
     if texture.kind == TextureKind.NOISE:
         width = longer_side(footprint, vec2(1.0))
-        share = fractal_noise(footprint.center, width, texture.octaves, texture.seed)
+        weight = fractal_noise(footprint.center, width, texture.octaves, texture.seed)
     elif method <= Filter.BILINEAR:
-        share = checker(footprint.center)
+        weight = checker(footprint.center)
     elif ti.static(scene.features.footprints):
         widths = extent(footprint)
         if method == Filter.TRILINEAR:  # the rectangle with the footprint's own variances
             widths = ti.sqrt(footprint.dx * footprint.dx + footprint.dy * footprint.dy)
-        share = checker_mean(footprint.center, widths)
-    return share
+        weight = checker_mean(footprint.center, widths)
+    return weight
 
 
 @ti.func
@@ -74,8 +74,8 @@ def _direct_value(scene: Ref, texture: Ref, footprint: Ref, method: i32) -> vec4
         if ti.static(scene.features.image_textures):
             value = _image_value(scene, texture, footprint, method)
     elif ti.static(scene.features.procedural_textures):
-        share = _procedural_share(scene, texture, footprint, method)
-        value = vec4(mix(texture.color0, texture.color1, share), 1.0)
+        weight = _procedural_weight(scene, texture, footprint, method)
+        value = vec4(mix(texture.color0, texture.color1, weight), 1.0)
     return value
 
 

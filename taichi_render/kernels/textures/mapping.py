@@ -4,8 +4,8 @@ import taichi as ti
 
 from taichi_render.kernels.camera import camera_pose
 from taichi_render.kernels.geometry.chart import Chart, chart_at
+from taichi_render.kernels.lang.vectors import Ref, columns, dot, maximum, vec2, vec3
 from taichi_render.kernels.layouts import Mapping
-from taichi_render.kernels.vectors import Ref, columns, dot, larger, vec2, vec3
 
 
 @ti.func
@@ -16,7 +16,7 @@ def _screen_chart(scene: Ref, surface: Ref) -> Chart:
     offset = surface.position - position
     view = vec2(dot(offset, right), dot(offset, up))
     if not scene.settings.orthographic:
-        depth = larger(dot(offset, forward), 1e-12)
+        depth = maximum(dot(offset, forward), 1e-12)
         view /= depth
         right, up = (right - forward * view.x) / depth, (up - forward * view.y) / depth
     scale = 0.5 / scene.settings.half_view

@@ -5,8 +5,7 @@ import taichi as ti
 from taichi_render.kernels.geometry.chart import extras_of
 from taichi_render.kernels.geometry.placement import placement_of
 from taichi_render.kernels.geometry.surface import interpolate
-from taichi_render.kernels.layouts import NONE, ObjectFlag
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.vectors import (
     Ref,
     apply,
     cross,
@@ -18,6 +17,7 @@ from taichi_render.kernels.vectors import (
     vec2,
     vec3,
 )
+from taichi_render.kernels.layouts import NONE, ObjectFlag
 
 
 @ti.func
@@ -32,12 +32,12 @@ def bumped(surface: Ref, normal: vec3, chart: Ref, height_gradient: vec2) -> vec
 def mapped(scene: Ref, surface: Ref, chart: Ref, is_uv: u1, encoded: vec3, strength: f32) -> vec3:
     """Decode a tangent-space normal. From behind, the whole frame is reversed, as in glTF."""
     side = ti.select(surface.front, 1.0, -1.0)
-    normal, true_normal = surface.shading_normal * side, surface.normal * side
+    normal, geometric_normal = surface.shading_normal * side, surface.normal * side
     # Along +u, v does not change.
     handedness = ti.select(
-        dot(cross(chart.gradient_x, chart.gradient_y), true_normal) < 0, -1.0, 1.0
+        dot(cross(chart.gradient_x, chart.gradient_y), geometric_normal) < 0, -1.0, 1.0
     )
-    tangent = cross(normalize(chart.gradient_y), true_normal) * handedness
+    tangent = cross(normalize(chart.gradient_y), geometric_normal) * handedness
     item = scene.objects[surface.object]
     if is_uv and (item.flags & ObjectFlag.TANGENTS) != 0:
         a, b, c = extras_of(scene, surface)

@@ -2,9 +2,19 @@
 
 import taichi as ti
 
-from taichi_render.kernels.hashing import mix_bits, unit_float
-from taichi_render.kernels.vectors import TINY, clamp, dot, f32, i32, larger, mix, u32, vec2
-from taichi_render.kernels.warps import on_circle
+from taichi_render.kernels.lang.vectors import (
+    TINY,
+    clamp,
+    dot,
+    f32,
+    i32,
+    maximum,
+    mix,
+    on_circle,
+    u32,
+    vec2,
+)
+from taichi_render.kernels.sampling.hashing import mix_bits, unit_float
 
 _VANISHING_WIDTH = 1.6
 """In cells. A box this wide averages gradient noise away."""
@@ -30,7 +40,7 @@ def checker_mean(center: vec2, widths: vec2) -> f32:
     integral = abs(high - ti.floor(high + 0.5)) - abs(low - ti.floor(low + 0.5))
     inside_one_square = abs(offset) >= 0.5 * widths
     waves = ti.select(offset >= 0.0, 1.0, -1.0)
-    waves = ti.select(inside_one_square, waves, integral / larger(widths, TINY))
+    waves = ti.select(inside_one_square, waves, integral / maximum(widths, TINY))
     waves *= 1.0 - 2.0 * (edge - 2.0 * ti.floor(0.5 * edge))
     return 0.5 - 0.5 * waves.x * waves.y
 

@@ -6,12 +6,12 @@ float32 has no bits left for one texel, so the table holds 40-bit integers.
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import vector
+from taichi_render.kernels.lang.compiler import vector
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32, maximum, minimum, vec4
 from taichi_render.kernels.layouts import Wrap
-from taichi_render.kernels.structs import Struct
 from taichi_render.kernels.textures.footprint import center_texel, extent, size_of
 from taichi_render.kernels.textures.image import wrap_index
-from taichi_render.kernels.vectors import Ref, clamp, f32, i32, larger, smaller, vec4
 
 SUM_BITS = 40
 _HALF_BITS = SUM_BITS // 2
@@ -39,34 +39,34 @@ class _Span(Struct):
 def _cut(origin: i32, center: f32, width: f32, size: i32, wrap: i32) -> _Span:
     low, high = center - 0.5 * width, center + 0.5 * width
     inner_low = ti.floor(low) + 1.0
-    inner_high = larger(ti.floor(high), inner_low)
+    inner_high = maximum(ti.floor(high), inner_low)
     start, stop = origin + int(inner_low), origin + int(inner_high)
     first_border, last_border = 0, size
     if wrap != Wrap.CLAMP:
         first_border, last_border = start + (-start) % size, stop - stop % size
     first_border = clamp(first_border, start, stop)
     last_border = clamp(last_border, first_border, stop)
-    parts = inner_low - low, larger(high - inner_high, 0.0)
+    parts = inner_low - low, maximum(high - inner_high, 0.0)
     return _Span(start, first_border, last_border, stop, parts[0], parts[1], size, wrap)
 
 
 @ti.func
 def _run(span: Ref, number: i32) -> tuple[i32, i32, f32]:
     """Where a run starts and stops within the image, and its length before wrapping."""
-    start, stop, share = span.start - 1, span.start, span.first_part
+    start, stop, weight = span.start - 1, span.start, span.first_part
     if number == 1:
-        start, stop, share = span.start, span.first_border, 1.0
+        start, stop, weight = span.start, span.first_border, 1.0
     elif number == 2:
-        start, stop, share = span.first_border, span.last_border, 1.0
+        start, stop, weight = span.first_border, span.last_border, 1.0
     elif number == 3:
-        start, stop, share = span.last_border, span.stop, 1.0
+        start, stop, weight = span.last_border, span.stop, 1.0
     elif number == 4:
-        start, stop, share = span.stop, span.stop + 1, span.last_part
+        start, stop, weight = span.stop, span.stop + 1, span.last_part
     one_end, other_end = 0, span.size - 1
     if stop > start and (number != 2 or span.wrap == Wrap.CLAMP):
         one_end = wrap_index(start, span.size, span.wrap)
         other_end = wrap_index(stop - 1, span.size, span.wrap)
-    return smaller(one_end, other_end), larger(one_end, other_end) + 1, share * (stop - start)
+    return minimum(one_end, other_end), maximum(one_end, other_end) + 1, weight * (stop - start)
 
 
 @ti.func
@@ -92,7 +92,7 @@ def summed_area_mean(scene: Ref, texture: Ref, footprint: Ref) -> vec4:
     image = scene.images[texture.image]
     column, row, center = center_texel(footprint, image)
     # A box of one texel blends as `bilinear` does.
-    widths = larger(extent(footprint) * size_of(image), 1.0)
+    widths = maximum(extent(footprint) * size_of(image), 1.0)
     across = _cut(column, center.x, widths.x, image.width, texture.wrap_s)
     up = _cut(row, center.y, widths.y, image.height, texture.wrap_t)
     value = vec4(0.0)

@@ -1,1 +1,1 @@
-"""The tables of `kernels.classic.tables`, made from a scene that is packed already."""
+"""The tables of `kernels.integrators.classic.tables`, made from a scene that is packed already."""

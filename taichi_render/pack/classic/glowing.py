@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from taichi_render.errors import warn
 from taichi_render.imaging.texels import linear_rgb
 from taichi_render.kernels.layouts import Emitter, EmitterKind
-from taichi_render.pack.meshes import TriangleMesh
+from taichi_render.pack.geometry.meshes import TriangleMesh
+from taichi_render.pack.geometry.placed import Placed
 from taichi_render.pack.packing import PackedScene
-from taichi_render.pack.placed import Placed
-from taichi_render.pack.textures import is_srgb, transform_of
+from taichi_render.pack.textures.records import is_srgb, transform_of
 from taichi_render.rows import unit_rows
 from taichi_render.scene import ImageTexture, Scene, Texture, TextureRef
 from taichi_render.scene.classic_advice import listed
@@ -37,7 +37,7 @@ class Glow:
     centers: NDArray[Any]
     pieces: NDArray[np.void]
     """Whose solid angles add up to the object's."""
-    chances: NDArray[Any]
+    pmfs: NDArray[Any]
     """Of sampling each of its emitters."""
     mean_radiance: NDArray[Any]
 
@@ -128,19 +128,19 @@ def glow_of(packed: PackedScene, group: Placed) -> Glow:
     area_normals = np.cross(edge1, edge2) * (_AREAS[pieces["kind"]] * pieces["winding"])[..., None]
     centroids = pieces["origin"] + (edge1 + edge2) * _CENTROIDS[pieces["kind"], None]
     areas = np.linalg.norm(area_normals, axis=-1)
-    powers = _shares(areas * pieces["radiance"].sum(axis=-1))
-    mean_radiance = np.einsum("cp,cpi->ci", _shares(areas), pieces["radiance"])
+    powers = _pmfs_of(areas * pieces["radiance"].sum(axis=-1))
+    mean_radiance = np.einsum("cp,cpi->ci", _pmfs_of(areas), pieces["radiance"])
     # A texture's mean may have missed a bright spot, so no part is beyond sampling.
-    chances = 0.95 * powers + 0.05 * _shares(areas)
+    pmfs = 0.95 * powers + 0.05 * _pmfs_of(areas)
 
     if count > MOST_EXACT_PIECES:
         pieces = _merged(pieces, area_normals, centroids)
-    return Glow(np.einsum("cp,cpi->ci", powers, centroids), pieces, chances, mean_radiance)
+    return Glow(np.einsum("cp,cpi->ci", powers, centroids), pieces, pmfs, mean_radiance)
 
 
 def warn_of_approximations(glows: dict[Placed, Glow]) -> None:
     """Those of taking each object as a point."""
-    merged = [group for group, glow in glows.items() if glow.chances.shape[1] > MOST_EXACT_PIECES]
+    merged = [group for group, glow in glows.items() if glow.pmfs.shape[1] > MOST_EXACT_PIECES]
     textured = [
         group
         for group in glows
@@ -154,7 +154,7 @@ def warn_of_approximations(glows: dict[Placed, Glow]) -> None:
             warn(f"{listed(f'objects.{group.source}' for group in groups)}: {what}")
 
 
-def _shares(weights: NDArray[Any]) -> NDArray[Any]:
+def _pmfs_of(weights: NDArray[Any]) -> NDArray[Any]:
     """Along the last axis; equal where all are 0."""
     weights = np.where(weights.any(axis=-1, keepdims=True), weights, 1)
     return floats(weights / weights.sum(axis=-1, keepdims=True))

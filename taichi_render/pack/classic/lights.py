@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import warn
-from taichi_render.kernels.classic import tables
+from taichi_render.kernels.integrators.classic import tables
 from taichi_render.kernels.layouts import NONE
 from taichi_render.pack.classic.glowing import glow_of, warn_of_approximations
 from taichi_render.pack.classic.studio import studio_lights
-from taichi_render.pack.lamps import pack_lamps
+from taichi_render.pack.geometry.placed import Placed
+from taichi_render.pack.lights.lamps import pack_lamps
 from taichi_render.pack.packing import PackedScene
-from taichi_render.pack.placed import Placed
 from taichi_render.pack.pool import Pool
 from taichi_render.scene import AmbientLight, Light
 from taichi_render.scene.lights import Lamp
@@ -62,7 +62,7 @@ class _ObjectPacker:
         self._glows = {g: glow_of(packed, g) for g in packed.geometry.placed if g.material.emits()}
         self.pieces = [packed.arrays["emitters"][:0]]
         for glow in self._glows.values():
-            numbers.add(glow.chances)
+            numbers.add(glow.pmfs)
         if packed.scene.render.integrator != "distributed":
             warn_of_approximations(self._glows)
 
@@ -77,11 +77,11 @@ class _ObjectPacker:
         lights["diffuse"] = self._packed.arrays["emitters"]["radiance"][first_emitters]
         lights["specular"] = lights["diffuse"]
         lights["center"], lights["mean_radiance"] = glow.centers, glow.mean_radiance
-        lights["piece_count"], lights["emitter_count"] = glow.pieces.shape[1], glow.chances.shape[1]
+        lights["piece_count"], lights["emitter_count"] = glow.pieces.shape[1], glow.pmfs.shape[1]
         lights["first_piece"] = self._piece_count + copy * glow.pieces.shape[1]
         self._piece_count += glow.pieces.size
         self.pieces.append(glow.pieces.ravel())
-        cdfs = np.insert(np.cumsum(glow.chances, axis=1), 0, 0, axis=1)
+        cdfs = np.insert(np.cumsum(glow.pmfs, axis=1), 0, 0, axis=1)
         lights["emitter_cdf"] = self._numbers.add(cdfs) + copy * cdfs.shape[1]
         return lights
 

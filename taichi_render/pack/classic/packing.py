@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError
-from taichi_render.kernels.classic.pending import MOST_PENDING
-from taichi_render.kernels.classic.reflection import PHYSICAL
-from taichi_render.kernels.classic.tables import ClassicSettings, ShadowMap, Variant
+from taichi_render.kernels.integrators.classic.pending import MOST_PENDING
+from taichi_render.kernels.integrators.classic.reflection import PHYSICAL
+from taichi_render.kernels.integrators.classic.tables import ClassicSettings, ShadowMap, Variant
+from taichi_render.kernels.lang.vectors import FAR
 from taichi_render.kernels.layouts import NONE, Image, MaterialFlag, MaterialKind
-from taichi_render.kernels.vectors import FAR
 from taichi_render.pack.classic.lights import ClassicLights, pack_lights
 from taichi_render.pack.classic.polygons import pack_polygons, pack_shadings
 from taichi_render.pack.classic.shadows import map_sizes, pack_shadow_maps, shadow_settings
 from taichi_render.pack.classic.studio import backdrop_limit
-from taichi_render.pack.images import ImagePacker
-from taichi_render.pack.mip_map import smaller_levels
 from taichi_render.pack.packing import PackedScene
 from taichi_render.pack.pool import Pool
+from taichi_render.pack.textures.images import ImagePacker
+from taichi_render.pack.textures.mip_map import smaller_levels
 from taichi_render.scene import DepthCue, Scene
 
 OCCLUSION_RAYS = 256
@@ -34,7 +34,7 @@ _NO_CUE = DepthCue(back_scale=1.0)
 @dataclass
 class ClassicTables:
     integers: NDArray[np.int32]
-    chances: NDArray[np.float32]
+    pmfs: NDArray[np.float32]
     """How `scene.floats` begins. The shadow maps follow."""
     map_sizes: list[int]
     """The texels of each light's shadow map, if there are any."""
@@ -93,16 +93,16 @@ def pack_classic(packed: PackedScene) -> ClassicTables:
     words, numbers = Pool("classic tables", np.int32), Pool("lights", np.float32)
     words.add(np.zeros(ClassicSettings.size))
     lights = pack_lights(packed, numbers)
-    chances = numbers.joined()
+    pmfs = numbers.joined()
 
     maps = pack_shadow_maps(packed, lights) if render.shadows == "buffer" else ShadowMap.zeros(0)
     sizes = map_sizes(maps, render.shadow_buffer.resolution)
-    if len(chances) + sum(sizes) > _MOST_FLOATS:
+    if len(pmfs) + sum(sizes) > _MOST_FLOATS:
         raise SceneError(
             f"render.shadow_buffer.resolution: the maps of {len(sizes):,} lights would take "
             f"{sum(sizes) / 2**28:,.0f} GiB, and the most is 8"
         )
-    maps["first_depth"] = len(chances) + np.cumsum(sizes) - sizes
+    maps["first_depth"] = len(pmfs) + np.cumsum(sizes) - sizes
 
     levels, shadings = _environment_levels(packed, words), pack_shadings(packed.geometry, render)
     has_polygons = bool(shadings["mode"].any()) or render.interpolation == "screen"
@@ -119,7 +119,7 @@ def pack_classic(packed: PackedScene) -> ClassicTables:
     settings |= {"light_count": len(lights.records), "environment_levels": len(levels)}
     settings |= _plain_settings(scene) | view_settings(scene)
     settings |= lights.ambient | shadow_settings(packed)
-    result = ClassicTables(words.joined(), chances, sizes, lights, has_polygons)
+    result = ClassicTables(words.joined(), pmfs, sizes, lights, has_polygons)
     result.settings[:] = ClassicSettings.from_fields([settings])
     return result
 

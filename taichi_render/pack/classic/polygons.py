@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.kernels.classic.tables import ObjectShading, PolygonPart, ShadingMode
-from taichi_render.pack.geometry import Geometry
-from taichi_render.pack.meshes import TriangleMesh
+from taichi_render.kernels.integrators.classic.tables import ObjectShading, PolygonPart, ShadingMode
+from taichi_render.pack.geometry.arrays import Geometry
+from taichi_render.pack.geometry.meshes import TriangleMesh
 from taichi_render.rows import number_rows
 from taichi_render.scene import RenderSettings
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import warn
-from taichi_render.kernels.classic.shadow_maps import CUBE_FACES
-from taichi_render.kernels.classic.tables import MapKind, ShadowMap, ShadowMode
+from taichi_render.kernels.integrators.classic.shadow_maps import CUBE_FACES
+from taichi_render.kernels.integrators.classic.tables import MapKind, ShadowMap, ShadowMode
 from taichi_render.kernels.layouts import NONE, LampKind, Shape
 from taichi_render.pack.classic.lights import ClassicLights
-from taichi_render.pack.meshes import rectangle
+from taichi_render.pack.geometry.meshes import rectangle
+from taichi_render.pack.geometry.placed import Placed
 from taichi_render.pack.packing import PackedScene
-from taichi_render.pack.placed import Placed
 from taichi_render.scene.extent import box_corners
 from taichi_render.scene.transforms import view_axes
 from taichi_render.scene.values import floats

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.pack.environment import BACKDROP_AXIS, STUDIO_LAMPS, backdrop_radiance
+from taichi_render.pack.lights.environment import BACKDROP_AXIS, STUDIO_LAMPS, backdrop_radiance
 from taichi_render.scene import AmbientLight, DirectionalLight, Environment, Light
 from taichi_render.scene.values import WHITE, floats
 

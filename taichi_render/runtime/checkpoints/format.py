@@ -19,10 +19,10 @@ from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
 from taichi_render.errors import SceneError
 from taichi_render.imaging.atomic import atomic_write, check_writable
 from taichi_render.limits import MAX_PICTURE_PIXELS
-from taichi_render.runtime.adaptive import Judgement, NoiseTarget
 from taichi_render.runtime.checkpoints.fingerprint import Fingerprint
-from taichi_render.runtime.ledger import Ledger, SampleRange, Stream
-from taichi_render.runtime.sums import ARRAYS, Sums
+from taichi_render.runtime.film.convergence import Convergence, NoiseTarget
+from taichi_render.runtime.film.ledger import Ledger, SampleRange, Stream
+from taichi_render.runtime.film.sums import ARRAYS, Sums
 
 FORMAT = "taichi-render checkpoint"
 VERSION = 1
@@ -74,7 +74,7 @@ class Checkpoint:
     fingerprint: Fingerprint
     sums: Sums
     ledger: Ledger
-    judgement: Judgement | None
+    convergence: Convergence | None
     display: Display
 
 
@@ -87,12 +87,12 @@ def check_destination(path: Path) -> None:
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     """Atomically: whatever happens, the file is the old checkpoint or the new one."""
-    sums, judgement, adaptive = checkpoint.sums, checkpoint.judgement, None
+    sums, convergence, adaptive = checkpoint.sums, checkpoint.convergence, None
     arrays = {name: getattr(sums, name) for name in ARRAYS}
-    if judgement is not None:
-        arrays["stopped"], target = judgement.stopped, judgement.target
+    if convergence is not None:
+        arrays["stopped"], target = convergence.stopped, convergence.target
         adaptive = _Adaptive(
-            level=target.level, exposure=target.exposure, position=judgement.position
+            level=target.level, exposure=target.exposure, position=convergence.position
         )
     header = _Header(
         fingerprint=checkpoint.fingerprint,
@@ -150,12 +150,12 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Checkpoint:
     next_index = fewest + (ledger.stream.offset if ledger.stream else 0)
     if min(fewest, next_index) < 0 or most > sum(each.stop - each.first for each in ranges):
         raise ValueError("its counts do not fit its ranges of samples")
-    judgement = None
+    convergence = None
     if (adaptive := header.adaptive) is not None:
         stopped = _read_member(archive, "stopped", _TYPES["stopped"], size)
         target = NoiseTarget(adaptive.level, adaptive.exposure)
-        judgement = Judgement(target, adaptive.position, stopped)
-    return Checkpoint(header.fingerprint, sums, ledger, judgement, header.display)
+        convergence = Convergence(target, adaptive.position, stopped)
+    return Checkpoint(header.fingerprint, sums, ledger, convergence, header.display)
 
 
 def _read_header(archive: zipfile.ZipFile, path: Path) -> _Header:

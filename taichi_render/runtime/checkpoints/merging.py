@@ -6,7 +6,7 @@ from pathlib import Path
 from taichi_render.errors import SceneError, warn
 from taichi_render.runtime.checkpoints.fingerprint import differences
 from taichi_render.runtime.checkpoints.format import Checkpoint, read_checkpoint
-from taichi_render.runtime.ledger import Ledger, united
+from taichi_render.runtime.film.ledger import Ledger, united
 from taichi_render.runtime.result import Result
 
 

@@ -17,8 +17,8 @@ from distributed.comm.addressing import get_address_host_port
 
 from taichi_render import __version__
 from taichi_render.errors import SceneError
-from taichi_render.runtime.backends import usable_cores
 from taichi_render.runtime.cluster import local_worker, tasks
+from taichi_render.runtime.device.backends import usable_cores
 from taichi_render.runtime.plan import Plan
 from taichi_render.scene import Scene
 

@@ -1,6 +1,6 @@
 """Sharing out a picture's positions, and putting the results back in order."""
 
-from taichi_render.runtime.sums import Sums
+from taichi_render.runtime.film.sums import Sums
 
 
 class Parts:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from taichi_render import __version__
 from taichi_render.errors import SceneError, SceneWarning
-from taichi_render.runtime.backends import choose_backend
 from taichi_render.runtime.choices import BackendName
-from taichi_render.runtime.demand import Demand
+from taichi_render.runtime.device.backends import choose_backend
+from taichi_render.runtime.film.schedule import SampleSchedule
+from taichi_render.runtime.film.sums import Sums
 from taichi_render.runtime.stopwatch import Stopwatch
-from taichi_render.runtime.sums import Sums
 from taichi_render.scene import Scene
 
 if TYPE_CHECKING:
@@ -29,11 +29,11 @@ _scenes: dict[str, "ProgressiveRender"] = {}
 
 @dataclass(frozen=True)
 class Part:
-    """Some positions of a picture; see `runtime.demand`."""
+    """Some positions of a picture; see `runtime.film.schedule`."""
 
     first: int
     stop: int
-    demand: Demand
+    schedule: SampleSchedule
     offset: int
     view: dict[str, Any]
 
@@ -83,7 +83,7 @@ def render_part(key: str, part: Part) -> Report:
         if view_of(work.scene) != part.view:
             work.restart(work.scene.model_copy(update=part.view))
         work.watch.reset()
-        report.sums = work.sums_between(part.first, part.stop, part.demand, part.offset)
+        report.sums = work.sums_between(part.first, part.stop, part.schedule, part.offset)
         report.seconds = work.watch.seconds
 
     return _reported(render)
@@ -97,7 +97,7 @@ def shut_down(patience: float) -> None:
     """Have Taichi write its kernel cache, unless a task is still running after `patience` s."""
 
     def end() -> None:
-        from taichi_render.runtime.session import end_session
+        from taichi_render.runtime.device.session import end_session
 
         end_session()
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from taichi_render.kernels.entry import Job
-from taichi_render.runtime.device import DeviceScene
+from taichi_render.kernels.jobs import Job
+from taichi_render.runtime.device.scene import DeviceScene
 
 
 class Integrator:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from taichi_render.errors import warn
-from taichi_render.kernels.classic.tables import Notice, notice_word
-from taichi_render.kernels.classic.tree import depth_job, pixel_job
+from taichi_render.kernels.integrators.classic.tables import Notice, notice_word
+from taichi_render.kernels.integrators.classic.tree import depth_job, pixel_job
 from taichi_render.kernels.layouts import Pattern
 from taichi_render.pack.classic.packing import pack_classic, variant_of, view_settings
-from taichi_render.runtime.device import DeviceScene
+from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.base import Integrator
 
 _WARNINGS = {
@@ -31,10 +31,10 @@ class ClassicIntegrator(Integrator):
         self.tables = tables = pack_classic(device.packed)
         self._maps_due = list(enumerate(tables.map_sizes))
         self._unreported = set(Notice)
-        size = len(tables.chances) + sum(tables.map_sizes)
+        size = len(tables.pmfs) + sum(tables.map_sizes)
         device.check_size("shadow maps", 4 * size)
         numbers = np.zeros(size, np.float32)
-        numbers[: len(tables.chances)] = tables.chances
+        numbers[: len(tables.pmfs)] = tables.pmfs
         device.write("floats", numbers)
         self.view_changed()
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import warn
-from taichi_render.kernels.entry import Job
+from taichi_render.kernels.jobs import Job
+from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.layouts import MaterialKind
-from taichi_render.kernels.records import Record
-from taichi_render.pack.emission import EmissionTables, pack_emission
+from taichi_render.pack.lights.emission import EmissionTables, pack_emission
 from taichi_render.pack.pool import Pool
-from taichi_render.runtime.device import DeviceScene
+from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.base import Integrator
 from taichi_render.scene import Material
 

@@ -9,8 +9,8 @@ from taichi_render.kernels.integrators.light.tracing import (
     clear_splats,
     trace_light,
 )
-from taichi_render.pack.materials import has_rough_facets
-from taichi_render.runtime.device import DeviceScene
+from taichi_render.pack.materials.records import has_rough_facets
+from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.forward import ForwardIntegrator, Workspace, materials_where
 from taichi_render.scene import Conductor, Dielectric, Material, Phong, Plastic, Principled
 from taichi_render.scene.values import is_nonzero

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from taichi_render.imaging.arrays import quantize
 from taichi_render.imaging.atomic import atomic_write
 from taichi_render.imaging.tonemap import tonemap
-from taichi_render.pack.patches import PatchMesh
+from taichi_render.pack.geometry.patches import PatchMesh
 from taichi_render.rows import area_normals, unit_rows
 from taichi_render.scene import Film
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 from taichi_render.imaging.choices import check_choice
 from taichi_render.kernels.integrators.path import render_pixel
-from taichi_render.kernels.integrators.path_in_lanes import (
+from taichi_render.kernels.integrators.path_wavefront import (
     BLOCK_PIXELS,
     render_block,
     scratch_lengths,
 )
 from taichi_render.runtime.choices import SimdMode
-from taichi_render.runtime.device import DeviceScene
+from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.base import Integrator
 
 _PATHS_WORTH_A_LONG_COMPILE = 100_000_000

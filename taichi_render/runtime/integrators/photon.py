@@ -14,7 +14,7 @@ from taichi_render.kernels.integrators.photon import grid
 from taichi_render.kernels.integrators.photon.gathering import gather_pixel, measure_distance
 from taichi_render.kernels.integrators.photon.grid import BUCKETS_AT_ONCE, SLOTS, Bucket, Photon
 from taichi_render.kernels.integrators.photon.tracing import trace_photons
-from taichi_render.runtime.device import DeviceScene
+from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.forward import ForwardIntegrator, Workspace
 
 _ALPHA = 2 / 3

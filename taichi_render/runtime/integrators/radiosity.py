@@ -19,8 +19,8 @@ from taichi_render.kernels.integrators.radiosity import solving
 from taichi_render.kernels.integrators.radiosity.links import Link, cast_link, survey
 from taichi_render.kernels.integrators.radiosity.patches import Solver
 from taichi_render.kernels.layouts import MaterialKind
-from taichi_render.pack.patches import pack_patches
-from taichi_render.runtime.device import DeviceScene
+from taichi_render.pack.geometry.patches import pack_patches
+from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.forward import ForwardIntegrator, Workspace, materials_where
 from taichi_render.runtime.integrators.lit_mesh import write_lit_mesh
 from taichi_render.scene import Diffuse, Unlit

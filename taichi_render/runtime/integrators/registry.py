@@ -2,7 +2,7 @@
 
 import importlib
 
-from taichi_render.runtime.device import DeviceScene
+from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.base import Integrator
 
 _CLASSES = {

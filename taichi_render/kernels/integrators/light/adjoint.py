@@ -10,30 +10,29 @@ exact except where `shading.visible_normal` bends the normal, which has no inver
 
 import taichi as ti
 
-from taichi_render.kernels.cast import Vertex
-from taichi_render.kernels.compiler import Expression, variable
+from taichi_render.kernels.cast import SurfaceInteraction
+from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.surface import Surface
-from taichi_render.kernels.layouts import MaterialFlag, MaterialKind
-from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.materials.common import Bounce
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression, variable
+from taichi_render.kernels.lang.vectors import (
     BELOW_ONE,
     PI,
     Ref,
     cross,
     dot,
     f32,
-    frame_about,
-    larger,
     length,
+    maximum,
+    minimum,
     mix,
-    smaller,
     square,
-    to_world,
     u1,
     vec3,
 )
-from taichi_render.kernels.warps import cosine_direction
+from taichi_render.kernels.layouts import MaterialFlag, MaterialKind
+from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.materials.common import BsdfSample
+from taichi_render.kernels.sampling.warps import cosine_direction
 
 LEAST_COSINE = 1e-6
 
@@ -47,61 +46,59 @@ def other_side_if(surface: Ref, turn: u1) -> Surface:
     return turned
 
 
-def _seen_from(vertex: Expression, direction: Expression) -> Vertex:
-    behind = variable(dot(direction, vertex.surface.normal) < 0.0)
-    coat_normal = vertex.coat_normal * ti.select(behind, -1.0, 1.0)
-    surface = other_side_if(vertex.surface, behind)
-    return Vertex(surface, vertex.material, coat_normal, vertex.differentials)
+def _seen_from(si: Expression, direction: Expression) -> SurfaceInteraction:
+    behind = variable(dot(direction, si.surface.normal) < 0.0)
+    coat_normal = si.coat_normal * ti.select(behind, -1.0, 1.0)
+    surface = other_side_if(si.surface, behind)
+    return SurfaceInteraction(surface, si.material, coat_normal, si.differentials)
 
 
 @ti.func
-def evaluate_adjoint(scene: Ref, vertex: Ref, to_light: vec3, onward: vec3) -> vec3:
+def evaluate_adjoint(scene: Ref, si: Ref, to_light: vec3, onward: vec3) -> vec3:
     """The share of the arriving flux that leaves along `onward`, per unit solid angle."""
-    shading = materials.Shading(scene, _seen_from(vertex, onward), onward)
+    shading = materials.Shading(scene, _seen_from(si, onward), onward)
     value = materials.evaluate(shading, to_light).value
     value /= square(materials.index_ratio(shading, to_light))
-    normal = vertex.surface.normal
-    return value * (abs(dot(onward, normal)) / larger(dot(to_light, normal), LEAST_COSINE))
+    normal = si.surface.normal
+    return value * (abs(dot(onward, normal)) / maximum(dot(to_light, normal), LEAST_COSINE))
 
 
 @ti.func
-def _chance_of_true_normal(vertex: Ref, shading: Ref) -> f32:
+def _geometric_normal_pmf(si: Ref, shading: Ref) -> f32:
     """Light also leaves between the two normals' horizons, where a material never samples."""
-    chance = 0.0
-    if vertex.material.kind == MaterialKind.DIFFUSE:
-        chance = 1.0
-    elif materials.has_broad_lobe(shading):
-        chance = smaller(length(cross(shading.frame.z, shading.true_normal)), 0.5)
-    return chance
+    pmf = 0.0
+    if si.material.kind == MaterialKind.DIFFUSE:
+        pmf = 1.0
+    elif materials.has_non_delta(shading):
+        pmf = minimum(length(cross(shading.frame.z, shading.geometric_normal)), 0.5)
+    return pmf
 
 
 @ti.func
-def sample_adjoint(scene: Ref, vertex: Ref, shading: Ref, to_light: vec3, u: vec3) -> Bounce:
+def sample_adjoint(scene: Ref, si: Ref, shading: Ref, to_light: vec3, u: vec3) -> BsdfSample:
     """`shading` is the vertex as seen from the light. The weight is given for every bounce."""
-    normal, chance = shading.true_normal, _chance_of_true_normal(vertex, shading)
-    sides = ti.select(vertex.material.flags & MaterialFlag.TRANSMITS, 2.0, 1.0)
-    bounce = Bounce()
-    if u.z < chance:
-        side = ti.select(u.z * sides < chance, 1.0, -1.0)
+    normal, pmf = shading.geometric_normal, _geometric_normal_pmf(si, shading)
+    sides = ti.select(si.material.flags & MaterialFlag.TRANSMITS, 2.0, 1.0)
+    bounce = BsdfSample()
+    if u.z < pmf:
+        side = ti.select(u.z * sides < pmf, 1.0, -1.0)
         bounce.wi = to_world(frame_about(normal * side), cosine_direction(u.xy))
     else:
-        rest = smaller((u.z - chance) / (1.0 - chance), BELOW_ONE)
+        rest = minimum((u.z - pmf) / (1.0 - pmf), BELOW_ONE)
         bounce = materials.sample(shading, vec3(u.xy, rest))
 
     cos_onward = dot(bounce.wi, normal)
-    if bounce.sharp:
+    if bounce.is_delta:
         by_shading = dot(to_light, shading.frame.z) * cos_onward
         by_surface = dot(to_light, normal) * dot(bounce.wi, shading.frame.z)
-        bounce.weight *= abs(by_shading) / (
-            larger(abs(by_surface), LEAST_COSINE**2) * (1.0 - chance)
-        )
+        bounce.weight *= abs(by_shading) / (maximum(abs(by_surface), LEAST_COSINE**2) * (1.0 - pmf))
     else:
         bounce.weight = vec3(0.0)
         # A direction on which the normals disagree is a failed sample: the pdf leaves it out.
-        if u.z < chance or cos_onward * dot(bounce.wi, shading.frame.z) > 0.0:
+        if u.z < pmf or cos_onward * dot(bounce.wi, shading.frame.z) > 0.0:
             pdf = abs(cos_onward) / (PI * sides)
-            if chance < 1.0:
-                pdf = mix(materials.evaluate(shading, bounce.wi).pdf, pdf, chance)
+            if pmf < 1.0:
+                pdf = mix(materials.evaluate(shading, bounce.wi).pdf, pdf, pmf)
             if pdf > 0.0:
-                bounce.weight = evaluate_adjoint(scene, vertex, to_light, bounce.wi) / pdf
+                bounce.weight = evaluate_adjoint(scene, si, to_light, bounce.wi) / pdf
     return bounce

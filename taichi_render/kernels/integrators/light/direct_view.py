@@ -3,23 +3,23 @@
 import taichi as ti
 
 from taichi_render.kernels.camera import camera_ray
-from taichi_render.kernels.cast import Purpose, Vertex, cast
+from taichi_render.kernels.cast import Purpose, SurfaceInteraction, cast
+from taichi_render.kernels.lang.vectors import Ref, i32, vec3
 from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.sampler import first_random_state, start_sample
-from taichi_render.kernels.vectors import Ref, i32, vec3
+from taichi_render.kernels.sampling.sampler import first_random_state, start_sample
 
 
 @ti.func
-def look(scene: Ref, pixel: i32, index: i32) -> tuple[bool, Vertex, vec3]:
+def look(scene: Ref, pixel: i32, index: i32) -> tuple[bool, SurfaceInteraction, vec3]:
     """Whether a surface is seen and where, and the radiance that it or the background emits."""
     sampler = start_sample(scene, pixel, index)
     random_state = first_random_state(sampler)
     ray, differentials = camera_ray(scene, pixel, sampler)
-    stopped, vertex = cast(scene, ray, differentials, Purpose.CAMERA, random_state)
+    stopped, si = cast(scene, ray, differentials, Purpose.CAMERA, random_state)
     radiance = vec3(0.0)
     if stopped:
-        radiance = materials.emitted(vertex)
+        radiance = materials.emitted(si)
     elif scene.settings.environment_visible:
         radiance, _ = environment_light(scene, ray.direction)
-    return stopped, vertex, radiance
+    return stopped, si, radiance

@@ -3,19 +3,20 @@
 import taichi as ti
 
 from taichi_render.kernels.camera import INVERSE_CDF_CELLS, camera_pose, quantile
-from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
     Ref,
     apply,
     apply_transposed,
     f32,
     length,
+    on_circle,
     vec2,
     vec3,
     vec4,
 )
-from taichi_render.kernels.warps import in_disk, invert_cdf, on_circle
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.sampling.warps import in_disk, invert_cdf
 
 
 class Projection(Struct):

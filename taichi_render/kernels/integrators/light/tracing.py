@@ -7,7 +7,6 @@ three floats a pixel, from `Splats.start` in `scene.floats`.
 import taichi as ti
 
 from taichi_render.kernels.cast import Purpose, cast
-from taichi_render.kernels.compiler import Expression
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import Ray
@@ -24,13 +23,14 @@ from taichi_render.kernels.integrators.light.walk import (
     start_walk,
 )
 from taichi_render.kernels.integrators.path import medium_towards
+from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.records import Record
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import Ref, dot, f32, i32, max_component, vec2, vec3, vec4
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.lights.emission import Sources
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.records import Record
-from taichi_render.kernels.sampler import draw
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import Ref, dot, f32, i32, largest, vec2, vec3, vec4
+from taichi_render.kernels.sampling.sampler import draw
 from taichi_render.kernels.workspace import add_floats, load_floats, record_at, store_floats
 
 
@@ -52,25 +52,21 @@ def _splat_of(scene: Expression, pixel: Expression) -> Expression:
 
 
 @ti.func
-def _connect(scene: Ref, walk: Ref, vertex: Ref, u: vec4) -> Connection:
-    settings, surface, connection = scene.settings, vertex.surface, Connection()
+def _connect(scene: Ref, walk: Ref, si: Ref, u: vec4) -> Connection:
+    settings, surface, connection = scene.settings, si.surface, Connection()
     seen = project(scene, surface.position, surface.time, u)
     shows_front = (dot(seen.direction, surface.normal) > 0.0) == (surface.front != 0)
-    if seen.importance > 0.0 and (
-        shows_front or not vertex.material.flags & MaterialFlag.BACK_CULLED
-    ):
-        radiance = flux_of(walk) * evaluate_adjoint(
-            scene, vertex, -walk.ray.direction, seen.direction
-        )
+    if seen.importance > 0.0 and (shows_front or not si.material.flags & MaterialFlag.BACK_CULLED):
+        radiance = flux_of(walk) * evaluate_adjoint(scene, si, -walk.ray.direction, seen.direction)
         radiance *= seen.importance / (f32(settings.width) * f32(settings.height))
         ray = spawn_ray_to(surface, seen.target)
         if ti.static(scene.features.absorption):
-            radiance *= ti.exp(medium_towards(walk, vertex, seen.direction) * -ray.t_max)
+            radiance *= ti.exp(medium_towards(walk, si, seen.direction) * -ray.t_max)
         if ti.static(scene.features.culling):  # which faces it passes depends on the ray's sense
             ray.origin, ray.direction = seen.target, -ray.direction
-        if largest(radiance) > settings.clamp and walk.bounces > 0:
-            radiance *= settings.clamp / largest(radiance)
-        connection = Connection(not largest(radiance) <= 0.0, ray, seen.place, radiance)
+        if max_component(radiance) > settings.clamp and walk.bounces > 0:
+            radiance *= settings.clamp / max_component(radiance)
+        connection = Connection(not max_component(radiance) <= 0.0, ray, seen.place, radiance)
     return connection
 
 
@@ -100,16 +96,16 @@ def trace_light(scene: Ref, index: i32) -> None:
         if connection.pending:
             ray = connection.ray
             purpose = ti.select(scene.features.culling, Purpose.CAMERA, Purpose.SHADOW)
-        stopped, vertex = cast(scene, ray, Differentials(), purpose, walk.random_state)
+        stopped, si = cast(scene, ray, Differentials(), purpose, walk.random_state)
 
         if connection.pending:
             connection.pending = False
             if not stopped:
                 _splat(scene, connection.place, connection.radiance)
-        elif arrive(scene, walk, stopped, vertex):
-            connection = _connect(scene, walk, vertex, on_lens)
-            shading = materials.Shading(scene, vertex, -walk.ray.direction)
-            scatter(scene, walk, vertex, shading, scene.settings.roulette_start)
+        elif arrive(scene, walk, stopped, si):
+            connection = _connect(scene, walk, si, on_lens)
+            shading = materials.Shading(scene, si, -walk.ray.direction)
+            scatter(scene, walk, si, shading, scene.settings.roulette_start)
 
 
 @ti.func

@@ -9,6 +9,17 @@ from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
 from taichi_render.kernels.integrators.light.adjoint import sample_adjoint
 from taichi_render.kernels.integrators.path import medium_towards
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
+    Ref,
+    f32,
+    i32,
+    max_component,
+    minimum,
+    u32,
+    vec3,
+    vec4,
+)
 from taichi_render.kernels.layouts import NONE, LampKind, MaterialFlag
 from taichi_render.kernels.lights.emission import (
     Emission,
@@ -19,15 +30,13 @@ from taichi_render.kernels.lights.emission import (
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.lamps import within_flaps
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.sampler import (
+from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
     Sampler,
     draw,
     first_random_state,
     start_sample,
 )
-from taichi_render.kernels.structs import Struct
-from taichi_render.kernels.vectors import Ref, f32, i32, largest, smaller, u32, vec3, vec4
 
 _SOURCE_GROUP, _RAY_GROUP, LENS_GROUP, _FIRST_BOUNCE_GROUP = range(
     FIRST_PATH_GROUP, FIRST_PATH_GROUP + 4
@@ -54,7 +63,7 @@ def start_walk(scene: Ref, pass_index: i32, index: i32) -> Walk:
     sampler = start_sample(scene, ~pass_index, index)
     start = emit(scene, draw(scene, sampler, _SOURCE_GROUP), draw(scene, sampler, _RAY_GROUP))
     random_state = first_random_state(sampler)
-    alive = largest(start.flux) > 0.0
+    alive = max_component(start.flux) > 0.0
     return Walk(sampler, random_state, start, start.ray, vec3(1.0), alive=alive, falloff=1.0)
 
 
@@ -83,15 +92,15 @@ def _fall_off(scene: Ref, walk: Ref, surface: Ref) -> None:
 
 
 @ti.func
-def arrive(scene: Ref, walk: Ref, stopped: Ref, vertex: Ref) -> bool:
+def arrive(scene: Ref, walk: Ref, stopped: Ref, si: Ref) -> bool:
     """Whether light has landed on a surface that scatters it."""
-    features, surface, material = scene.features, vertex.surface, vertex.material
-    landed = stopped and materials.scatters(vertex)
+    features, surface, material = scene.features, si.surface, si.material
+    landed = stopped and materials.scatters(si)
     walk.alive = landed
     if ti.static(features.varying_emitters):
         if walk.start.emitter != NONE:
             walk.alive = stopped and emitter_of(scene, surface) == walk.start.emitter
-            walk.start.flux *= materials.emitted(vertex)
+            walk.start.flux *= materials.emitted(si)
             walk.start.emitter, landed = NONE, False
     if landed:
         if ti.static(features.lamps):
@@ -101,7 +110,7 @@ def arrive(scene: Ref, walk: Ref, stopped: Ref, vertex: Ref) -> bool:
             if not surface.front and material.flags & MaterialFlag.REFRACTS:
                 walk.absorption = material.absorption
             walk.throughput *= ti.exp(walk.absorption * -surface.distance)
-    walk.alive = walk.alive and largest(flux_of(walk)) > 0.0
+    walk.alive = walk.alive and max_component(flux_of(walk)) > 0.0
     return landed and walk.alive
 
 
@@ -111,20 +120,20 @@ def bounce_numbers(scene: Ref, walk: Ref) -> vec4:
 
 
 @ti.func
-def scatter(scene: Ref, walk: Ref, vertex: Ref, shading: Ref, roulette_start: i32) -> None:
+def scatter(scene: Ref, walk: Ref, si: Ref, shading: Ref, roulette_start: i32) -> None:
     """Turn the path in a new direction, unless light that took it would have too many bounces."""
     u = bounce_numbers(scene, walk)
     walk.bounces += 1
     walk.alive = False
     if walk.bounces < scene.settings.bounces:
-        bounce = sample_adjoint(scene, vertex, shading, -walk.ray.direction, u.xyz)
+        bounce = sample_adjoint(scene, si, shading, -walk.ray.direction, u.xyz)
         walk.throughput *= bounce.weight
-        walk.ray = spawn_ray(vertex.surface, bounce.wi)
-        walk.start.lamp = ti.select(bounce.sharp, walk.start.lamp, NONE)
+        walk.ray = spawn_ray(si.surface, bounce.wi)
+        walk.start.lamp = ti.select(bounce.is_delta, walk.start.lamp, NONE)
         if ti.static(scene.features.absorption):
-            walk.absorption = medium_towards(walk, vertex, bounce.wi)
+            walk.absorption = medium_towards(walk, si, bounce.wi)
 
-        survival = smaller(largest(walk.throughput), _MOST_SURVIVAL)
+        survival = minimum(max_component(walk.throughput), _MOST_SURVIVAL)
         walk.alive = survival > 0.0
         if walk.bounces >= roulette_start:
             walk.alive = u.w < survival

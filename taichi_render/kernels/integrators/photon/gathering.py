@@ -8,13 +8,13 @@ through glass, and does some of each on glossy plastic.
 
 import taichi as ti
 
+from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.camera import camera_ray
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.ray import is_found
-from taichi_render.kernels.geometry.traversal import intersect
 from taichi_render.kernels.integrators.light.adjoint import LEAST_COSINE
 from taichi_render.kernels.integrators.path import (
-    SHARP,
+    DELTA_PDF,
     Shadow,
     arrive,
     escape,
@@ -27,27 +27,27 @@ from taichi_render.kernels.integrators.photon.grid import (
     bucket_at,
     bucket_of,
     grid_place,
-    kept_share,
+    kept_fraction,
     photon_at,
     photon_map,
 )
 from taichi_render.kernels.integrators.photon.tracing import at_one_moment
-from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.sampler import start_sample
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.vectors import (
     PI,
     Ref,
     dot,
     f32,
     i32,
     ivec3,
-    larger,
-    largest,
     length_squared,
+    max_component,
+    maximum,
     square,
     u1,
     vec3,
 )
+from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.sampling.sampler import start_sample
 
 _BROAD_PDF = 1.0
 """Photons carry all the light from directions that a material samples no more densely than this."""
@@ -56,8 +56,8 @@ _SAME_SURFACE = 0.7
 
 
 @ti.func
-def _photons_share(pdf: f32) -> f32:
-    return ti.select(pdf == SHARP, 0.0, _BROAD_PDF / larger(pdf, _BROAD_PDF))
+def _photon_weight(pdf: f32) -> f32:
+    return ti.select(pdf == DELTA_PDF, 0.0, _BROAD_PDF / maximum(pdf, _BROAD_PDF))
 
 
 @ti.func
@@ -69,8 +69,8 @@ def _reflected(surface: Ref, shading: Ref, photon: Ref) -> vec3:
     in_corner = dot(normal, surface.position - photon.position) > 0.0
     if abs(dot(normal, surface.normal)) > _SAME_SURFACE or in_corner:
         scatter = materials.evaluate(shading, wi)
-        cosine = larger(larger(abs(dot(wi, surface.normal)), dot(wi, normal)), LEAST_COSINE)
-        share = ti.select(photon.from_lamp, 1.0, _photons_share(scatter.pdf))
+        cosine = maximum(maximum(abs(dot(wi, surface.normal)), dot(wi, normal)), LEAST_COSINE)
+        share = ti.select(photon.from_lamp, 1.0, _photon_weight(scatter.pdf))
         share /= cosine * square(materials.index_ratio(shading, wi))
         result = photon.flux * scatter.value * share
     return result
@@ -86,7 +86,7 @@ def _gather_photons(scene: Ref, path: Ref, surface: Ref, shading: Ref) -> None:
         bucket = bucket_at(scene, bucket_of(scene, cell))
         first, scale = (
             photon_map(scene).list + bucket.first,
-            inverse_r2 * (2 / PI) / kept_share(bucket),
+            inverse_r2 * (2 / PI) / kept_fraction(bucket),
         )
         for entry in range(first, first + bucket.kept):
             photon = photon_at(scene, scene.integers[entry])
@@ -94,23 +94,23 @@ def _gather_photons(scene: Ref, path: Ref, surface: Ref, shading: Ref) -> None:
             if weight > 0.0 and path.bounces + photon.bounces < scene.settings.bounces:
                 radiance = path.throughput * _reflected(surface, shading, photon) * (weight * scale)
                 path.radiance += radiance * (
-                    scene.settings.clamp / larger(largest(radiance), scene.settings.clamp)
+                    scene.settings.clamp / maximum(max_component(radiance), scene.settings.clamp)
                 )
 
 
 @ti.func
-def _visit(scene: Ref, path: Ref, stopped: u1, vertex: Ref) -> Shadow:
+def _visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> Shadow:
     """As the path tracer's `visit`, but photons bring a share of the indirect light."""
     path.alive, shadow = False, Shadow()
     if stopped:
-        gather(scene, path, arrive(scene, path, vertex))
-        path.throughput *= 1.0 - _photons_share(path.pdf)
-        goes_on = path.bounces < scene.settings.bounces and largest(path.throughput) > 0.0
-        if goes_on and materials.scatters(vertex):
-            shading = materials.Shading(scene, vertex, -path.ray.direction)
-            if materials.has_broad_lobe(shading):
-                _gather_photons(scene, path, vertex.surface, shading)
-            shadow = scatter(scene, path, vertex)
+        gather(scene, path, arrive(scene, path, si))
+        path.throughput *= 1.0 - _photon_weight(path.pdf)
+        goes_on = path.bounces < scene.settings.bounces and max_component(path.throughput) > 0.0
+        if goes_on and materials.scatters(si):
+            shading = materials.Shading(scene, si, -path.ray.direction)
+            if materials.has_non_delta(shading):
+                _gather_photons(scene, path, si.surface, shading)
+            shadow = scatter(scene, path, si)
     else:
         escape(scene, path)
     return shadow

@@ -6,11 +6,20 @@ lists the photons bucket by bucket. `scene.launch.parameter` is the pass's radiu
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression
-from taichi_render.kernels.hashing import mix_bits, unit_float
+from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.records import Record
+from taichi_render.kernels.lang.vectors import (
+    Ref,
+    f32,
+    i32,
+    ivec3,
+    max_component,
+    maximum,
+    u32,
+    vec3,
+)
 from taichi_render.kernels.lights.emission import Sources
-from taichi_render.kernels.records import Record
-from taichi_render.kernels.vectors import Ref, f32, i32, ivec3, larger, largest, u32, vec3
+from taichi_render.kernels.sampling.hashing import mix_bits, unit_float
 from taichi_render.kernels.workspace import record_at
 
 SLOTS = 4
@@ -62,7 +71,9 @@ def bucket_at(scene: Expression, index: Expression) -> Expression:
 def grid_place(scene: Ref, point: vec3) -> vec3:
     """In cells. They are as wide as the ball that gathers, which so touches eight at most."""
     box = record_at(scene, Sources, 0)
-    width = larger(2.0 * scene.launch.parameter, largest(box.high - box.low) / _MOST_CELLS_ACROSS)
+    width = maximum(
+        2.0 * scene.launch.parameter, max_component(box.high - box.low) / _MOST_CELLS_ACROSS
+    )
     return (point - box.low) / width + 1.0
 
 
@@ -80,7 +91,7 @@ def bucket_holding(scene: Ref, point: vec3) -> i32:
 
 
 @ti.func
-def kept_share(bucket: Ref) -> f32:
+def kept_fraction(bucket: Ref) -> f32:
     return _MOST_IN_BUCKET / f32(ti.max(bucket.count, _MOST_IN_BUCKET))
 
 
@@ -112,6 +123,6 @@ def list_photons(scene: Ref, path: i32) -> None:
     of_pass = mix_bits(mix_bits(u32(scene.settings.seed)) + u32(scene.launch.first_sample))
     for index in range(path * SLOTS, path * SLOTS + scene.integers[layout.stored + path]):
         bucket = bucket_at(scene, bucket_holding(scene, photon_at(scene, index).position))
-        if unit_float(mix_bits(mix_bits(of_pass) ^ u32(index))) < kept_share(bucket):
+        if unit_float(mix_bits(mix_bits(of_pass) ^ u32(index))) < kept_fraction(bucket):
             place = ti.atomic_add(bucket.kept, 1)
             scene.integers[layout.list + bucket.first + place] = index

@@ -3,7 +3,6 @@
 import taichi as ti
 
 from taichi_render.kernels.cast import Purpose, cast
-from taichi_render.kernels.compiler import CompileTimeObject, Expression, variable, vector
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.integrators.light.walk import (
     arrive,
@@ -19,10 +18,11 @@ from taichi_render.kernels.integrators.photon.grid import (
     photon_at,
     photon_map,
 )
+from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, variable, vector
+from taichi_render.kernels.lang.vectors import Ref, f32, i32, mix
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.sampler import SHUTTER_GROUP, draw, next_random, start_sample
-from taichi_render.kernels.vectors import Ref, f32, i32, mix
+from taichi_render.kernels.sampling.sampler import SHUTTER_GROUP, draw, next_random, start_sample
 
 _ROULETTE_START = 2
 """Early, since photons of about equal flux give the least noise."""
@@ -73,17 +73,17 @@ def trace_photons(scene: Ref, path: i32) -> None:
     walk, landings = start_walk(at_one_moment(scene), scene.launch.first_sample, path), 0
     while walk.alive:
         ray = next_ray(scene, walk)
-        stopped, vertex = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
-        if arrive(scene, walk, stopped, vertex):
-            shading = materials.Shading(scene, vertex, -walk.ray.direction)
-            if walk.bounces > 0 and materials.has_broad_lobe(shading):
+        stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
+        if arrive(scene, walk, stopped, si):
+            shading = materials.Shading(scene, si, -walk.ray.direction)
+            if walk.bounces > 0 and materials.has_non_delta(shading):
                 slot = landings
                 landings += 1
                 if slot >= SLOTS:  # Vitter's reservoir
                     slot = int(next_random(walk.random_state) * landings)
                 if slot < SLOTS:
-                    _store(scene, path * SLOTS + slot, walk, vertex.surface)
-            scatter(scene, walk, vertex, shading, _ROULETTE_START)
+                    _store(scene, path * SLOTS + slot, walk, si.surface)
+            scatter(scene, walk, si, shading, _ROULETTE_START)
 
     stored = ti.min(landings, SLOTS)
     scene.integers[photon_map(scene).stored + path] = stored

@@ -12,8 +12,8 @@ reaches, and links that end on one do not count.
 import taichi as ti
 
 from taichi_render.kernels.cast import Purpose, cast
-from taichi_render.kernels.compiler import Expression
 from taichi_render.kernels.geometry.differentials import Differentials
+from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.surface import spawn_ray
 from taichi_render.kernels.integrators.light.walk import (
     arrive,
@@ -29,30 +29,34 @@ from taichi_render.kernels.integrators.radiosity.patches import (
     surface_on,
 )
 from taichi_render.kernels.integrators.radiosity.reflectance import diffuse_color
-from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.lights.common import LightSample, shadow_ray
-from taichi_render.kernels.lights.direct import Receiver, light_pdf, sample_light
-from taichi_render.kernels.lights.emitters import emitter_of
-from taichi_render.kernels.lights.environment import environment_light
-from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.records import Record
-from taichi_render.kernels.sampler import FIRST_PATH_GROUP, draw, first_random_state, start_sample
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.records import Record
+from taichi_render.kernels.lang.vectors import (
     PI,
     Ref,
     dot,
     f32,
-    frame_about,
     i32,
     is_finite,
-    largest,
+    max_component,
     mix,
-    to_world,
     total,
     vec2,
     vec3,
 )
-from taichi_render.kernels.warps import cosine_direction, in_triangle
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.lights.common import LightSample, shadow_ray
+from taichi_render.kernels.lights.emitters import emitter_of
+from taichi_render.kernels.lights.environment import environment_light
+from taichi_render.kernels.lights.sampling import LightSampleContext, light_pdf, sample_light
+from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.sampling.sampler import (
+    FIRST_PATH_GROUP,
+    draw,
+    first_random_state,
+    start_sample,
+)
+from taichi_render.kernels.sampling.warps import cosine_direction, in_triangle
 from taichi_render.kernels.workspace import record_at
 
 BURIED = -2
@@ -84,15 +88,13 @@ def survey(scene: Ref, index: i32) -> None:
     walk = start_walk(scene, 0, index)
     while walk.alive and walk.bounces < _SURVEY_BOUNCES:
         ray = next_ray(scene, walk)
-        stopped, vertex = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
+        stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
         if stopped:
-            side, _ = locate(scene, vertex.surface)
+            side, _ = locate(scene, si.surface)
             scene.integers[solver(scene).reached + piece_side(scene, side)] = 1
-        if arrive(scene, walk, stopped, vertex):
+        if arrive(scene, walk, stopped, si):
             onward = cosine_direction(bounce_numbers(scene, walk).xy)
-            walk.ray = spawn_ray(
-                vertex.surface, to_world(frame_about(vertex.surface.normal), onward)
-            )
+            walk.ray = spawn_ray(si.surface, to_world(frame_about(si.surface.normal), onward))
             walk.bounces += 1
 
 
@@ -104,18 +106,18 @@ def _cosine_pdf(surface: Ref, wi: vec3) -> f32:
 
 
 @ti.func
-def _light_met(scene: Ref, receiver: Ref, wi: vec3, pdf: f32, stopped: Ref, vertex: Ref) -> vec3:
+def _light_met(scene: Ref, context: Ref, wi: vec3, pdf: f32, stopped: Ref, si: Ref) -> vec3:
     """The part of the direct light that a link's own ray accounts for."""
     radiance, other_pdf = vec3(0.0), 0.0
     if stopped:
-        radiance = materials.emitted(vertex)
+        radiance = materials.emitted(si)
         if ti.static(scene.features.emitters):
-            emitter = emitter_of(scene, vertex.surface)
+            emitter = emitter_of(scene, si.surface)
             if emitter != NONE:
-                other_pdf = light_pdf(scene, emitter, receiver, wi, vertex.surface)
+                other_pdf = light_pdf(scene, emitter, context, wi, si.surface)
     else:
         radiance, other_pdf = environment_light(scene, wi)
-        other_pdf *= scene.settings.environment_chance
+        other_pdf *= scene.settings.environment_pmf
     return radiance * power_heuristic(pdf, other_pdf)
 
 
@@ -131,12 +133,12 @@ def cast_link(scene: Ref, index: i32) -> None:
     time = mix(scene.settings.shutter.x, scene.settings.shutter.y, v.w)
     surface = surface_on(scene, link.side, in_triangle(u.zw), time)
 
-    receiver, light = Receiver(surface.position, surface.shading_normal), LightSample()
+    context, light = LightSampleContext(surface.position, surface.shading_normal), LightSample()
     if ti.static(features.emitters or features.lamps or features.environment_map):
-        light = sample_light(scene, receiver, time, v.xyz)
+        light = sample_light(scene, context, time, v.xyz)
     wi = to_world(frame_about(surface.shading_normal), cosine_direction(u.xy))
     value, pdf = _cosine_pdf(surface, light.wi), _cosine_pdf(surface, wi)
-    lit = light.pdf > 0.0 and value * largest(light.radiance) > 0.0
+    lit = light.pdf > 0.0 and value * max_component(light.radiance) > 0.0
 
     direct, target, reflectance = vec3(0.0), NONE, vec3(0.0)
     for turn in range(ti.select(lit, 0, 1), ti.select(pdf > 0.0, 2, 1)):
@@ -144,21 +146,21 @@ def cast_link(scene: Ref, index: i32) -> None:
         if turn == 0:
             ray = shadow_ray(surface, light)
             purpose = ti.select(light.emitter == NONE, Purpose.SHADOW, Purpose.SCATTERED)
-        stopped, vertex = cast(scene, ray, Differentials(), purpose, random_state)
+        stopped, si = cast(scene, ray, Differentials(), purpose, random_state)
         if turn == 0:
             weight = power_heuristic(light.pdf, value * light.can_be_hit) / light.pdf
             direct = light.radiance * (value * weight)
             if light.emitter != NONE:
-                stopped = not (stopped and emitter_of(scene, vertex.surface) == light.emitter)
-                direct *= materials.emitted(vertex)
+                stopped = not (stopped and emitter_of(scene, si.surface) == light.emitter)
+                direct *= materials.emitted(si)
             direct = ti.select(stopped, 0.0, direct)
         else:
-            direct += _light_met(scene, receiver, wi, pdf, stopped, vertex)
+            direct += _light_met(scene, context, wi, pdf, stopped, si)
             if stopped:
-                target, _ = locate(scene, vertex.surface)
-                reflectance = diffuse_color(scene, vertex)
+                target, _ = locate(scene, si.surface)
+                reflectance = diffuse_color(scene, si)
                 reached = scene.integers[solver(scene).reached + piece_side(scene, target)]
-                if not (vertex.surface.front or reached or largest(direct) > 0.0):
+                if not (si.surface.front or reached or max_component(direct) > 0.0):
                     target = BURIED
     # One NaN would spread through the whole solution.
     link.target = ti.select(is_finite(total(direct + reflectance)), target, BURIED)

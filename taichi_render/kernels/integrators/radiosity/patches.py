@@ -8,27 +8,27 @@ so too for vertices and pieces.
 
 import taichi as ti
 
-from taichi_render.kernels.compiler import Expression
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
 from taichi_render.kernels.geometry.ray import Hit, free_ray
 from taichi_render.kernels.geometry.surface import Surface, interpolate, surface_at
 from taichi_render.kernels.integrators.light.adjoint import other_side_if
-from taichi_render.kernels.layouts import NONE, Shape
-from taichi_render.kernels.lights.emission import Sources
-from taichi_render.kernels.records import Record
-from taichi_render.kernels.vectors import (
+from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.records import Record
+from taichi_render.kernels.lang.vectors import (
     TINY,
     Ref,
     apply,
     f32,
     i32,
     ivec3,
-    larger,
     length,
+    maximum,
     total,
     vec2,
     vec3,
 )
+from taichi_render.kernels.layouts import NONE, Shape
+from taichi_render.kernels.lights.emission import Sources
 from taichi_render.kernels.workspace import record_at
 
 
@@ -93,7 +93,7 @@ def _face_of(scene: Ref, surface: Ref) -> tuple[i32, vec3]:
                 face += ti.select(p.z < 0.0, 4, 0)
                 weights = abs(p) / total(abs(p))
             else:
-                in_diamond = abs(p.xy) * (length(p.xy) / larger(total(abs(p.xy)), TINY))
+                in_diamond = abs(p.xy) * (length(p.xy) / maximum(total(abs(p.xy)), TINY))
                 weights = vec3(in_diamond, 1.0 - total(in_diamond))
     return face, weights
 
@@ -116,7 +116,7 @@ def locate(scene: Ref, surface: Ref) -> tuple[i32, vec3]:
         else:
             weights += (start - end) * of_start
             node += 1
-    return 2 * node + ti.select(surface.front, 0, 1), larger(weights, 0.0)
+    return 2 * node + ti.select(surface.front, 0, 1), maximum(weights, 0.0)
 
 
 @ti.func
@@ -132,7 +132,7 @@ def surface_on(scene: Ref, side: i32, barycentric: vec2, time: f32) -> Surface:
         if item.shape != Shape.MESH:
             p = corner_weights(place)
             if item.shape == Shape.DISK:
-                p = vec3(p.xy * (total(p.xy) / larger(length(p.xy), TINY)), 0.0)
+                p = vec3(p.xy * (total(p.xy) / maximum(length(p.xy), TINY)), 0.0)
             p *= 1.0 - 2.0 * vec3(patch.face & 1, patch.face >> 1 & 1, patch.face >> 2)
             placement = placement_of(scene, patch.object, time)
             ray.origin = apply(placement.world_from_object, p) + placement.translation

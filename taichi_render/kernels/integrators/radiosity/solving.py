@@ -11,7 +11,6 @@ Each Jacobi step adds one bounce. `scene.launch.stage` is 0 in the first, then 1
 import taichi as ti
 
 from taichi_render.kernels.cast import Purpose, cast
-from taichi_render.kernels.compiler import Expression, components
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import Ray
@@ -25,11 +24,12 @@ from taichi_render.kernels.integrators.radiosity.patches import (
     surface_on,
 )
 from taichi_render.kernels.integrators.radiosity.reflectance import diffuse_color
+from taichi_render.kernels.lang.compiler import Expression, components
+from taichi_render.kernels.lang.vectors import TINY, Ref, i32, maximum, mix, vec3, vec4
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.sampler import FIRST_PATH_GROUP, draw, start_sample
-from taichi_render.kernels.vectors import TINY, Ref, i32, larger, mix, vec3, vec4
-from taichi_render.kernels.warps import in_triangle
+from taichi_render.kernels.sampling.sampler import FIRST_PATH_GROUP, draw, start_sample
+from taichi_render.kernels.sampling.warps import in_triangle
 from taichi_render.kernels.workspace import add_floats, load_floats, store_floats
 
 _MATERIAL_SAMPLES = 8
@@ -105,7 +105,7 @@ def _interpolated(scene: Ref, table: i32, surface: Ref) -> vec3:
         sums = load_floats(scene, table + _at_corner(scene, side, corner), 4)
         if sums.w > 0.0:
             light += sums / sums.w * (weights[corner] + 1e-6)
-    return light.xyz / larger(light.w, TINY)
+    return light.xyz / maximum(light.w, TINY)
 
 
 @ti.func
@@ -114,9 +114,9 @@ def show_pixel(scene: Ref, pixel: i32) -> None:
     table = ti.select(scene.launch.stage, solver(scene).latest, solver(scene).solution)
     first, stop = samples_due(scene, pixel)
     for index in range(first, stop):
-        stopped, vertex, radiance = look(scene, pixel, index)
+        stopped, si, radiance = look(scene, pixel, index)
         if stopped:
-            radiance += diffuse_color(scene, vertex) * _interpolated(scene, table, vertex.surface)
+            radiance += diffuse_color(scene, si) * _interpolated(scene, table, si.surface)
         add_sample(scene, pixel, index, radiance, ti.select(stopped, 1.0, 0.0))
 
 
@@ -132,9 +132,7 @@ def bake_material(scene: Ref, side: i32) -> None:
         point = surface_on(scene, side, place, scene.settings.shutter.x)
         above = point.position + point.normal * (4.0 * point.error)
         ray = Ray(above, -point.normal, 0.0, 8.0 * point.error, point.time, NONE, NONE)
-        stopped, vertex = cast(scene, ray, Differentials(), Purpose.SCATTERED, random_state)
-        if stopped and vertex.surface.object == point.object:
-            color = ti.select(
-                scene.launch.stage, materials.emitted(vertex), diffuse_color(scene, vertex)
-            )
+        stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, random_state)
+        if stopped and si.surface.object == point.object:
+            color = ti.select(scene.launch.stage, materials.emitted(si), diffuse_color(scene, si))
             _spread(scene, side, corner_weights(place) * patch_at(scene, side).area, color)

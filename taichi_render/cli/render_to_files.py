@@ -1,0 +1,182 @@
+"""What the `render` command does: frames to files, with progress, and safe from interruption."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from typer import Exit
+
+from taichi_render.cli.files import Outputs, is_numbered, layer_files, numbered
+from taichi_render.cli.messages import say
+from taichi_render.cli.progress import ProgressDisplay, format_seconds
+from taichi_render.cli.signals import INTERRUPTED, stop_requests, terminate_as_interrupt
+from taichi_render.errors import SceneError
+from taichi_render.imaging.atomic import atomic_write, check_writable
+from taichi_render.imaging.writing import check_output
+from taichi_render.inputs import files_read
+from taichi_render.runtime.animation.frames import Frame
+from taichi_render.runtime.checkpoints.format import check_destination
+from taichi_render.runtime.job import Devices, RenderJob
+from taichi_render.runtime.plan import Plan
+from taichi_render.runtime.result import Result
+from taichi_render.runtime.stopwatch import Stopwatch
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """In an animation these names hold the frame's number; that of `stats` need not."""
+
+    outputs: list[Path]
+    bit_depth: int
+    stats: Path | None
+    checkpoint: Path | None
+
+    @property
+    def meshes(self) -> list[Path]:
+        return [path for path in self.outputs if path.suffix.lower() == ".ply"]
+
+    @property
+    def pictures(self) -> list[Path]:
+        return [path for path in self.outputs if path not in self.meshes]
+
+    def of_frame(self, frame: int | None) -> "Destinations":
+        stats, checkpoint = (
+            path and numbered(path, frame) for path in (self.stats, self.checkpoint)
+        )
+        outputs = [numbered(path, frame) for path in self.outputs]
+        return Destinations(outputs, self.bit_depth, stats, checkpoint)
+
+    def checked(self, frames: Sequence[int | None], aovs: Sequence[str]) -> Outputs:
+        """Raise `SceneError` now, before any work, if any file could not be written."""
+        for path in (*self.outputs, self.checkpoint) if len(frames) > 1 else ():
+            if path is not None and not is_numbered(path):
+                example = f"{path.stem}_%04d{path.suffix}"
+                raise SceneError(f"{path}: each frame needs a name of its own, such as {example}")
+        paths, others = [], set[Path]()
+        for files in map(self.of_frame, frames):
+            for picture in files.pictures:
+                check_output(picture, self.bit_depth)
+            if files.checkpoint is not None:
+                check_destination(files.checkpoint)
+            paths += [*files.pictures, *filter(None, [files.checkpoint])]
+            others |= layer_files(files.pictures, aovs) | set(files.meshes)
+        stats = {numbered(self.stats, frame) for frame in frames} if self.stats else set()
+        for path in others | stats:
+            check_writable(path)
+        return Outputs([*paths, *others, *stats])
+
+
+def render_to_files(
+    frames: Iterator[Frame],
+    numbers: Sequence[int | None],
+    plan: Plan,
+    destinations: Destinations,
+    spare_output: Path | None,
+) -> None:
+    """`frames` loads the scene of each of the `numbers` when it is asked for it.
+
+    `spare_output` takes the place of the outputs if they would overwrite an input.
+    """
+    outputs = destinations.checked(numbers, plan.aovs)
+    report = _Report(sums_frames=not (destinations.stats and is_numbered(destinations.stats)))
+    with terminate_as_interrupt(), ProgressDisplay() as display:
+        watch = Stopwatch(display.show_stage)
+        with closing(Devices(plan, watch)) as devices:
+            for index, number in enumerate(numbers):
+                if number is not None:
+                    display.begin_frame(number, frames_after=len(numbers) - index - 1)
+                with watch.stage("load"), files_read() as inputs:
+                    frame = next(frames)
+                if index == 0 and spare_output and (taken := outputs.first_among(inputs)):
+                    destinations = replace(destinations, outputs=[spare_output])
+                    outputs = destinations.checked(numbers, plan.aovs)
+                    outputs.check_apart_from(inputs)
+                    say(f"{taken} is one of the inputs, so the output is {spare_output}")
+                outputs.check_apart_from(inputs)
+                _render_frame(frame, devices, destinations.of_frame(number), display, report)
+                display.end_frame(watch.report()["total"])
+                watch.reset()
+
+
+def _render_frame(
+    frame: Frame, devices: Devices, files: Destinations, display: ProgressDisplay, report: "_Report"
+) -> None:
+    if files.meshes and (frame.scene.render.integrator != "radiosity" or devices.plan.is_clustered):
+        raise SceneError(
+            f"cannot write {files.meshes[0]}: a PLY needs --integrator radiosity, and no cluster"
+        )
+    job = RenderJob(frame.scene, devices, files.checkpoint, frame.only_view_changed)
+    if job.resumed_at is not None:
+        say(f"carrying on from {files.checkpoint} at {job.resumed_at:.6g} spp")
+    with stop_requests() as stop:
+        try:
+            _follow(job, display, stop)
+        except ConnectionError:
+            _save(job, frame, files, report)
+            raise
+        _save(job, frame, files, report)
+    for path in files.meshes:  # Ctrl-C may end this: a checkpoint's passes are solved again for it
+        job.save_lit_mesh(path)
+        say(f"saved {path}")
+    job.check_saved()
+    if stop.is_set():
+        raise Exit(INTERRUPTED)
+
+
+def _follow(job: RenderJob, display: ProgressDisplay, stop: Event) -> None:
+    with closing(job.steps()) as steps:
+        for pass_ended in steps:
+            if stop.is_set():
+                return
+            if pass_ended:
+                display.show_progress(job.progress())
+
+
+def _save(job: RenderJob, frame: Frame, files: Destinations, report: "_Report") -> None:
+    if job.is_empty():
+        say("nothing was saved, as no samples had arrived")
+        return
+    job.warn_of_discarded_samples()
+    result = job.result()
+    bit_depth = files.bit_depth
+    written = [file for path in files.pictures for file in result.save(path, bit_depth=bit_depth)]
+    stats = report.including(result, frame.number)
+    if files.stats is not None:
+        with atomic_write(files.stats) as temporary:
+            temporary.write_text(json.dumps(stats, indent=2) + "\n", encoding="utf-8")
+    names = ", ".join(map(str, dict.fromkeys(written)))
+    say(f"saved {names}: {_summary(result)}" if names else f"rendered {_summary(result)}")
+
+
+def _summary(result: Result) -> str:
+    stats = result.stats
+    samples = f"{result.spp} spp"
+    if stats["mean_spp"] != result.spp:
+        samples += f" ({stats['mean_spp']:.1f} on average)"
+    where = stats["backend"]
+    if workers := stats.get("workers"):
+        where += f" ({workers} worker{'s' * (workers > 1)})"
+    seconds = format_seconds(stats["seconds"]["render"])
+    return f"{stats['width']}x{stats['height']}, {samples} in {seconds} on {where}"
+
+
+class _Report:
+    """What `--stats` writes. One file for a whole animation sums the frames so far."""
+
+    def __init__(self, sums_frames: bool) -> None:
+        self._sums_frames = sums_frames
+        self._seconds: Counter[str] = Counter()
+        self._counts: Counter[str] = Counter()
+
+    def including(self, result: Result, frame: int | None) -> dict[str, Any]:
+        stats = dict(result.stats)
+        if frame is None or not self._sums_frames:
+            return stats
+        self._seconds.update(stats["seconds"])
+        self._counts.update(frames=1, discarded_samples=stats["discarded_samples"])
+        return stats | dict(self._counts) | {"seconds": dict(self._seconds)}

@@ -1,0 +1,1 @@
+"""The bounding volume hierarchy (BVH): building it, and finding what a ray hits."""

@@ -1,0 +1,147 @@
+"""Testing a ray against all the boxes of a node, or all the triangles of a leaf, at once.
+
+Each test gives one key for each lane: the distance's bits, with the lane in the lowest four.
+Positive floats sort as integers do, so the least key says both how near and which.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.lang.compiler import (
+    CompileTimeObject,
+    Expression,
+    element,
+    variable,
+    vector,
+)
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import Ref, f32, i32, ivec3, maximum, minimum, vec3
+from taichi_render.kernels.layouts import NONE
+
+LANE_BITS = 15
+MISS = 0x7FFFFFFF
+
+BOX_ROWS = 6
+"""A node's rows in `node_bounds`: low x, high x, low y, high y, low z, high z."""
+NOWHERE = 1e37
+"""Every plane of an empty lane's box."""
+TRIANGLE_ROWS = 9
+"""A leaf's rows in `leaf_vertices`: x, y and z of the first vertices, the second, the third."""
+
+# Covers the rounding of the slab test (Ize, "Robust BVH Ray Traversal", 2013).
+_FAR_SLACK = 1.0 + 2.0**-20
+
+
+class PreparedRay(Struct):
+    """What the tests need of a ray, worked out once."""
+
+    origin: vec3
+    inverse_direction: vec3
+    t_min: f32
+    axes: ivec3  # the order of the axes that makes z the direction's largest
+    permuted_origin: vec3
+    shear: vec3  # takes the direction to (0, 0, 1)
+    instance: i32  # whose space it is in
+    skipped_triangle: i32
+
+
+@ti.func
+def prepare(ray: Ref, instance: i32, origin: vec3, direction: vec3) -> PreparedRay:
+    """`origin` and `direction` are the ray's in the space of the instance."""
+    size = abs(direction)
+    inverse = ti.select(direction < 0.0, -1.0, 1.0) / maximum(size, 1e-20)
+    x_leads = size.x > maximum(size.y, size.z)
+    y_leads = size.y > size.z
+    axes = ti.select(x_leads, ivec3(1, 2, 0), ti.select(y_leads, ivec3(2, 0, 1), ivec3(0, 1, 2)))
+    o = ti.select(x_leads, origin.yzx, ti.select(y_leads, origin.zxy, origin))
+    d = ti.select(x_leads, direction.yzx, ti.select(y_leads, direction.zxy, direction))
+    skipped = ti.select(instance == ray.from_instance, ray.from_triangle, NONE)
+    shear = vec3(d.x, d.y, 1.0) / d.z
+    return PreparedRay(origin, inverse, ray.t_min, axes, o, shear, instance, skipped)
+
+
+def _row(rows: Expression, number: Expression, width: int) -> Expression:
+    return variable(vector([element(rows, number, lane) for lane in range(width)]))
+
+
+def _keys_of(distances: Expression, hit: Expression) -> Expression:
+    lanes = vector(list(range(distances.n)))
+    return variable(ti.select(hit, (ti.bit_cast(distances, i32) & ~LANE_BITS) | lanes, MISS))
+
+
+def first_key_at(distance: Expression) -> Expression:
+    """Lesser keys are of nearer things."""
+    return ti.bit_cast(distance, i32) & ~LANE_BITS
+
+
+def last_box_key(key: Expression) -> Expression:
+    """Boxes with greater keys lie beyond this key's distance, even allowing for rounding."""
+    return key + 2 * LANE_BITS
+
+
+def _slab(scene: Expression, node: Expression, ray: Expression, axis: int) -> list[Expression]:
+    """The distances at which the ray enters and leaves the boxes' extent along one axis."""
+    rows, width = element(scene.node_bounds, node), scene.features.layout.node_width
+    origin, inverse = element(ray.origin, axis), element(ray.inverse_direction, axis)
+    low, high = (
+        variable((_row(rows, 2 * axis + side, width) - origin) * inverse) for side in (0, 1)
+    )
+    return [minimum(low, high), maximum(low, high)]
+
+
+@ti.func
+def box_keys(scene: Ref, node: i32, ray: Ref) -> Expression:
+    enter_x, leave_x = _slab(scene, node, ray, 0)
+    enter_y, leave_y = _slab(scene, node, ray, 1)
+    enter_z, leave_z = _slab(scene, node, ray, 2)
+    enter = maximum(maximum(enter_x, enter_y), maximum(enter_z, ray.t_min))
+    return _keys_of(enter, enter <= minimum(minimum(leave_x, leave_y), leave_z) * _FAR_SLACK)
+
+
+def _sheared_vertex(
+    scene: Expression, leaf: Expression, ray: Expression, corner: int
+) -> list[Expression]:
+    rows, width = element(scene.leaf_vertices, leaf), scene.features.layout.leaf_width
+    # The mask changes nothing, but shows LLVM that the rows lie at fixed distances.
+    x, y, z = (
+        variable(
+            _row(rows, (element(ray.axes, i) & 3) + 3 * corner, width)
+            - element(ray.permuted_origin, i)
+        )
+        for i in range(3)
+    )
+    return [x - element(ray.shear, 0) * z, y - element(ray.shear, 1) * z, z]
+
+
+class LeafTest(CompileTimeObject):
+    """For each triangle of a leaf: its key, and where the ray meets it."""
+
+    def __init__(self, keys: Expression, t: Expression, u: Expression, v: Expression) -> None:
+        self.keys, self.t, self.u, self.v = keys, t, u, v
+
+
+@ti.func
+def intersect_sheared(a: Ref, b: Ref, c: Ref, z_scale: f32) -> tuple[bool, f32, f32, f32]:
+    """Whether the z axis meets a triangle; the distance; and the shares of `b` and `c` there.
+
+    Woop, Benthin and Wald, "Watertight Ray/Triangle Intersection" (2013). We compare the two
+    products of an edge function in place of subtracting them: a fused multiply-add would round
+    differently for the two triangles at an edge.
+    """
+    a_left, a_right = c[0] * b[1], c[1] * b[0]
+    b_left, b_right = a[0] * c[1], a[1] * c[0]
+    c_left, c_right = b[0] * a[1], b[1] * a[0]
+    all_left = (a_left >= a_right) & (b_left >= b_right) & (c_left >= c_right)
+    all_right = (a_left <= a_right) & (b_left <= b_right) & (c_left <= c_right)
+    of_a, of_b, of_c = a_left - a_right, b_left - b_right, c_left - c_right
+    inverse_sum = 1.0 / (of_a + of_b + of_c)
+    t = (of_a * a[2] + of_b * b[2] + of_c * c[2]) * z_scale * inverse_sum
+    # Both sides at once is a triangle seen edge-on, or an empty lane.
+    return all_left ^ all_right, t, of_b * inverse_sum, of_c * inverse_sum
+
+
+@ti.func
+def intersect_leaf(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
+    a, b, c = [_sheared_vertex(scene, leaf, ray, corner) for corner in ti.static(range(3))]
+    inside, t, u, v = intersect_sheared(a, b, c, ray.shear.z)
+    wanted = (t > ray.t_min) & (scene.leaf_triangles[leaf] != ray.skipped_triangle)
+    return LeafTest(_keys_of(t, inside & wanted), t, u, v)

@@ -1,0 +1,124 @@
+"""Walking the tree, nearest box first.
+
+`node_children` holds for each lane of a node the index of another node, or the complement of a
+leaf's code: twice the index of a packet of triangles, or one more than twice that of an object
+(a sphere, a disk, or an instance of a mesh with its own tree). Node 0 is the scene's root.
+
+The stack holds one entry a level: a node, with the keys of its children that are still to visit.
+So it needs only the tree's depth, which `pack` measures and compiles in.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.bvh.packets import (
+    LANE_BITS,
+    MISS,
+    box_keys,
+    first_key_at,
+    intersect_leaf,
+    last_box_key,
+    prepare,
+)
+from taichi_render.kernels.geometry.placement import placement_of, point_in_object
+from taichi_render.kernels.geometry.ray import Hit
+from taichi_render.kernels.geometry.shapes import intersect_disk, intersect_sphere
+from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.vectors import (
+    FAR,
+    Ref,
+    apply,
+    f32,
+    i32,
+    lowest_lane,
+    u1,
+    vec2,
+    vec3,
+)
+from taichi_render.kernels.layouts import NONE, Shape
+
+
+def leaf_index(child: Expression) -> Expression:
+    return ~child >> 1
+
+
+@ti.func
+def intersect_object(scene: Ref, index: i32, ray: Ref) -> tuple[f32, vec3, vec3]:
+    """The distance to it if it is a sphere or a disk, or FAR; and the ray in its space."""
+    placement = placement_of(scene, index, ray.time)
+    origin = point_in_object(placement, ray.origin)
+    direction, t = apply(placement.object_from_world, ray.direction), FAR
+    if ti.static(scene.features.analytic_shapes):
+        if scene.objects[index].shape == Shape.SPHERE:
+            t = intersect_sphere(origin, direction, ray.t_min)
+        elif scene.objects[index].shape == Shape.DISK:
+            t = intersect_disk(origin, direction, ray.t_min)
+    return t, origin, direction
+
+
+@ti.func
+def intersect(scene: Ref, ray: Ref, any_hit: u1) -> Hit:
+    """The nearest hit between the ray's `t_min` and `t_max`, or with `any_hit` the first found."""
+    width, depth = ti.static(scene.features.layout.node_width, scene.features.stack_depth)
+    stack_keys = ti.Matrix.zero(i32, depth, width)
+    stack_nodes = ti.Vector.zero(i32, depth)
+    size, floor = 0, 0  # entries below `floor` belong to the tree above this instance
+
+    hit = Hit(ray.t_max, vec2(0.0), NONE, NONE)
+    instance, root = NONE, 0
+    origin, direction = ray.origin, ray.direction
+    searching = True
+    while searching:  # once for each space that the ray enters or returns to
+        prepared = prepare(ray, instance, origin, direction)
+        node, keys = root, ti.Vector([MISS] * width)
+        if root != NONE:
+            keys = box_keys(scene, root, prepared)
+        root = NONE
+        while True:
+            nearest, limit = lowest_lane(keys), last_box_key(first_key_at(hit.t))
+            if nearest > limit:
+                if size == floor:
+                    break
+                size -= 1
+                node = stack_nodes[size]
+                keys = ti.Vector([stack_keys[size, lane] for lane in ti.static(range(width))])
+            else:
+                keys = ti.select(keys == nearest, MISS, keys)
+                child = scene.node_children[node][nearest & LANE_BITS]
+                stack_nodes[size] = node
+                for lane in ti.static(range(width)):
+                    stack_keys[size, lane] = keys[lane]
+                found, index = False, leaf_index(child)
+                if child >= 0:
+                    size += ti.select(lowest_lane(keys) <= limit, 1, 0)
+                    node, keys = child, box_keys(scene, child, prepared)
+                elif child & 1:
+                    leaf = intersect_leaf(scene, index, prepared)
+                    key = lowest_lane(leaf.keys)
+                    found, lane = key < first_key_at(hit.t), key & LANE_BITS
+                    if found:
+                        place, triangle = (
+                            vec2(leaf.u[lane], leaf.v[lane]),
+                            scene.leaf_triangles[index][lane],
+                        )
+                        hit = Hit(leaf.t[lane], place, triangle, instance)
+                elif ti.static(scene.features.instances or scene.features.analytic_shapes):
+                    t, origin, direction = intersect_object(scene, index, ray)
+                    found = t < hit.t
+                    if found:
+                        hit = Hit(t, vec2(0.0), NONE, index)
+                    if ti.static(scene.features.instances):
+                        if scene.objects[index].root != NONE:
+                            size += 1
+                            instance, root, floor = index, scene.objects[index].root, size
+                            break
+                if found and any_hit:
+                    instance = NONE
+                    break
+
+        searching = False
+        if ti.static(scene.features.instances):
+            searching = instance != NONE
+            if root == NONE:
+                instance, floor = NONE, 0
+                origin, direction = ray.origin, ray.direction
+    return hit

@@ -1,0 +1,207 @@
+"""What camera rays see apart from light: the extra layers, and the guides of the denoiser.
+
+The rays are those of the picture's own samples, so edges, blur and cut-outs match it exactly.
+"""
+
+import functools
+
+import taichi as ti
+
+from taichi_render.kernels.camera import camera_pose, camera_ray
+from taichi_render.kernels.cast import Purpose, cast
+from taichi_render.kernels.geometry.chart import chart_at
+from taichi_render.kernels.geometry.differentials import Differentials, deflect
+from taichi_render.kernels.geometry.frame import to_world
+from taichi_render.kernels.geometry.ray import Ray
+from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.jobs import Job
+from taichi_render.kernels.lang.compiler import Expression, assign, components, element
+from taichi_render.kernels.lang.records import Record
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import (
+    Ref,
+    apply,
+    columns,
+    dot,
+    f32,
+    i32,
+    length,
+    max_component,
+    mean,
+    minimum,
+    vec2,
+    vec3,
+)
+from taichi_render.kernels.layouts import NONE, Mapping, MaterialFlag, MaterialKind
+from taichi_render.kernels.lights.environment import environment_light
+from taichi_render.kernels.materials import facets, fresnel
+from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.materials.bsdf import facet_weights
+from taichi_render.kernels.sampling.sampler import first_random_state, start_sample
+
+CENTRAL = -1
+"""In the place of a sample's index: the ray through the centres of the pixel and the lens."""
+
+_MOST_BOUNCES = 8
+_FAINTEST = 0.02
+
+
+class Request(Record):
+    """A row of `scene.integers`: which samples of which pixel to look along."""
+
+    pixel: i32
+    first: i32
+    stop: i32
+
+
+class AovSample(Record):
+    """The row of `scene.floats` that answers it."""
+
+    # Of the first sample that hits something.
+    object_id: f32  # 0 until then
+    depth: f32
+    position: vec3
+    uv: vec2
+    # Sums over the samples.
+    hits: f32
+    albedo: vec3
+    normal: vec3
+    # Likewise, and only for the denoiser.
+    emission: vec3  # of the surface or the background itself
+    guide_albedo: vec3  # these two go on through mirrors and glass
+    guide_normal: vec3
+
+
+class Sight(Struct):
+    """A camera ray, on its way through mirrors and glass."""
+
+    ray: Ray
+    differentials: Differentials
+    weight: vec3
+
+
+def _field(scene: Expression, row: Expression, name: str, part: int = 0) -> Expression:
+    return element(scene.floats, row * AovSample.size + (AovSample.offset(name) + part))
+
+
+def _add(scene: Expression, row: Expression, name: str, value: Expression) -> None:
+    for part, scalar in enumerate(components(value) if AovSample.dtype[name].ndim else [value]):
+        assign(_field(scene, row, name, part), _field(scene, row, name, part) + scalar)
+
+
+def _requested(scene: Expression, row: Expression, name: str) -> Expression:
+    return element(scene.integers, row * Request.size + Request.offset(name))
+
+
+@ti.func
+def _central_ray(scene: Ref, pixel: i32) -> Ray:
+    """In the middle of the exposure."""
+    settings = scene.settings
+    row, time = ti.raw_div(pixel, settings.width), 0.5 * (settings.shutter.x + settings.shutter.y)
+    place = (vec2(pixel - row * settings.width, row) + 0.5) / vec2(settings.width, settings.height)
+    view = (place - 0.5) * settings.half_view * vec2(2.0, -2.0)
+    position, axes = camera_pose(scene, time)
+    start, slope = vec2(0.0), view
+    if settings.orthographic:
+        start, slope = view, vec2(0.0)
+    aim = apply(axes, vec3(slope, 1.0))
+    origin, stretch = position + apply(axes, vec3(start, 0.0)), length(aim)
+    near, far = settings.near * stretch, settings.far * stretch
+    return Ray(origin, aim / stretch, near, far, time, NONE, NONE)
+
+
+@ti.func
+def _albedo(scene: Ref, material: Ref) -> vec3:
+    """The colour that a material shows head on, without its highlights."""
+    albedo = material.color
+    if material.kind == MaterialKind.PHONG or material.kind == MaterialKind.COOK_TORRANCE:
+        albedo *= material.kd
+    if ti.static(MaterialKind.CONDUCTOR in scene.features.materials):
+        if material.flags & MaterialFlag.COMPLEX_IOR:
+            albedo *= fresnel.conductor(1.0, material.eta, material.k)
+    return minimum(albedo, 1.0)
+
+
+@ti.func
+def _record_surface(scene: Ref, row: i32, si: Ref) -> None:
+    surface = si.surface
+    _add(scene, row, "hits", 1.0)
+    _add(scene, row, "albedo", _albedo(scene, si.material))
+    _add(scene, row, "normal", surface.shading_normal)
+    if _field(scene, row, "object_id") == 0.0:
+        position, axes = camera_pose(scene, surface.time)
+        _add(scene, row, "object_id", f32(scene.objects[surface.object].source + 1))
+        _add(scene, row, "depth", dot(surface.position - position, columns(axes)[2]))
+        _add(scene, row, "position", surface.position)
+        _add(scene, row, "uv", chart_at(scene, surface, Mapping.UV).place)
+
+
+@ti.func
+def _look_on(scene: Ref, row: i32, sight: Ref, si: Ref) -> None:
+    """Add a surface to the guides, and go on along its sharp lobe, if it has one.
+
+    Noise in a guide would be kept as detail. So nothing here is left to chance: at glass, all the
+    weight goes the way that most of the light does.
+    """
+    surface, wo = si.surface, -sight.ray.direction
+    shading = materials.Shading(scene, si, wo)
+    onward = vec3(0.0)
+    if materials.scatters(si) and shading.bsdf.is_smooth():
+        lobes = facet_weights(shading.bsdf, shading.wo.z)
+        transmit = mean(lobes.transmitted) > mean(lobes.reflected)
+        local = facets.deflect(shading.bsdf, shading.wo, vec3(0.0, 0.0, 1.0), transmit)
+        wi = to_world(shading.frame, local)
+        if local.z * dot(wi, surface.normal) > 0.0:
+            onward = minimum(lobes.reflected + lobes.transmitted, 1.0)
+            sight.ray = spawn_ray(surface, wi)
+            if ti.static(scene.features.footprints):
+                ratio = materials.index_ratio(shading, wi)
+                sight.differentials = deflect(scene, si.differentials, surface, wo, wi, ratio)
+    if materials.has_non_delta(shading):
+        own = sight.weight * (1.0 - max_component(onward))
+        _add(scene, row, "guide_albedo", own * _albedo(scene, si.material))
+        _add(scene, row, "guide_normal", surface.shading_normal * mean(own))
+    sight.weight *= onward
+
+
+@ti.func
+def _look(scene: Ref, row: i32, pixel: i32, index: i32, for_denoiser: Ref) -> None:
+    sampler = start_sample(scene, pixel, ti.max(index, 0))
+    random_state = first_random_state(sampler)
+    ray, differentials = camera_ray(scene, pixel, sampler)
+    sight = Sight(ray, differentials, vec3(1.0))
+    if index == CENTRAL:
+        sight.ray = _central_ray(scene, pixel)
+    for bounces in range(_MOST_BOUNCES + 1 if ti.static(for_denoiser) else 1):
+        purpose = ti.select(bounces == 0, Purpose.CAMERA, Purpose.SCATTERED)
+        stopped, si = cast(scene, sight.ray, sight.differentials, purpose, random_state)
+        if stopped and bounces == 0:
+            _record_surface(scene, row, si)
+        if ti.static(for_denoiser):
+            glow = vec3(0.0)
+            if stopped:
+                glow = materials.emitted(si)
+            elif bounces > 0 or scene.settings.environment_visible:
+                glow = environment_light(scene, sight.ray.direction)[0]
+            if bounces == 0:
+                _add(scene, row, "emission", glow * scene.settings.exposure)
+            else:
+                _add(scene, row, "guide_albedo", sight.weight * minimum(glow, 1.0))
+            if stopped:
+                _look_on(scene, row, sight, si)
+            if not stopped or max_component(sight.weight) < _FAINTEST:
+                break
+
+
+@functools.cache
+def aov_job(for_denoiser: bool) -> Job:
+    """Answers one `Request`. A launch takes the part of it that `Launch` gives, counted from 0."""
+
+    @ti.func
+    def answer_request(scene: Ref, row: i32) -> None:
+        first = _requested(scene, row, "first") + scene.launch.first_sample
+        stop = ti.min(first + scene.launch.sample_count, _requested(scene, row, "stop"))
+        for index in range(first, stop):
+            _look(scene, row, _requested(scene, row, "pixel"), index, for_denoiser)
+
+    return answer_request

@@ -1,0 +1,57 @@
+"""The material where a ray has hit.
+
+The path tracer's `cast` lets a ray through a cut-out by chance. A picture without noise needs the
+opacity itself, so the classic integrators stop at every surface.
+"""
+
+import taichi as ti
+
+from taichi_render.kernels.cast import SurfaceInteraction
+from taichi_render.kernels.geometry.surface import ROUNDING
+from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.textures.bindings import apply_textures, apply_vertex_colors
+
+
+def material_of(scene: Expression, index: Expression) -> Expression:
+    """Of an object. It is a copy that may be changed, if materials vary over surfaces."""
+    material = scene.materials[scene.objects[index].material]
+    return material.local_copy() if scene.features.varying_materials else material
+
+
+@ti.func
+def object_of(scene: Ref, hit: Ref) -> i32:
+    index = hit.instance
+    if index == NONE:
+        index = scene.triangles[hit.triangle].object
+    return index
+
+
+@ti.func
+def interaction_at(
+    scene: Ref, surface: Ref, differentials: Ref, random_state: Ref, with_colors: Ref
+) -> SurfaceInteraction:
+    """Apply the textures, and `with_colors` the vertex colours. May tilt the shading normal."""
+    material, coat_normal = material_of(scene, surface.object), surface.shading_normal
+    if ti.static(scene.features.textures):
+        apply_textures(scene, surface, differentials, random_state, material, coat_normal)
+    if ti.static(scene.features.vertex_colors and with_colors):
+        apply_vertex_colors(scene, surface, material)
+    return SurfaceInteraction(surface, material, coat_normal, differentials)
+
+
+@ti.func
+def coverage(scene: Ref, material: Ref) -> f32:
+    """The share of a ray that meets the surface. The rest passes as if nothing were there."""
+    weight = 1.0
+    if ti.static(scene.features.cutouts):
+        weight = clamp(material.opacity, 0.0, 1.0)
+        if material.opacity_cutoff >= 0.0:
+            weight = ti.select(material.opacity >= material.opacity_cutoff, 1.0, 0.0)
+    return weight
+
+
+def just_beyond(distance: Expression) -> Expression:
+    """Where to go on from, so that a ray through an edge meets only one of its two triangles."""
+    return distance * (1.0 + 4.0 * ROUNDING)

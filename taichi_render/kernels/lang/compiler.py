@@ -1,0 +1,306 @@
+"""Taichi's start-up, and building its expressions and blocks from plain Python.
+
+A kernel is compiled by running Python that builds expressions. Building them directly is several
+times faster than having Taichi walk the source of a `ti.func`. This module and `patches`
+hold every use of Taichi's private API.
+"""
+
+import ast
+import contextlib
+import functools
+import inspect
+import io
+import os
+import warnings
+import weakref
+import zlib
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import taichi as ti
+from taichi import bit_cast
+from taichi._lib import core
+from taichi.lang import impl, kernel_impl, matrix
+from taichi.lang.any_array import AnyArray
+from taichi.lang.expr import Expr
+
+from taichi_render.kernels.lang import patches
+
+patches.apply()
+
+Expression = Any
+"""A Taichi scalar, vector or matrix, inside a kernel that is being compiled."""
+
+
+def start(arch: str, threads: int, cache: Path | None) -> object:
+    """Start Taichi on a back end, or raise `RuntimeError`. Earlier kernels and arrays are lost.
+
+    Returns a token for `is_running`.
+    """
+    os.environ.pop("TI_ARCH", None)  # it would override the argument
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():  # the banner
+        warnings.simplefilter("ignore", DeprecationWarning)
+        ti.init(
+            arch=getattr(ti, arch),
+            enable_fallback=False,
+            log_level=ti.ERROR,
+            unrolling_limit=0,
+            cpu_max_num_threads=threads,
+            offline_cache=cache is not None,
+            offline_cache_file_path=str(cache or ""),
+            offline_cache_max_size_of_files=1 << 30,
+            # Taichi's own optimiser is quadratic in a kernel's size and miscompiles some loops.
+            advanced_optimization=False,
+            cfg_optimization=False,
+            opt_level=0,
+            make_thread_local=False,
+            make_block_local=False,
+            detect_read_only=False,
+            cache_loop_invariant_global_vars=False,
+            simplify_before_lower_access=False,
+            simplify_after_lower_access=False,
+            # Keeping vectors whole gives SIMD code on any CPU. LLVM's vectoriser would have to
+            # find it again, and does not on processors newer than itself.
+            real_matrix_scalarize=arch != "cpu",
+            # Deal out small blocks, as some pixels cost more than others.
+            make_cpu_multithreading_loop=False,
+            cpu_block_dim_adaptive=False,
+            # Reordered arithmetic would let rays through the edges between triangles.
+            fast_math=False,
+        )
+    return weakref.ref(impl.get_runtime())
+
+
+def stop() -> None:
+    """Shut Taichi down, which is when it writes its kernel cache."""
+    ti.reset()
+
+
+def is_running(token: Any) -> bool:
+    """Whether Taichi is still as `start` left it. The user's program may have restarted it."""
+    return token() is impl.get_runtime()
+
+
+class CompileTimeObject:
+    """A Python object that kernels may name, pass and return. It exists only while they compile."""
+
+    _data_oriented = True
+
+
+class CopiedOnAssignment(CompileTimeObject):
+    """Holds variables, so that a second name for it must get a copy, as it would for a vector."""
+
+    _is_named = False
+
+    @abstractmethod
+    def copy(self) -> Self: ...
+
+    def named(self) -> Self:
+        own = self.copy() if self._is_named else self
+        own._is_named = True
+        return own
+
+
+class Builder:
+    """Builds ordinary Taichi expressions. `simd` has another, for many paths at once."""
+
+    def variable(self, value: Any) -> Any:
+        return impl.expr_init(value)
+
+    def assign(self, target: Any, value: Any) -> None:
+        target._assign(value)
+
+    def element(self, container: Any, *index: Any) -> Any:
+        return impl.subscript(None, container, *index)
+
+    def vector(self, values: list[Any]) -> Any:
+        return matrix.make_matrix(values)
+
+    def components(self, value: Any) -> list[Any]:
+        is_constant = isinstance(value, matrix.Matrix)
+        return patches.scalars_of(self.vector(value.to_list()) if is_constant else value)
+
+    def row(self, array: Any, index: Any) -> Any:
+        """An element of an array, which does not follow later changes of the index."""
+        return self.element(array, self.variable(index))
+
+    def words(self, row: Any, first: int, count: int, kind: Any) -> list[Any]:
+        """Some elements of a vector of integers, their bits read as `kind`."""
+        words = [scalars.element(row, first + i) for i in range(count)]
+        return words if kind == ti.i32 else [bit_cast(word, kind) for word in words]
+
+    def room_for(self, row: Any) -> Any:
+        """A place that a kernel may change, of the size of this element of an array."""
+        return self.variable(row)
+
+
+scalars = Builder()
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What kernel code means by the names that it uses."""
+
+    builder: Builder
+    functions: dict[str, Callable[..., Any]]
+    """By their names in `ti`."""
+    call: Callable[..., Any]
+    """Compiles a call of a `ti.func`, given its Python function."""
+    construct: Callable[..., Any]
+    """Makes a vector or matrix, given its type."""
+
+
+builder = scalars
+_taichis_own: dict[tuple[Any, str], Any] = {}
+
+
+@contextlib.contextmanager
+def speaking(dialect: Dialect | None) -> Iterator[None]:
+    """Compile in another dialect for a while; None is Taichi's own."""
+    global builder
+    meanings: dict[tuple[Any, str], Any] = dict(_taichis_own)
+    if dialect is not None:
+        meanings = {(ti, name): function for name, function in dialect.functions.items()}
+        meanings[kernel_impl.Func, "__call__"] = lambda f, *a, **k: dialect.call(f.func, *a, **k)
+        for kind in (matrix.MatrixType, matrix.VectorType):
+            meanings[kind, "__call__"] = dialect.construct
+    before = {(owner, name): getattr(owner, name) for owner, name in meanings}
+    outer_builder = builder
+    if not _taichis_own:
+        _taichis_own.update(before)
+    try:
+        builder = dialect.builder if dialect else scalars
+        for (owner, name), meaning in meanings.items():
+            setattr(owner, name, meaning)
+        yield
+    finally:
+        builder = outer_builder
+        for (owner, name), meaning in before.items():
+            setattr(owner, name, meaning)
+
+
+def variable(value: Expression) -> Expression:
+    """A local variable that holds `value`. A bare expression is worked out again at each use."""
+    return builder.variable(value)
+
+
+def assign(target: Expression, value: Expression) -> None:
+    builder.assign(target, value)
+
+
+def element(container: Expression, *index: Expression) -> Expression:
+    return builder.element(container, *index)
+
+
+def vector(values: list[Expression]) -> Expression:
+    """A vector from scalars, or a matrix from lists of them."""
+    return builder.vector(values)
+
+
+def components(value: Expression) -> list[Expression]:
+    """The scalars of a vector, or of a matrix row by row."""
+    return builder.components(value)
+
+
+def filled(kind: Any, value: Expression) -> Expression:
+    """A vector or matrix of this type, with one value throughout."""
+    scalar, shape = ti.cast(value, kind.dtype), kind.get_shape()
+    return vector([scalar] * shape[0] if len(shape) == 1 else [[scalar] * shape[1]] * shape[0])
+
+
+def constant(number: float, kind: Any) -> Expression:
+    if kind == ti.f32:
+        return Expr(float(number), dtype=kind)
+    return (
+        Expr(bool(number))
+        if kind == ti.u1
+        else Expr(int(number) % 2**32 if kind == ti.u32 else int(number), dtype=kind)
+    )
+
+
+def thread_index() -> Expression:
+    return Expr(ti.global_thread_idx())
+
+
+def is_expression(value: object) -> bool:
+    return isinstance(value, Expr)
+
+
+def is_array(value: object) -> bool:
+    return isinstance(value, AnyArray)
+
+
+def is_scalar_type(kind: object) -> bool:
+    return isinstance(kind, core.DataType)
+
+
+def scalar_type(expression: Expression) -> Any:
+    return expression.ptr.get_rvalue_type().element_type()
+
+
+@functools.cache
+def parsed(function: Callable[..., Any]) -> ast.FunctionDef:
+    (definition,) = ast.parse(patches.source_of(function)[0]).body
+    assert isinstance(definition, ast.FunctionDef)
+    return definition
+
+
+def _statements() -> Any:
+    return impl.get_runtime().compiling_callable.ast_builder()
+
+
+@contextlib.contextmanager
+def if_block(condition: Expression) -> Iterator[None]:
+    statements = _statements()
+    statements.begin_frontend_if(condition.ptr, core.DebugInfo(""))
+    statements.begin_frontend_if_true()
+    yield
+    statements.pop_scope()
+    statements.begin_frontend_if_false()
+    statements.pop_scope()
+
+
+@contextlib.contextmanager
+def endless_loop() -> Iterator[None]:
+    _statements().begin_frontend_while(Expr(1).ptr, core.DebugInfo(""))
+    yield
+    _statements().pop_scope()
+
+
+def break_loop() -> None:
+    _statements().insert_break_stmt(core.DebugInfo(""))
+
+
+@contextlib.contextmanager
+def range_loop(start: Expression, stop: Expression) -> Iterator[Expression]:
+    counter = Expr(_statements().make_id_expr(""))
+    _statements().begin_frontend_range_for(
+        counter.ptr, Expr(start).ptr, Expr(stop).ptr, core.DebugInfo("")
+    )
+    yield counter
+    _statements().end_frontend_range_for()
+
+
+def shared_routine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that is compiled once and then called. It serves one kernel, on the CPU.
+
+    Taichi puts such functions into a kernel's cache key in the order of their addresses, so no key
+    would ever recur. They are kept out of it, and a checksum of their source goes in instead.
+    """
+    routine, config = ti.real_func(function), impl.current_cfg()
+    source = Path(inspect.getfile(function)).read_bytes()
+    checksum = zlib.crc32(function.__name__.encode() + source) >> 1
+
+    def call(*arguments: Expression) -> None:
+        caches, config.offline_cache = config.offline_cache, False
+        try:
+            with speaking(None):
+                impl.expr_init(checksum)
+                routine(*arguments)
+        finally:
+            config.offline_cache = caches
+
+    return call

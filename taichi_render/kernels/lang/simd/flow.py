@@ -1,0 +1,146 @@
+"""Variables, branches and loops. All lanes run all code, and a mask says whose results count."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from taichi import i32, select
+
+from taichi_render.kernels.lang import compiler
+from taichi_render.kernels.lang.compiler import CopiedOnAssignment, Expression, scalars
+from taichi_render.kernels.lang.simd import values
+from taichi_render.kernels.lang.simd.routines import WIDTH
+from taichi_render.kernels.lang.simd.values import (
+    Operand,
+    Value,
+    Vector,
+    broadcast,
+    each,
+    kind_of,
+    negation,
+)
+
+masks: list[Value] = []
+"""One for each open branch or loop. The last holds the lanes that run the present statement."""
+_loops: list[int] = []
+"""Where in `masks` each open loop's own stands."""
+
+_COMMON_CONSTANTS = (0, 1, -1, 0.0, 1.0, -1.0, 0.5, 2.0, False, True)
+
+
+def _declare_scalar(scalar: Operand) -> Value:
+    declared = Value(scalars.variable(broadcast(scalar, kind_of(scalar))), kind_of(scalar))
+    declared.declared_in = masks[-1] if masks else None
+    return declared
+
+
+def declare(value: Any) -> Any:
+    """New variables that hold `value`."""
+    if isinstance(value, Value | Vector | int | float):
+        return each(_declare_scalar, value)
+    if isinstance(value, tuple | list):
+        return type(value)(map(declare, value))
+    return value.named() if isinstance(value, CopiedOnAssignment) else value
+
+
+def _assign_scalar(target: Value, scalar: Operand) -> None:
+    assert target.declared_in is not None, "only variables can be assigned to"
+    new = broadcast(scalar, target.kind)
+    if target.declared_in is not masks[-1]:
+        new = select(masks[-1].expression, new, target.expression)
+    scalars.assign(target.expression, new)
+
+
+def assign(target: Any, value: Any) -> None:
+    if isinstance(target, Vector):
+        each(_assign_scalar, target, declare(value))  # a copy, as it may be made of the target
+    elif isinstance(target, Value):
+        _assign_scalar(target, value)
+    else:
+        target._assign(value)
+
+
+def any_lane(mask: Value) -> Expression:
+    found = scalars.variable(0)
+    values.routines().any_lane(scalars.variable(broadcast(mask, i32)), found)
+    return found
+
+
+@contextmanager
+def block(opening: Any) -> Iterator[Any]:
+    """One of `compiler`'s blocks. What is declared in it ends with it."""
+    with opening as opened:
+        values.known_in_blocks.append({})
+        try:
+            yield opened
+        finally:
+            values.known_in_blocks.pop()
+
+
+@contextmanager
+def _masked(mask: Operand) -> Iterator[None]:
+    masks.append(_declare_scalar(mask))
+    try:
+        yield
+    finally:
+        masks.pop()
+
+
+@contextmanager
+def all_lanes() -> Iterator[None]:
+    with block(ExitStack()):
+        for constant in _COMMON_CONSTANTS:
+            broadcast(constant, kind_of(constant))
+        with _masked(True):
+            yield
+
+
+@contextmanager
+def where(condition: Value, skippable: bool) -> Iterator[None]:
+    """Code for the lanes with this condition. If `skippable`, a real branch goes round it."""
+    with ExitStack() as stack:
+        if condition.uniform and skippable:
+            stack.enter_context(block(compiler.if_block(condition.expression)))
+        else:
+            stack.enter_context(_masked(masks[-1] & condition))
+            if skippable:
+                stack.enter_context(block(compiler.if_block(any_lane(masks[-1]))))
+        yield
+
+
+@contextmanager
+def loop() -> Iterator[None]:
+    """Repeats until every lane has left."""
+    with _masked(masks[-1]), block(compiler.endless_loop()):
+        _loops.append(len(masks) - 1)
+        try:
+            yield
+        finally:
+            _loops.pop()
+
+
+def leave_loop(condition: Operand = True) -> None:
+    """The present lanes with this condition break out."""
+    staying = _declare_scalar(negation(masks[-1] & condition))
+    for mask in masks[_loops[-1] :]:
+        scalars.assign(mask.expression, (mask & staying).expression)
+
+
+def end_loop_if_empty() -> None:
+    with compiler.if_block(any_lane(masks[_loops[-1]]) == 0):
+        compiler.break_loop()
+
+
+def active_lanes() -> tuple[Expression, Expression]:
+    """A list of the present lanes, and its length."""
+    flags = scalars.variable(broadcast(masks[-1], i32))
+    lanes, count = scalars.variable(broadcast(0, i32)), scalars.variable(0)
+    with compiler.range_loop(0, WIDTH) as lane:
+        scalars.assign(scalars.element(lanes, count), lane)
+        scalars.assign(count, count + scalars.element(flags, lane))
+    return lanes, count
+
+
+def set_if_any(flag: Value, condition: Value) -> None:
+    """Set a variable of the ordinary code outside to 1, if the condition holds in any lane."""
+    scalars.assign(flag.expression, flag.expression | any_lane(masks[-1] & values.truth(condition)))

@@ -1,0 +1,189 @@
+"""Compiling a `ti.func` for all lanes, and parts of it for one lane at a time."""
+
+import functools
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import taichi as ti
+from taichi import sqrt
+
+from taichi_render.kernels.lang import compiler
+from taichi_render.kernels.lang.compiler import Expression, scalars
+from taichi_render.kernels.lang.records import Record
+from taichi_render.kernels.lang.simd import flow, functions, memory
+from taichi_render.kernels.lang.simd.interpreter import as_type, interpret
+from taichi_render.kernels.lang.simd.routines import WIDTH
+from taichi_render.kernels.lang.simd.values import (
+    Operand,
+    Value,
+    Vector,
+    choose,
+    dividing,
+    each,
+    lanewise,
+    reinterpret,
+)
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import f32, i32, maximum, minimum
+
+Function = Callable[..., Any]
+
+
+class _LaneBuilder(compiler.Builder):
+    def __init__(self, copies: Expression) -> None:
+        self._copies = copies
+
+    variable = staticmethod(flow.declare)
+    assign = staticmethod(flow.assign)
+
+    def element(self, container: Any, *index: Operand) -> Any:
+        return memory.subscript(container, *index)
+
+    def row(self, array: Any, index: Operand) -> memory.Row:
+        return memory.Row(array, index)
+
+    def vector(self, values: list[Any]) -> Vector:
+        if isinstance(values[0], list):
+            return Vector([item for row in values for item in row], (len(values), len(values[0])))
+        return Vector(list(values))
+
+    def components(self, value: Vector) -> list[Operand]:
+        return [item.settled() if isinstance(item, Value) else item for item in value.items]
+
+    def words(self, row: Any, first: int, count: int, kind: Any) -> list[Operand]:
+        if isinstance(row, memory.Row):
+            return list(row.load(range(first, first + count), kind))
+        return [memory.wrapped(word) for word in scalars.words(row, first, count, kind)]
+
+    def room_for(self, row: Any) -> memory.Row:
+        """Too large for a variable in each lane, so it is a row of the thread's scratch array."""
+        return memory.Row(
+            self._copies, lane_numbers() + memory.wrapped(compiler.thread_index() * WIDTH)
+        )
+
+
+def lane_numbers() -> Value:
+    return Value(scalars.vector(list(range(WIDTH))), i32)
+
+
+def _construct(kind: Any, *parts: Any) -> Vector:
+    """As `vec3(x, y, z)`, `vec3(xy, z)` or `vec3(x)`."""
+    items = [
+        item for part in parts for item in (part if isinstance(part, Vector | list) else [part])
+    ]
+    zeros = Vector([0] * kind.n * getattr(kind, "m", 1), tuple(kind.get_shape()))
+    given = Vector(items, zeros.shape) if len(items) > 1 else items[0]
+    return as_type(each(lambda _, item: item, zeros, given), kind.dtype)
+
+
+def _taichi_functions() -> dict[str, Function]:
+    of_scalars = {
+        "sqrt": lanewise(sqrt, at_least=f32),
+        "rsqrt": lambda x: 1.0 / lanewise(sqrt, at_least=f32)(x),
+        "floor": lanewise(ti.floor, at_least=f32),
+        "ceil": lanewise(ti.ceil, at_least=f32),
+        "raw_div": dividing(ti.raw_div),
+        "raw_mod": dividing(ti.raw_mod),
+        "pow": functions.power,
+        **{name: getattr(functions, name) for name in ("exp", "log", "atan2", "sin", "cos")},
+    }
+    return {name: functools.partial(each, function) for name, function in of_scalars.items()} | {
+        "select": choose,
+        "min": minimum,
+        "max": maximum,
+        "cast": as_type,
+        "bit_cast": lambda value, kind: each(lambda scalar: reinterpret(scalar, kind), value),
+        "Vector": compiler.vector,
+        "static": lambda *values: values if len(values) > 1 else values[0],
+    }
+
+
+def run_in_lanes(
+    function: Function, scene: Any, *arguments: Any, replacing: Mapping[Function, Function]
+) -> None:
+    """Compile a `ti.func` of the scene for all lanes, from ordinary kernel code.
+
+    All lanes get the same `arguments`. `replacing` gives other code for some functions.
+    """
+    replacements = {_source_of(old): new for old, new in replacing.items()}
+
+    def call(source: Function, *given: Any, **named: Any) -> Any:
+        if source in replacements:
+            return replacements[source](*given, **named)
+        return interpret(source, *given, **named)
+
+    dialect = compiler.Dialect(
+        _LaneBuilder(scene.material_copies), _taichi_functions(), call, _construct
+    )
+    with flow.all_lanes(), compiler.speaking(dialect):
+        try:
+            function(scene, *map(memory.wrapped, arguments))
+        except TypeError as error:  # Taichi would keep only its message, without the place
+            raise RuntimeError(str(error)) from error
+
+
+def _source_of(function: Any) -> Function:
+    source: Function = function.__wrapped__
+    return source
+
+
+def _one_lane(value: Any, lane: Expression) -> Any:
+    if isinstance(value, Value):
+        return value.in_lane(lane)
+    if isinstance(value, Vector):
+        items = [_one_lane(item, lane) for item in value]
+        width = value.shape[-1]
+        rows = [items[start : start + width] for start in range(0, len(items), width)]
+        return scalars.vector(rows if len(value.shape) == 2 else items)
+    if isinstance(value, Struct):
+        return type(value)(*(_one_lane(field, lane) for field in value.values()))
+    if isinstance(value, Record) and isinstance(row := value.words, memory.Row):
+        return type(value)(scalars.row(row.array, _one_lane(row.index, lane)))
+    return value
+
+
+def _store_lane(variables: Any, lane: Expression, value: Any) -> None:
+    if isinstance(variables, Value):
+        scalars.assign(scalars.element(variables.expression, lane), value)
+    elif isinstance(variables, Vector | Struct | tuple):
+        own = variables.values() if isinstance(variables, Struct) else variables
+        parts = value.values() if isinstance(value, Struct) else value
+        parts = scalars.components(value) if isinstance(variables, Vector) else parts
+        for variable, part in zip(own, parts, strict=True):
+            _store_lane(variable, lane, part)
+
+
+def lane_by_lane(function: Function, changing: tuple[str, ...] = ()) -> Function:
+    """Code for `replacing` that calls a function once for each present lane.
+
+    That suits a function in which lanes seldom agree, or which is wide already. It may return
+    scalars, and change the `Ref` parameters named in `changing`.
+    """
+    kinds = dict(_source_of(function).__annotations__)
+    returned = kinds.pop("return")
+
+    def call(*arguments: Any) -> Any:
+        given = {
+            name: value
+            if name in changing or isinstance(value, Struct)
+            else flow.declare(as_type(value, kind))
+            for (name, kind), value in zip(kinds.items(), arguments, strict=True)
+        }
+        results = tuple(
+            flow.declare(as_type(0, kind) if compiler.is_scalar_type(kind) else kind(0))
+            for kind in typing.get_args(returned) or [returned]
+            if kind
+        )
+        lanes, count = flow.active_lanes()
+        with compiler.speaking(None), compiler.range_loop(0, count) as entry:
+            lane = scalars.variable(scalars.element(lanes, entry))
+            own = {name: compiler.variable(_one_lane(value, lane)) for name, value in given.items()}
+            result = function(*own.values())
+            if results:
+                _store_lane(results, lane, result if len(results) > 1 else (result,))
+            for name in changing:
+                _store_lane(given[name], lane, own[name])
+        return results[0] if len(results) == 1 else results
+
+    return call

@@ -1,0 +1,71 @@
+"""Sampling one of all the scene's lights, as seen from a point."""
+
+import taichi as ti
+
+from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.vectors import BELOW_ONE, Ref, f32, i32, minimum, vec3
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.lights.common import LightSample
+from taichi_render.kernels.lights.emitters import emitter_pdf, sample_emitter
+from taichi_render.kernels.lights.environment import sample_environment
+from taichi_render.kernels.lights.lamps import sample_lamp
+from taichi_render.kernels.lights.tree import choose_light, slot_pmf
+
+
+class LightSampleContext(Struct):
+    """The point to be lit."""
+
+    position: vec3
+    normal: vec3  # zero if light from behind counts too
+
+
+def _chosen(scene: Expression, emitter: Expression) -> Expression:
+    """With no tree only one can be sampled. Saying so lets SIMD lanes share their loads of it."""
+    return emitter if scene.features.light_tree else scene.settings.only_emitter
+
+
+@ti.func
+def sample_light(scene: Ref, context: Ref, time: f32, u: vec3) -> LightSample:
+    """`u.z` chooses the light, and `u.xy` the point on it."""
+    settings, features = scene.settings, scene.features
+    light, pmf = LightSample(), 0.0
+    lamp, emitter = NONE, NONE
+    if u.z < settings.local_pmf:
+        code, pmf = settings.only_local_light, settings.local_pmf
+        if ti.static(features.light_tree):
+            rest = minimum(u.z / pmf, BELOW_ONE)
+            code, within_tree = choose_light(scene, context.position, context.normal, rest)
+            pmf *= within_tree
+        if pmf > 0.0:
+            lamp = ti.select(code & 1, code >> 1, NONE)
+            emitter = ti.select(code & 1, NONE, code >> 1)
+    elif u.z < settings.local_pmf + settings.environment_pmf:
+        if ti.static(features.environment_map):
+            light, pmf = sample_environment(scene, u.xy), settings.environment_pmf
+    elif ti.static(features.lamps):
+        rest = u.z - settings.local_pmf - settings.environment_pmf
+        for index in range(settings.directional_count):
+            if rest >= 0.0 or index == 0:
+                lamp, pmf = index, scene.lamps[index].pmf
+            rest -= scene.lamps[index].pmf
+
+    if ti.static(features.lamps):
+        if lamp != NONE:
+            light = sample_lamp(scene.lamps[lamp], context.position, u.xy)
+    if ti.static(features.emitters):
+        if emitter != NONE:
+            light = sample_emitter(scene, _chosen(scene, emitter), context.position, time, u.xy)
+    light.pdf *= pmf
+    return light
+
+
+@ti.func
+def light_pdf(scene: Ref, emitter: i32, context: Ref, wi: vec3, surface: Ref) -> f32:
+    """That `sample_light` gives `wi`, which meets this emitter at `surface`."""
+    slot = scene.emitters[emitter].tree_slot
+    pmf = ti.select(slot == NONE, 0.0, 1.0)
+    if ti.static(scene.features.light_tree):
+        pmf = slot_pmf(scene, slot, context.position, context.normal)
+    pdf = emitter_pdf(scene, _chosen(scene, emitter), context.position, wi, surface)
+    return scene.settings.local_pmf * pmf * pdf

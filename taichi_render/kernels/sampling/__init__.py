@@ -1,0 +1,1 @@
+"""Random numbers, sample patterns, and warps from them to points and directions."""

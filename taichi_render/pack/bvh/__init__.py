@@ -1,0 +1,1 @@
+"""Building BVHs: a binary one by the surface area heuristic (SAH), collapsed into a wide one."""

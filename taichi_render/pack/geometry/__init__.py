@@ -1,0 +1,1 @@
+"""Shapes and their placements, as arrays of objects, triangles and vertices."""

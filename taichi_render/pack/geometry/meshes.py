@@ -1,0 +1,101 @@
+"""Every shape made of triangles, in one form."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.pack.geometry.normals import vertex_normals
+from taichi_render.rows import unit_rows
+from taichi_render.scene import Mesh
+from taichi_render.scene.objects import VERTEX_ATTRIBUTES
+
+_DEFAULT_CREASE_ANGLE = 30.0
+_SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], np.float32)
+
+
+@dataclass(eq=False)
+class TriangleMesh:
+    positions: NDArray[np.float32]
+    faces: NDArray[np.int32]
+    polygons: NDArray[np.int32] | None = None
+    """The polygon of each triangle, numbered from 0; None where each is its own."""
+    attributes: dict[str, NDArray[np.float32]] = field(default_factory=dict)
+    """Those of `VERTEX_ATTRIBUTES` that it has."""
+
+    @functools.cached_property
+    def bounds(self) -> NDArray[np.float64]:
+        """(low and high, 3)."""
+        return np.array([(axis.min(), axis.max()) for axis in self.positions.T], np.float64).T
+
+
+def from_arrays(mesh: Mesh) -> TriangleMesh:
+    """A mesh of triangles from a resolved scene, with normals unless it is flat."""
+    positions = np.asarray(mesh.vertices, np.float32)
+    faces = np.ascontiguousarray(mesh.faces, np.int32)
+    polygons = None
+    if mesh.polygon_ids is not None and len(faces):
+        polygons = np.cumsum(
+            np.diff(mesh.polygon_ids, prepend=mesh.polygon_ids[0]) != 0, dtype=np.int32
+        )
+    given = {key: getattr(mesh, key) for key in VERTEX_ATTRIBUTES}
+    attributes = {
+        key: np.asarray(rows, np.float32) for key, rows in given.items() if rows is not None
+    }
+    if mesh.smooth is False:
+        attributes.pop("normals", None)
+    elif "normals" not in attributes and len(faces):
+        crease_angle = mesh.crease_angle
+        if crease_angle is None:
+            crease_angle = 180.0 if mesh.smooth else _DEFAULT_CREASE_ANGLE
+        sources, faces, normals = vertex_normals(
+            positions, faces, polygons, crease_angle, mesh.normal_weighting
+        )
+        positions = positions[sources]
+        attributes = {key: rows[sources] for key, rows in attributes.items()} | {"normals": normals}
+    return TriangleMesh(positions, faces, polygons, attributes)
+
+
+def _from_quads(corners: NDArray[np.float32]) -> TriangleMesh:
+    quads = np.arange(len(corners), dtype=np.int32)
+    faces = 4 * quads[:, None, None] + np.array([[0, 1, 2], [0, 2, 3]], np.int32)
+    uvs = np.tile((_SQUARE + 1) / 2, (len(quads), 1)).astype(np.float32)
+    return TriangleMesh(
+        corners.reshape(-1, 3), faces.reshape(-1, 3), np.repeat(quads, 2), {"uvs": uvs}
+    )
+
+
+@functools.cache
+def rectangle() -> TriangleMesh:
+    return _from_quads(np.pad(_SQUARE, ((0, 0), (0, 1)))[None])
+
+
+@functools.cache
+def box() -> TriangleMesh:
+    """AovSample from outside, with +y up (or −z, on the top), each face has its texture upright."""
+    x, y, z = np.eye(3, dtype=np.float32)
+    sides = np.array([(x, y), (-x, y), (-z, y), (z, y), (x, -z), (x, z)])
+    return _from_quads(_SQUARE @ sides + np.cross(sides[:, 0], sides[:, 1])[:, None])
+
+
+@functools.lru_cache(maxsize=8)
+def tessellated_sphere(segments: int) -> TriangleMesh:
+    """Quads between circles of latitude, and triangles at the poles."""
+    rings = max(segments // 2, 2)
+    v, u = np.mgrid[0 : 1 : (rings + 1) * 1j, 0 : 1 : (segments + 1) * 1j]
+    longitude, level = 2 * np.pi * (u % 1 - 0.5), np.sin(np.pi * v)
+    level[[0, -1]] = 0  # exactly, so that the poles close
+    points = np.stack(
+        [level * np.sin(longitude), -np.cos(np.pi * v), level * np.cos(longitude)], -1
+    )
+    positions = unit_rows(points.reshape(-1, 3)).astype(np.float32)
+
+    index = np.arange(len(positions), dtype=np.int32).reshape(rings + 1, segments + 1)
+    quads = np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1)
+    has_area = np.ones((rings, segments, 2), bool)
+    has_area[0, :, 0] = has_area[-1, :, 1] = False
+    faces = quads[:, :, [[0, 1, 2], [0, 2, 3]]][has_area]
+    polygons = (np.flatnonzero(has_area) // 2).astype(np.int32)
+    uvs = np.stack([u, v], axis=-1).reshape(-1, 2).astype(np.float32)
+    return TriangleMesh(positions, faces, polygons, {"normals": positions, "uvs": uvs})

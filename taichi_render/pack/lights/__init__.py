@@ -1,0 +1,1 @@
+"""Lamps, emitters and the environment, with the tables that sample them."""

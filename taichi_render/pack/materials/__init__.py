@@ -1,0 +1,1 @@
+"""Materials as records, with their albedo tables."""

@@ -1,0 +1,1 @@
+"""Textures as records, with their texels, mip maps and summed-area tables."""

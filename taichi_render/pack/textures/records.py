@@ -1,0 +1,127 @@
+"""A scene's textures as records."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.imaging.color import luminance
+from taichi_render.imaging.texels import has_alpha, linear_rgb
+from taichi_render.kernels import layouts
+from taichi_render.kernels.layouts import NONE, Filter, Mapping, Pattern, TextureKind, Wrap
+from taichi_render.pack.geometry.meshes import TriangleMesh
+from taichi_render.pack.textures.images import ImagePacker
+from taichi_render.scene import ImageTexture, NoiseTexture, Texture
+from taichi_render.scene.values import floats
+
+_PROCEDURAL_BUMP_STEP = 1 / 256
+_TAPS = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6  # barycentric
+
+
+def transform_of(texture: Texture) -> NDArray[np.float64]:
+    """The 2×3 matrix that gives (s, t) from (u, v, 1)."""
+    if texture.matrix is not None:
+        return floats(texture.matrix)
+    cos, sin = math.cos(math.radians(texture.rotation)), math.sin(math.radians(texture.rotation))
+    return np.column_stack([np.array([[cos, -sin], [sin, cos]]) * texture.scale, texture.offset])
+
+
+def is_srgb(texture: ImageTexture, for_color: bool) -> bool:
+    assert texture.pixels is not None
+    if texture.color_space == "auto":
+        return for_color and texture.pixels.dtype.kind != "f"
+    return texture.color_space == "srgb"
+
+
+def brightness_over(texture: Texture, mesh: TriangleMesh | None) -> NDArray[Any]:
+    """The rough luminance of a colour texture on each triangle, or on a shape that has none.
+
+    It steers the sampling of lights. Where it is wrong the picture is noisier, not biased.
+    """
+    count = 1 if mesh is None else len(mesh.faces)
+    if not isinstance(texture, ImageTexture):
+        return np.full(count, luminance(floats(texture.colors)).mean())
+    assert texture.pixels is not None
+    step = max(max(texture.pixels.shape[:2]) // 512, 1)
+    colors = linear_rgb(texture.pixels[::-step, ::step], is_srgb(texture, for_color=True))
+    image = np.maximum(luminance(colors), 0)
+    uvs = mesh.attributes.get("uvs2" if texture.uv_set else "uvs") if mesh else None
+    if mesh is None or uvs is None or texture.mapping != "uv":
+        return np.full(count, image.mean(dtype=float))
+    transform, size = transform_of(texture), image.shape[::-1]
+    corners = (uvs @ transform[:, :2].T + transform[:, 2])[mesh.faces]
+    taps = np.floor(_TAPS @ corners * size).astype(np.int64) % size
+    tapped = image[taps[..., 1], taps[..., 0]].mean(axis=1, dtype=float)
+    return np.asarray(0.98 * tapped + 0.02 * image.mean(dtype=float))
+
+
+class TexturePacker:
+    """Packs those textures that are asked for."""
+
+    def __init__(self, textures: dict[str, Texture], images: ImagePacker) -> None:
+        self._textures, self._images = textures, images
+        self._indices: dict[tuple[str, bool], int] = {}
+        self._rows: list[dict[str, Any]] = []
+
+    def has_alpha(self, name: str) -> bool:
+        texture = self._textures[name]
+        return isinstance(texture, ImageTexture) and has_alpha(np.asarray(texture.pixels))
+
+    def index_of(self, name: str, for_color: bool) -> int:
+        texture = self._textures[name]
+        srgb = isinstance(texture, ImageTexture) and is_srgb(texture, for_color)
+        if (name, srgb) not in self._indices:
+            self._indices[name, srgb] = len(self._rows)
+            self._rows.append(self._row(texture, srgb))
+        return self._indices[name, srgb]
+
+    def _row(self, texture: Texture, srgb: bool) -> dict[str, Any]:
+        s_row, t_row = transform_of(texture)
+        second_set = texture.mapping == "uv" and texture.uv_set == 1
+        row: dict[str, Any] = {
+            "kind": TextureKind[texture.type.upper()],
+            "mapping": Mapping.UV2 if second_set else Mapping[texture.mapping.upper()],
+            "s_row": s_row,
+            "t_row": t_row,
+            "summed_area": NONE,
+            "bump_step": _PROCEDURAL_BUMP_STEP,
+        }
+        if isinstance(texture, NoiseTexture):
+            # Its octaves fade as a mip map's levels do, for which rays must carry differentials.
+            row |= {"octaves": texture.octaves, "seed": texture.seed, "filter": Filter.TRILINEAR}
+            row["bump_step"] *= 2 ** (4 - texture.octaves)
+        else:
+            row |= {
+                "filter": Filter[texture.filter.upper()],
+                "pattern": Pattern[texture.pattern.upper()],
+            }
+        if isinstance(texture, ImageTexture):
+            return row | self._image_keys(texture, srgb)
+        if row["filter"] == Filter.AREA:  # it counts a checker's squares as texels
+            squares = floats(texture.colors)[[[1, 0], [0, 1]]]
+            row["image"], row["levels"] = self._images.add_mip_map(squares, srgb=False)
+        return row | {"color0": texture.colors[0], "color1": texture.colors[1]}
+
+    def _image_keys(self, texture: ImageTexture, srgb: bool) -> dict[str, Any]:
+        assert texture.pixels is not None
+        wrap_s, wrap_t = (texture.wrap,) * 2 if isinstance(texture.wrap, str) else texture.wrap
+        height, width = texture.pixels.shape[:2]
+        keys: dict[str, Any] = {
+            "wrap_s": Wrap[wrap_s.upper()],
+            "wrap_t": Wrap[wrap_t.upper()],
+            "bump_step": (0.5 / width, 0.5 / height),
+        }
+        if texture.filter in ("trilinear", "area"):
+            keys["image"], keys["levels"] = self._images.add_mip_map(texture.pixels, srgb)
+        else:
+            keys["image"], keys["levels"] = self._images.add(texture.pixels, srgb), 1
+        if texture.filter == "summed_area":
+            keys |= self._images.add_summed_area(texture.pixels, srgb)
+        return keys
+
+    def has_stochastic_filter(self) -> bool:
+        return any(row["filter"] == Filter.STOCHASTIC for row in self._rows)
+
+    def records(self) -> NDArray[np.void]:
+        return layouts.Texture.from_fields(self._rows)

@@ -1,0 +1,203 @@
+"""The progressive loop on a cluster.
+
+Each worker has one task at a time: first to load the scene, and then to render parts, sized by
+its own speed. So workers of any kind may join and leave at any moment.
+"""
+
+import math
+import time
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+from taichi_render.errors import SceneError, warn
+from taichi_render.runtime.cluster.connection import Connection
+from taichi_render.runtime.cluster.parts import Parts
+from taichi_render.runtime.cluster.tasks import Part, Report, view_of
+from taichi_render.runtime.device.backends import choose_backend
+from taichi_render.runtime.film.sums import Sums
+from taichi_render.runtime.loop import SampleLoop
+from taichi_render.runtime.plan import Plan
+from taichi_render.runtime.post.finishing import Finisher
+from taichi_render.runtime.stopwatch import Stopwatch
+from taichi_render.scene import Scene
+
+_WAIT_SECONDS = 0.1
+_PATIENCE_SECONDS = 5
+# A part takes this many times as long as sending it, within these limits in seconds.
+_WORK_PER_OVERHEAD = 20
+_SHORTEST_PART, _LONGEST_PART = 1.0, 30.0
+_GROWTH = 8
+
+
+@dataclass
+class _Worker:
+    address: str
+    task: Future[Report] | None = None
+    part: Part | None = None
+    """What its task renders; None while it loads."""
+    began: float = 0.0
+    loaded: Report | None = None
+    failure: Exception | None = None
+    last_work: float = 0.0
+    work_per_second: float = 0.0
+    overhead: float = 0.0
+
+
+class ClusterRender(SampleLoop):
+    def __init__(self, scene: Scene, connection: Connection, plan: Plan, watch: Stopwatch) -> None:
+        """Returns once one worker is ready to render."""
+        super().__init__(scene, watch)
+        self._connection = connection
+        self._workers: dict[str, _Worker] = {}
+        self._used: dict[str, Report] = {}
+        self._warned: set[str] = set()
+        self._alone_since = time.monotonic()
+        self._start_afresh()
+        with watch.stage("build"):
+            connection.publish(scene)
+            self._start_tasks(goal=0, seconds_left=0)
+        if plan.aovs or plan.denoise or scene.layers:
+            self._finish_here(plan)
+        self._wait_for_a_worker()
+
+    def _finish_here(self, plan: Plan) -> None:
+        with self.watch.stage("compile"):
+            from taichi_render.runtime.progressive import put_on_device  # imports Taichi
+        backend = choose_backend(plan.backend if self._connection.is_local else "auto")
+        self._device = put_on_device(self.scene, backend, plan.threads, self.watch)
+        with self.watch.stage("compile"):
+            self.finisher = Finisher(self._device, plan.aovs, plan.denoise)
+            self.finisher.compile()
+
+    def _wait_for_a_worker(self) -> None:
+        seconds, before = self.watch.seconds, self.watch.seconds["compile"]
+        with self.watch.stage("compile"):
+            while not (ready := [each.loaded for each in self._workers.values() if each.loaded]):
+                self._advance(goal=0, seconds_left=0)
+        building = min(ready[0].seconds["build"], seconds["compile"] - before)
+        seconds["build"] += building
+        seconds["compile"] -= building
+
+    def restart(self, scene: Scene) -> None:
+        assert not self._is_in_pass()
+        self._begin(scene)
+        self._start_afresh()
+        if self.finisher is not None:
+            self._device.change_view(scene)
+            self.finisher.view_changed()
+
+    def sums(self) -> Sums:
+        return self._totals or Sums.zeros(self.scene.film.width, self.scene.film.height)
+
+    def is_empty(self) -> bool:
+        return self._totals is None
+
+    def _start_afresh(self) -> None:
+        self._parts = Parts(self.spp)
+
+    def _is_in_pass(self) -> bool:
+        return any(worker.part for worker in self._workers.values())
+
+    def _advance(self, goal: int, seconds_left: float) -> int:
+        began = time.perf_counter()
+        self._start_tasks(goal, seconds_left)
+        if tasks := [worker.task for worker in self._workers.values() if worker.task]:
+            wait(tasks, _WAIT_SECONDS, FIRST_COMPLETED)
+        else:
+            time.sleep(_WAIT_SECONDS)
+        for worker in self._workers.values():
+            if worker.task is not None and worker.task.done():
+                self._collect(worker, worker.task)
+        self._start_tasks(goal, seconds_left - (time.perf_counter() - began))
+        if (sums := self._parts.in_order()) is not None:
+            self._totals = self.sums().plus(sums)
+        return self._parts.complete
+
+    def _start_tasks(self, goal: int, seconds_left: float) -> None:
+        self._take_roll()
+        for worker in self._workers.values():
+            if worker.task is not None or worker.failure is not None:
+                continue
+            worker.began = time.perf_counter()
+            first = self._parts.next_start()
+            if worker.loaded is None:
+                worker.task = self._connection.load_on(worker.address)
+            elif first < self._parts.issued or (first < goal and seconds_left > 0):
+                first, stop = self._parts.take(self._part_stop(worker, first, goal, seconds_left))
+                worker.part = Part(first, stop, self._schedule, self._offset, view_of(self.scene))
+                worker.task = self._connection.render_on(worker.address, worker.part)
+
+    def _part_stop(self, worker: _Worker, first: int, goal: int, seconds_left: float) -> int:
+        """Near the end each takes its share of what is left, so that all finish together."""
+        seconds = min(max(_WORK_PER_OVERHEAD * worker.overhead, _SHORTEST_PART), _LONGEST_PART)
+        if together := sum(each.work_per_second for each in self._workers.values()):
+            under_way = sum(map(self._work_left, self._workers.values()))
+            left = self._schedule.work(first, goal) + under_way
+            seconds = min(seconds, left / together, seconds_left)
+        work = min(worker.work_per_second * max(seconds, 0), _GROWTH * worker.last_work)
+        return min(max(math.ceil(self._schedule.reach(first, work)), first + 1), goal)
+
+    def _work_left(self, worker: _Worker) -> float:
+        if worker.part is None:
+            return 0.0
+        done = worker.work_per_second * (time.perf_counter() - worker.began)
+        return max(self._schedule.work(worker.part.first, worker.part.stop) - done, 0.0)
+
+    def _collect(self, worker: _Worker, task: Future[Report]) -> None:
+        report = None
+        if not task.cancelled() and (error := task.exception()) is not None:
+            kind = SceneError if isinstance(error, SceneError) else ConnectionError
+            worker.failure = kind(f"the worker {worker.address}: {error or repr(error)}")
+            if any(each.failure is None for each in self._workers.values()):
+                self._warn(f"going on without {worker.failure}")
+        elif not task.cancelled():
+            report = task.result()
+            for message in report.warnings:
+                self._warn(message)
+        part, worker.part, worker.task = worker.part, None, None
+        if part is None:
+            worker.loaded = report
+        elif report is None or report.sums is None:
+            worker.loaded = None
+            self._parts.give_back(part.first, part.stop)
+        else:
+            assert worker.loaded is not None
+            self._used[worker.address] = worker.loaded
+            worker.last_work = self._schedule.work(part.first, part.stop)
+            worker.work_per_second = worker.last_work / report.seconds["render"]
+            worker.overhead = time.perf_counter() - worker.began - report.seconds["render"]
+            self._parts.deliver(part.first, part.stop, report.sums)
+
+    def _take_roll(self) -> None:
+        """Take in new workers, and take back the parts of those that have gone."""
+        present = self._connection.workers()
+        for address in self._workers.keys() - present.keys():
+            gone = self._workers.pop(address)
+            self._warn(f"the worker {address} has gone; others take over its samples")
+            if gone.task is not None:
+                gone.task.cancel()
+            if gone.part is not None:
+                self._parts.give_back(gone.part.first, gone.part.stop)
+        for address in present.keys() - self._workers.keys():
+            self._workers[address] = _Worker(address)
+        failures = [each.failure for each in self._workers.values() if each.failure]
+        if failures and len(failures) == len(present):
+            raise failures[0]
+        if present or self._connection.is_local:
+            self._alone_since = time.monotonic()
+        elif time.monotonic() - self._alone_since > _PATIENCE_SECONDS:
+            self._warn("the cluster has no workers; waiting for one")
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message)
+
+    def _where(self) -> dict[str, Any]:
+        reports = self._used or {key: w.loaded for key, w in self._workers.items() if w.loaded}
+        return {
+            "backend": ", ".join(sorted({each.backend for each in reports.values()})),
+            "device": ", ".join(sorted({each.device for each in reports.values()})),
+            "workers": len(self._used),
+        }

@@ -1,0 +1,1 @@
+"""Finding a device, starting Taichi on it, and launching jobs there."""

@@ -1,0 +1,76 @@
+"""Which devices this machine has, and which to use. Nothing here imports Taichi."""
+
+import functools
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from taichi_render.errors import SceneError
+from taichi_render.imaging.choices import check_choice
+from taichi_render.runtime.choices import BackendName
+
+_PROBE_SECONDS = 30
+_MISSING = {
+    "cuda": "no NVIDIA driver or GPU was found",
+    "vulkan": "no Vulkan driver or device was found",
+    "metal": "it needs macOS",
+}
+
+
+@dataclass(frozen=True)
+class Backend:
+    name: str
+    device: str
+    index: int = 0
+    software: bool = False
+    """A GPU interface that the CPU emulates."""
+    largest_array: int = 4 * (2**31 - 1)
+    """In bytes. Taichi indexes with 32 bits."""
+
+
+def _processor_name() -> str:
+    try:
+        named = re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text())
+    except OSError:
+        named = None
+    return named[1] if named else platform.processor() or platform.machine()
+
+
+@functools.cache
+def _devices(name: str) -> tuple[Backend, ...]:
+    if name == "cpu":
+        return (Backend("cpu", _processor_name()),)
+    if name == "metal":
+        return (Backend("metal", "Apple GPU"),) if sys.platform == "darwin" else ()
+    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("gpu_query.py")), name]
+    try:
+        answer = subprocess.run(command, capture_output=True, timeout=_PROBE_SECONDS, check=True)
+        return tuple(Backend(**keys) for keys in json.loads(answer.stdout.splitlines()[-1]))
+    except (subprocess.SubprocessError, ValueError, IndexError):
+        return ()  # a driver that crashes or hangs is no device to render on
+
+
+def available_backends() -> list[Backend]:
+    return [device for name in ("cuda", "vulkan", "metal", "cpu") for device in _devices(name)]
+
+
+def choose_backend(name: BackendName = "auto") -> Backend:
+    """`auto` takes a real GPU if there is one, and otherwise the CPU."""
+    check_choice("the back end", name, BackendName)
+    if name == "auto":
+        devices = (
+            device for each in ("cuda", "metal", "vulkan", "cpu") for device in _devices(each)
+        )
+        return next(device for device in devices if not device.software)
+    if not _devices(name):
+        raise SceneError(f"the {name} back end is not available: {_MISSING[name]}")
+    return min(_devices(name), key=lambda device: device.software)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

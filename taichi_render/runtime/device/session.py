@@ -1,0 +1,78 @@
+"""Taichi runs on one back end at a time in a process. This module starts it and switches it."""
+
+import atexit
+import contextlib
+import os
+import time
+from pathlib import Path
+
+from taichi_render.errors import SceneError, warn
+from taichi_render.kernels.lang import compiler
+from taichi_render.runtime.choices import MOST_THREADS
+from taichi_render.runtime.device.backends import Backend, usable_cores
+
+# Taichi holds its lock for moments. An older one is a killed process's, and disables the cache.
+_STALE_LOCK_SECONDS = 10
+# Read once and removed, as Taichi warns about a variable that its arguments override.
+_TAICHI_CACHE = os.environ.pop("TI_OFFLINE_CACHE_FILE_PATH", None)
+
+
+class Session:
+    """One run of Taichi. Its kernels and arrays end with it."""
+
+    def __init__(self, backend: Backend, threads: int) -> None:
+        self.backend, self.threads = backend, threads
+        os.environ["TI_VISIBLE_DEVICE"] = str(backend.index)
+        try:
+            self._program = compiler.start(backend.name, threads, _usable_cache_folder())
+        except RuntimeError as error:
+            raise SceneError(f"the {backend.name} back end did not start: {error}") from None
+
+    @property
+    def is_current(self) -> bool:
+        return compiler.is_running(self._program)
+
+
+_current: Session | None = None
+
+
+def session_on(backend: Backend, threads: int | None = None) -> Session:
+    """The running session if it fits, so that its compiled kernels serve again."""
+    global _current
+    if threads is not None and not 1 <= threads <= MOST_THREADS:
+        raise SceneError(f"threads must be from 1 to {MOST_THREADS}, not {threads}")
+    threads = threads or usable_cores()
+    if not (
+        _current
+        and _current.is_current
+        and (_current.backend, _current.threads) == (backend, threads)
+    ):
+        _current = Session(backend, threads)
+    return _current
+
+
+@atexit.register
+def end_session() -> None:
+    """Taichi writes its kernel cache now."""
+    if _current and _current.is_current:
+        compiler.stop()
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("TAICHI_RENDER_CACHE") or _TAICHI_CACHE:
+        return Path(chosen)
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    return (Path(base) if base else Path.home() / ".cache") / "taichi-render"
+
+
+def _usable_cache_folder() -> Path | None:
+    folder = cache_folder()
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        for lock in folder.glob("*.lock"):
+            if time.time() - lock.stat().st_mtime > _STALE_LOCK_SECONDS:
+                lock.unlink()
+    if folder.is_dir() and os.access(folder, os.W_OK):
+        return folder
+    warn(f"cannot write {folder}, so kernels are compiled on every run; set TAICHI_RENDER_CACHE")
+    return None

@@ -1,0 +1,1 @@
+"""The samples of a picture: their sums, which are due, and when a pixel has enough."""

@@ -1,0 +1,1 @@
+"""What follows sampling: AOVs, denoising and compositing."""

@@ -1,0 +1,111 @@
+"""The extra layers of a picture and the guides of its denoiser, traced beside the render."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from taichi_render.imaging.arrays import Floats
+from taichi_render.kernels.integrators.aovs import CENTRAL, AovSample, Request, aov_job
+from taichi_render.runtime.device.scene import DeviceScene
+
+Indices = NDArray[np.intp]
+
+UNBLENDED = ("object_id", "depth", "position", "uv")
+"""Between two objects an average of these would describe neither."""
+
+MOST_SAMPLES = 64
+"""Further samples would change nothing that shows, but at the edges of lamps."""
+_MOST_REQUESTS = 1 << 18
+_SAMPLES_AT_ONCE = {True: 16, False: 1}
+"""By whether it is on the CPU: some GPU drivers limit how long one thread may loop."""
+
+
+def look(
+    device: DeviceScene,
+    pixels: Indices,
+    first: ArrayLike = CENTRAL,
+    stop: ArrayLike = CENTRAL + 1,
+    for_denoiser: bool = False,
+) -> Iterator[tuple[Indices, NDArray[np.void]]]:
+    """What these pixels see in a range of their samples. Yields pixels and their `AovSample`s."""
+    own, job = device.with_own_job_arrays(), aov_job(for_denoiser)
+    requests = Request.zeros(len(pixels))
+    requests["pixel"], requests["first"], requests["stop"] = pixels, first, stop
+    for start in range(0, len(pixels), _MOST_REQUESTS):
+        band = requests[start : start + _MOST_REQUESTS]
+        own.write("integers", band)
+        own.write("floats", AovSample.zeros(len(band)))
+        most = int((band["stop"] - band["first"]).max())
+        step = min(most, _SAMPLES_AT_ONCE[device.on_cpu])
+        for done in range(0, most, step):
+            for _ in own.launch_in_parts(job, 0, len(band), first_sample=done, sample_count=step):
+                pass
+        yield pixels[start : start + _MOST_REQUESTS], own.read("floats").view(AovSample.dtype)
+
+
+class AovBuffers:
+    """Some fields of `AovSample` for each pixel of one view. No sample is traced twice."""
+
+    def __init__(self, device: DeviceScene, fields: Collection[str]) -> None:
+        film = device.packed.scene.film
+        self._device, self._size = device, (film.height, film.width)
+        self._for_denoiser = "emission" in fields
+        self._sums = {name: self._zeros(name) for name in fields if name not in UNBLENDED}
+        self._points: dict[str, Floats] = {}
+        if set(fields) & set(UNBLENDED):
+            names = (name for name in UNBLENDED if name in fields or name == "object_id")
+            self._points = {name: self._zeros(name) for name in names}
+        self._counts = np.zeros(film.height * film.width, np.int32)
+        self._has_centres = False
+
+    def _zeros(self, name: str) -> Floats:
+        return np.zeros((self._size[0] * self._size[1], *AovSample.dtype[name].shape), np.float32)
+
+    def compile(self) -> None:
+        self._device.with_own_job_arrays().compile(aov_job(self._for_denoiser))
+
+    def catch_up(self, samples: NDArray[Any], alpha: Floats | None) -> None:
+        """Trace those of the picture's samples that are needed, given how many each pixel has."""
+        counts = np.maximum(samples.ravel(), 1).astype(np.int32)
+        if self._points and not self._has_centres:
+            self._has_centres = True
+            everywhere = np.arange(len(counts))
+            for pixels, seen in look(self._device, everywhere, for_denoiser=self._for_denoiser):
+                self._take_points(pixels, seen)
+        needed = bool(self._sums) | self._unexplained(alpha)
+        self.trace_up_to(np.minimum(counts, MOST_SAMPLES) * needed, alpha)
+
+    def layer(self, name: str) -> NDArray[Any]:
+        """A new array, (height, width) or (height, width, channels)."""
+        values: NDArray[Any]
+        if name in self._sums:
+            values = (self._sums[name].T / np.maximum(self._counts, 1).astype(np.float32)).T
+        elif name == "depth":
+            values = np.where(self._points["object_id"] > 0, self._points[name], np.inf)
+        else:
+            values = self._points[name].astype(np.int32 if name == "object_id" else np.float32)
+        return values.reshape(*self._size, *values.shape[1:])
+
+    def trace_up_to(self, counts: NDArray[Any], alpha: Floats | None = None) -> None:
+        """Give each pixel at least this many samples."""
+        due = np.flatnonzero(counts.ravel() > self._counts)
+        unexplained = self._unexplained(alpha)
+        first, stop = self._counts[due], counts.ravel()[due]
+        for pixels, seen in look(self._device, due, first, stop, self._for_denoiser):
+            for name, sums in self._sums.items():
+                sums[pixels] += seen[name]
+            self._take_points(pixels[unexplained[pixels]], seen[unexplained[pixels]])
+        self._counts[due] = stop
+
+    def _take_points(self, pixels: Indices, seen: NDArray[np.void]) -> None:
+        for name, values in self._points.items():
+            values[pixels] = seen[name]
+
+    def _unexplained(self, alpha: Floats | None) -> NDArray[np.bool_]:
+        """Edge pixels of a cut-out whose centres miss it. With no depth they would be lost."""
+        if alpha is None or not self._points:
+            return np.zeros(len(self._counts), bool)
+        unexplained: NDArray[np.bool_] = (alpha.ravel() > 0) & (self._points["object_id"] == 0)
+        return unexplained
