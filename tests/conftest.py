@@ -5,6 +5,8 @@ import pytest
 from hypothesis import settings
 from support.needs import unavailable
 
+NO_PUBLIC_FILES = "no public test files"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -14,9 +16,19 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    # Each variant of the SIMD kernel takes several times as long to compile as the plain one, and
-    # the source is the same. tests/core/test_simd.py holds the two to the same pictures.
+    # Each variant of the SIMD kernel takes several times as long to compile as the plain one. So
+    # tests of light transport ask for `either_kernel`, and the others use the plain one.
     os.environ.setdefault("TAICHI_RENDER_SIMD", "off")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """In CI any skip is a failure, but for the lack of the public files."""
+    report = yield
+    is_strict = os.environ.get("TAICHI_RENDER_REQUIRE_ALL")
+    if is_strict and report.skipped and NO_PUBLIC_FILES not in str(report.longrepr):
+        report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr}"
+    return report
 
 
 def pytest_collection_modifyitems(config, items):
@@ -25,11 +37,19 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
+@pytest.fixture(params=["plain", pytest.param("lanes", marks=pytest.mark.slow)])
+def either_kernel(request, monkeypatch):
+    """Runs a test with a path to a thread, and again in the SIMD lanes that the CPU uses."""
+    monkeypatch.setenv("TAICHI_RENDER_SIMD", "on" if request.param == "lanes" else "off")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public test files."""
     default = Path(__file__).parents[2] / "shared"
     folder = Path(os.environ.get("TAICHI_RENDER_TEST_DATA", default))
+    if not folder.exists():  # even in CI: a clone does not have them
+        pytest.skip(f"{NO_PUBLIC_FILES} in {folder}; see docs/architecture.md")
     if not (folder / "corpus").is_dir():
-        unavailable(f"no test data in {folder}; set TAICHI_RENDER_TEST_DATA")
+        unavailable(f"{folder} has no corpus")
     return folder.resolve()

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ import pytest
 import taichi_render
 
 PACKAGE = Path(taichi_render.__file__).parent
-# What each layer may import, beside itself, `errors`, `inputs`, `limits` and `rows`.
+# What each layer may import, beside itself, `errors`, `inputs`, `limits`, `normals` and `rows`.
 ALLOWED = {
     "imaging": set(),
     "scene": {"imaging"},
@@ -43,6 +44,18 @@ def test_a_layer_imports_only_those_below_it(layer):
         names = imports_in(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         used = {name.removeprefix("taichi_render.").partition(".")[0] for name in names} & LAYERS
         assert used <= ALLOWED[layer] | {layer}, path
+
+
+def test_only_lang_uses_taichis_private_api_and_it_knows_nothing_of_rendering():
+    for path in PACKAGE.rglob("*.py"):
+        source = path.read_text(encoding="utf-8")
+        names = list(imports_in(ast.walk(ast.parse(source))))
+        if path.is_relative_to(PACKAGE / "kernels/lang"):
+            ours = (name for name in names if name.startswith("taichi_render"))
+            assert all(name.startswith("taichi_render.kernels.lang") for name in ours), path
+        else:
+            assert not any(name.startswith(("taichi.lang", "taichi._")) for name in names), path
+            assert not re.search(r"\bti\.(_|lang\b)|\.ptr\b", source), path
 
 
 def test_there_are_no_import_cycles():

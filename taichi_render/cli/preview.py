@@ -51,7 +51,7 @@ def preview(
     source = SceneSource(scene, overrides, options.defines_from(defines))
     for path in output or ():
         check_output(path, bit_depth)
-    device = choose_backend(backend)
+    choose_backend(backend)  # to refuse a missing one before the window opens
 
     def save(result: "Result") -> str:
         default, spare = files.default_names(source.path)
@@ -64,7 +64,7 @@ def preview(
     with terminate_as_interrupt():
         from taichi_render.preview.viewer import Viewer  # imports Taichi
 
-        viewer = Viewer(source, device, threads, save, say)
+        viewer = Viewer(source, backend, threads, save, say)
     files.Outputs(output or ()).check_apart_from(source.inputs)
     with stop_requests() as stop:
         viewer.run(stop)

@@ -117,6 +117,8 @@ def _light_lines(
         cosine = sum(n * w for n, w in zip(site["normal"], arrival["to_light"], strict=True))
         yield _row(f"L{mark}", arrival["to_light"], f"N·L = {cosine:.5f}")
         yield _row(f"strength{mark}", arrival["strength"])
+        if "F" in arrival:
+            yield _row(f"F{mark}", arrival["F"], f"D = {arrival['D']:.5f}, G = {arrival['G']:.5f}")
     if light["visibility"] is not None:
         yield _row("visibility", light["visibility"])
     for term in ("ambient", "diffuse", "specular"):

@@ -133,7 +133,7 @@ def render(
 
     def shots() -> Iterator[Frame]:
         if not numbers:
-            yield Frame(None, prepare(read({})), only_view_changed=False)
+            yield Frame(None, prepare(read({})))
             return
         rate = FRAMES_PER_SECOND if fps is None else fps
         yield from Animation(read, None if frames is None else rate, turntable).frames(numbers)

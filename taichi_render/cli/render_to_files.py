@@ -21,7 +21,7 @@ from taichi_render.imaging.writing import check_output
 from taichi_render.inputs import files_read
 from taichi_render.runtime.animation.frames import Frame
 from taichi_render.runtime.checkpoints.format import check_destination
-from taichi_render.runtime.job import Devices, RenderJob
+from taichi_render.runtime.job import RenderJob
 from taichi_render.runtime.plan import Plan
 from taichi_render.runtime.result import Result
 from taichi_render.runtime.stopwatch import Stopwatch
@@ -86,7 +86,7 @@ def render_to_files(
     report = _Report(sums_frames=not (destinations.stats and is_numbered(destinations.stats)))
     with terminate_as_interrupt(), ProgressDisplay() as display:
         watch = Stopwatch(display.show_stage)
-        with closing(Devices(plan, watch)) as devices:
+        with closing(RenderJob(plan, watch)) as job:
             for index, number in enumerate(numbers):
                 if number is not None:
                     display.begin_frame(number, frames_after=len(numbers) - index - 1)
@@ -98,19 +98,19 @@ def render_to_files(
                     outputs.check_apart_from(inputs)
                     say(f"{taken} is one of the inputs, so the output is {spare_output}")
                 outputs.check_apart_from(inputs)
-                _render_frame(frame, devices, destinations.of_frame(number), display, report)
+                _render_frame(frame, job, destinations.of_frame(number), display, report)
                 display.end_frame(watch.report()["total"])
                 watch.reset()
 
 
 def _render_frame(
-    frame: Frame, devices: Devices, files: Destinations, display: ProgressDisplay, report: "_Report"
+    frame: Frame, job: RenderJob, files: Destinations, display: ProgressDisplay, report: "_Report"
 ) -> None:
-    if files.meshes and (frame.scene.render.integrator != "radiosity" or devices.plan.is_clustered):
+    if files.meshes and (frame.scene.render.integrator != "radiosity" or job.plan.is_clustered):
         raise SceneError(
             f"cannot write {files.meshes[0]}: a PLY needs --integrator radiosity, and no cluster"
         )
-    job = RenderJob(frame.scene, devices, files.checkpoint, frame.only_view_changed)
+    job.begin(frame.scene, files.checkpoint)
     if job.resumed_at is not None:
         say(f"carrying on from {files.checkpoint} at {job.resumed_at:.6g} spp")
     with stop_requests() as stop:
@@ -121,11 +121,19 @@ def _render_frame(
             raise
         _save(job, frame, files, report)
     for path in files.meshes:  # Ctrl-C may end this: a checkpoint's passes are solved again for it
-        job.save_lit_mesh(path)
+        _save_lit_mesh(job, path)
         say(f"saved {path}")
     job.check_saved()
     if stop.is_set():
         raise Exit(INTERRUPTED)
+
+
+def _save_lit_mesh(job: RenderJob, path: Path) -> None:
+    from taichi_render.runtime.integrators.radiosity import RadiositySolver
+    from taichi_render.runtime.loop import DeviceLoop
+
+    assert isinstance(job.loop, DeviceLoop) and isinstance(job.loop.integrator, RadiositySolver)
+    job.loop.integrator.save_ply(path, passes=max(job.loop.position, 1))
 
 
 def _follow(job: RenderJob, display: ProgressDisplay, stop: Event) -> None:
@@ -138,10 +146,10 @@ def _follow(job: RenderJob, display: ProgressDisplay, stop: Event) -> None:
 
 
 def _save(job: RenderJob, frame: Frame, files: Destinations, report: "_Report") -> None:
-    if job.is_empty():
+    if job.loop.is_empty():
         say("nothing was saved, as no samples had arrived")
         return
-    job.warn_of_discarded_samples()
+    job.loop.sums().warn_of_discarded()
     result = job.result()
     bit_depth = files.bit_depth
     written = [file for path in files.pictures for file in result.save(path, bit_depth=bit_depth)]

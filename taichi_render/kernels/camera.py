@@ -5,21 +5,16 @@ import taichi as ti
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.placement import turning
 from taichi_render.kernels.geometry.ray import Ray
+from taichi_render.kernels.lang.types import Ref, f32, i32, mat3, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
-    Ref,
     apply,
     columns,
     dot,
-    f32,
     from_columns,
-    i32,
     length,
-    mat3,
     minimum,
     mix,
     on_circle,
-    vec2,
-    vec3,
 )
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.sampling.sampler import CAMERA_GROUP, SHUTTER_GROUP, draw
@@ -97,7 +92,7 @@ def camera_ray(scene: Ref, pixel: i32, sampler: Ref) -> tuple[Ray, Differentials
 
     differentials = Differentials()
     if ti.static(scene.features.footprints):
-        # Each of n samples stands for 1/n of the pixel, also if there are more than were planned.
+        # With n samples, a footprint is 1/√n of a pixel wide. n is the planned spp, or more.
         steps = pixel_size * minimum(settings.footprint_scale, ti.rsqrt(f32(sampler.index + 1)))
         step_x, step_y = right * steps.x, up * -steps.y
         if settings.orthographic:

@@ -3,6 +3,7 @@
 This is most of a kernel's code, so an integrator should call it from one place.
 """
 
+from dataclasses import dataclass
 from enum import IntEnum
 
 import taichi as ti
@@ -10,10 +11,10 @@ import taichi as ti
 from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.geometry.differentials import Differentials, carry_to_surface
 from taichi_render.kernels.geometry.ray import is_found
-from taichi_render.kernels.geometry.surface import Surface, surface_at
+from taichi_render.kernels.geometry.surface import Surface, object_of, surface_at
 from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, assign, variable
-from taichi_render.kernels.lang.vectors import Ref, i32, vec3
-from taichi_render.kernels.layouts import NONE, MaterialFlag
+from taichi_render.kernels.lang.types import Ref, i32, vec3
+from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.sampling.sampler import next_random
 from taichi_render.kernels.textures.bindings import apply_textures, apply_vertex_colors
 
@@ -26,22 +27,19 @@ class Purpose(IntEnum):
     CAMERA = 2  # as SCATTERED, but it passes culled back faces
 
 
+@dataclass
 class SurfaceInteraction(CompileTimeObject):
-    """Where a ray stopped, with the material as it is at that point."""
+    """Where a ray stopped, with the material as it is at that point. Its variables are `si`."""
 
-    def __init__(
-        self,
-        surface: Expression,
-        material: Expression,
-        coat_normal: Expression,
-        differentials: Expression,
-    ) -> None:
-        self.surface, self.material, self.coat_normal = surface, material, coat_normal
-        self.differentials = differentials
+    surface: Expression
+    material: Expression
+    coat_normal: Expression
+    differentials: Expression
 
 
-def _material_of(scene: Expression, surface: Expression) -> Expression:
-    return scene.materials[scene.objects[surface.object].material]
+def material_of(scene: Expression, index: Expression) -> Expression:
+    """Of an object."""
+    return scene.materials[scene.objects[index].material]
 
 
 def blank_interaction(scene: Expression) -> SurfaceInteraction:
@@ -56,22 +54,14 @@ def finished(scene: Expression, si: SurfaceInteraction) -> SurfaceInteraction:
     """After `examine`. Only a scene whose materials vary over a surface pays for copying them."""
     if scene.features.varying_materials:
         return si
-    material = _material_of(scene, si.surface)
+    material = material_of(scene, si.surface.object)
     return SurfaceInteraction(si.surface, material, si.coat_normal, si.differentials)
-
-
-@ti.func
-def _may_let_through(scene: Ref, hit: Ref) -> bool:
-    index = hit.instance
-    if index == NONE:
-        index = scene.triangles[hit.triangle].object
-    return (scene.materials[scene.objects[index].material].flags & MaterialFlag.CUT_OUT) != 0
 
 
 @ti.func
 def copy_material(scene: Ref, surface: Ref, material: Ref) -> None:
     """Fill a local copy with the surface's material, under its vertex colours."""
-    material.words = _material_of(scene, surface).words
+    material.words = material_of(scene, surface.object).words
     if ti.static(scene.features.vertex_colors):
         apply_vertex_colors(scene, surface, material)
 
@@ -118,8 +108,8 @@ def examine(
                 settled = _stops_ray(scene, si.surface, material, purpose, random_state)
                 ray.t_min = hit.t
         elif ti.static(features.cutouts):
-            # That may not be the first cut-out on the ray, so start again, in order.
-            settled = not _may_let_through(scene, hit)
+            # If this hit is a cut-out, cast again for the nearest hit, and take them in order.
+            settled = (material_of(scene, object_of(scene, hit)).flags & MaterialFlag.CUT_OUT) == 0
             assign(any_hit, settled)
     return settled
 
@@ -128,7 +118,7 @@ def examine(
 def cast(
     scene: Ref, whole_ray: Ref, differentials: Ref, purpose: i32, random_state: Ref
 ) -> tuple[bool, SurfaceInteraction]:
-    """Whether the ray was stopped, and where; for a shadow ray the vertex means nothing."""
+    """Whether the ray was stopped, and where; for a shadow ray only the first means anything."""
     ray, any_hit, si = whole_ray, purpose == Purpose.SHADOW, blank_interaction(scene)
     stopped, settled = False, False
     while not settled:

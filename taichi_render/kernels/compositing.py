@@ -10,19 +10,8 @@ import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, element, vector
 from taichi_render.kernels.lang.records import Record, Records
-from taichi_render.kernels.lang.vectors import (
-    FAR,
-    Ref,
-    clamp,
-    f32,
-    i32,
-    length,
-    max_component,
-    maximum,
-    minimum,
-    vec3,
-    vec4,
-)
+from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec3, vec4
+from taichi_render.kernels.lang.vectors import clamp, length, max_component, maximum, minimum
 
 
 class Mode(IntEnum):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from taichi_render.kernels.lang.compiler import CompileTimeObject
-from taichi_render.kernels.layouts import Filter, MaterialKind, Pattern
+from taichi_render.kernels.layouts import Filter, Pattern
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class Features(CompileTimeObject):
     analytic_shapes: bool = False
     motion: bool = False
 
-    materials: frozenset[MaterialKind] = frozenset()
+    materials: tuple[str, ...] = ()
+    """The `type` of each kind that is used."""
     transmission: bool = False
     absorption: bool = False
     rough_facets: bool = False
@@ -64,6 +65,11 @@ class Features(CompileTimeObject):
     def footprints(self) -> bool:
         """Whether rays carry differentials."""
         return bool(self.area_filters)
+
+    @property
+    def samples_lights(self) -> bool:
+        """Whether there is anything for next-event estimation to aim at."""
+        return self.emitters or self.lamps or self.environment_map
 
     @property
     def varying_materials(self) -> bool:

@@ -5,7 +5,8 @@ from enum import IntEnum
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, components
-from taichi_render.kernels.lang.vectors import Ref, f32, i32, is_finite, total, vec3
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
+from taichi_render.kernels.lang.vectors import is_finite, total
 
 
 class Sum(IntEnum):

@@ -3,7 +3,7 @@
 from enum import IntEnum, IntFlag
 
 from taichi_render.kernels.lang.records import Record
-from taichi_render.kernels.lang.vectors import f32, i32, ivec3, mat3, vec2, vec3, vec4
+from taichi_render.kernels.lang.types import f32, i32, ivec3, mat3, vec2, vec3, vec4
 
 NONE = -1
 """In the place of an index."""
@@ -73,17 +73,6 @@ class VertexExtras(Record):
     tangent: vec4
 
 
-class MaterialKind(IntEnum):
-    DIFFUSE = 0
-    PHONG = 1
-    COOK_TORRANCE = 2
-    CONDUCTOR = 3
-    DIELECTRIC = 4
-    PLASTIC = 5
-    PRINCIPLED = 6
-    UNLIT = 7
-
-
 class MaterialFlag(IntFlag):
     BECKMANN = 1 << 0
     REFRACTS = 1 << 1  # it bounds a volume; otherwise what it transmits goes straight on
@@ -105,7 +94,7 @@ class MaterialFlag(IntFlag):
 class Material(Record, size=64):
     """The keys of every kind of material, under their names in a scene file."""
 
-    kind: i32
+    kind: i32  # its place in `Features.materials`
     flags: i32
     first_binding: i32
     binding_count: i32
@@ -336,6 +325,7 @@ class Settings(Record):
     environment_color: vec3
     environment_visible: i32
     environment_image: i32
+    environment_levels: i32  # of its mip map, which only the classic integrators have
     environment_from_world: mat3
     environment_table: i32  # in `tables`: the rows' CDF, then each row's
     environment_columns: i32

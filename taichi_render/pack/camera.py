@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from taichi_render.errors import key_error
 from taichi_render.kernels.camera import INVERSE_CDF_CELLS
-from taichi_render.kernels.layouts import NONE
-from taichi_render.pack.pool import Pool
 from taichi_render.scene import Camera, Scene
 from taichi_render.scene.camera import check_view
 from taichi_render.scene.motion import axis_and_angle
@@ -84,12 +82,3 @@ def airy_table() -> NDArray[np.float64]:
     phases = np.outer(np.pi * radii, np.sin(angles))
     j0, j1 = np.cos(phases).mean(axis=1), np.cos(angles - phases).mean(axis=1)
     return _inverse_cdf(1 - j0**2 - j1**2, radii)  # Rayleigh's encircled energy
-
-
-def camera_tables(scene: Scene, tables: Pool) -> dict[str, int]:
-    """Add the tables that the camera needs, and give the settings that point at them."""
-    pixel_filter, is_pinhole = scene.film.filter, scene.camera.pinhole_diameter is not None
-    return {
-        "filter_table": NONE if pixel_filter == "box" else tables.add(filter_table(pixel_filter)),
-        "diffraction_table": tables.add(airy_table()) if is_pinhole else NONE,
-    }

@@ -12,28 +12,27 @@ from taichi_render.kernels.layouts import (
     Filter,
     Mapping,
     MaterialFlag,
-    MaterialKind,
     ObjectFlag,
     Pattern,
     Shape,
     TextureKind,
     Use,
 )
-from taichi_render.pack.materials.records import has_rough_facets
-from taichi_render.scene import Material, Scene
+from taichi_render.pack.materials.records import PackedMaterials, has_rough_facets
+from taichi_render.scene import Scene
 
 
 def features_of(
     scene: Scene,
     arrays: dict[str, NDArray[Any]],
-    used_materials: list[Material],
+    packed_materials: PackedMaterials,
     layout: BvhLayout,
     stack_depth: int,
 ) -> Features:
     objects, materials, textures = arrays["objects"], arrays["materials"], arrays["textures"]
     emitters, settings = arrays["emitters"], arrays["settings"][0]
     flags = int(np.bitwise_or.reduce(materials["flags"], initial=0))
-    rough = [material for material in used_materials if has_rough_facets(material)]
+    rough = [material for material in packed_materials.used if has_rough_facets(material)]
     camera_moves = settings["camera_travel"].any() or settings["camera_turn_angle"]
     return Features(
         layout=layout,
@@ -41,7 +40,7 @@ def features_of(
         instances=bool((objects["root"] != NONE).any()),
         analytic_shapes=bool((objects["shape"] != Shape.MESH).any()),
         motion=len(arrays["motions"]) > 0 or bool(camera_moves),
-        materials=frozenset(map(MaterialKind, materials["kind"])),
+        materials=packed_materials.kinds,
         transmission=bool(flags & MaterialFlag.TRANSMITS),
         absorption=bool(materials["absorption"].any()),
         rough_facets=bool(rough),

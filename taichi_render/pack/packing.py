@@ -1,4 +1,14 @@
-"""A whole scene, packed."""
+"""A whole scene, packed in stages. Each is done again only when its inputs change:
+
+    geometry      the objects' shapes and placements, and the area lights'
+    BVH           the geometry
+    materials     the materials in use
+    textures      the textures that those name
+    environment   its map and tint
+    lights        the lamps, what glows, and how large and bright the scene is
+
+The camera has no stage: it is part of `Settings`, which is written anew each time.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,33 +17,48 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.imaging.color import srgb_to_linear
+from taichi_render.imaging.color import luminance
 from taichi_render.kernels.features import BvhLayout, Features
-from taichi_render.kernels.lang.vectors import FAR
-from taichi_render.kernels.layouts import Settings
+from taichi_render.kernels.lang.types import FAR
+from taichi_render.kernels.layouts import (
+    NONE,
+    EmitterKind,
+    Filter,
+    MaterialFlag,
+    ObjectFlag,
+    Settings,
+)
 from taichi_render.pack.bvh.binary import BuildForest
-from taichi_render.pack.bvh.scene import build_scene_bvh
-from taichi_render.pack.camera import camera_settings, camera_tables
+from taichi_render.pack.bvh.scene import SceneBvh, build_scene_bvh
+from taichi_render.pack.camera import airy_table, camera_settings, filter_table
 from taichi_render.pack.features import features_of
 from taichi_render.pack.geometry.arrays import Geometry, pack_geometry
-from taichi_render.pack.geometry.placed import place_all
-from taichi_render.pack.lights.choice import pack_lights
-from taichi_render.pack.lights.environment import pack_environment
+from taichi_render.pack.geometry.placed import MeshCache, Placed, shapes_of
+from taichi_render.pack.lights.choice import Lights, pack_lights
+from taichi_render.pack.lights.emitters import Glowing
+from taichi_render.pack.lights.environment import (
+    EnvironmentMap,
+    environment_color,
+    pack_environment_map,
+    studio_map,
+)
 from taichi_render.pack.lights.tree import LightBounds
-from taichi_render.pack.materials.records import MaterialPacker
+from taichi_render.pack.materials.records import PackedMaterials, material_use, pack_materials
 from taichi_render.pack.pool import Pool
 from taichi_render.pack.sampling.patterns import disc_points, grid_rows
 from taichi_render.pack.sampling.sobol import sobol_tables
-from taichi_render.pack.textures.images import ImagePacker
-from taichi_render.pack.textures.records import TexturePacker
-from taichi_render.scene import Scene
+from taichi_render.pack.stages import Stages
+from taichi_render.pack.textures.records import PackedTextures, pack_textures
+from taichi_render.scene import Material, Scene, TextureRef
+from taichi_render.scene.advice import CLASSIC_INTEGRATORS
+from taichi_render.scene.changes import shutter_of_objects
 
 FEW_PRIMITIVES = 72
-"""Up to this many triangles and objects, SIMD lanes test them all and leave the tree alone."""
+"""Up to this many triangles and objects, SIMD lanes test them all and leave the BVH alone."""
 _CORE_CACHE_BYTES = 1 << 20
 
 
-@dataclass
+@dataclass(eq=False)
 class PackedScene:
     scene: Scene
     """Resolved and staged."""
@@ -41,17 +66,80 @@ class PackedScene:
     """By their names in `kernels.jobs`. One that the scene does not need may be missing."""
     features: Features
     geometry: Geometry
+    materials: dict[Placed, Material]
     bounds: NDArray[np.float32]
     light_bounds: LightBounds
+    environment_brightness: float
 
 
-def view_settings(scene: Scene) -> dict[str, Any]:
-    """The settings that can change without packing anything again."""
+class Packer:
+    """Packs one resolved and staged scene after another. Unchanged arrays stay the same objects."""
+
+    def __init__(self, layout: BvhLayout, build: BuildForest) -> None:
+        self._layout, self._build = layout, build
+        self._stages, self._meshes = Stages(), MeshCache()
+
+    def pack(self, scene: Scene) -> PackedScene:
+        run, build = self._stages.run, self._build
+        geometry = run(pack_geometry, shapes_of(scene), shutter_of_objects(scene), self._meshes)
+        bvh = run(build_scene_bvh, geometry, self._layout, build)
+        uses = [material_use(scene, group) for group in geometry.placed]
+        materials = run(pack_materials, uses, scene.textures)
+        textures = run(pack_textures, [(scene.textures[n], srgb) for n, srgb in materials.textures])
+        environment, color = scene.environment, environment_color(scene.environment)
+        pixels = studio_map() if environment.shows_studio() else environment.image
+        is_classic = scene.render.integrator in CLASSIC_INTEGRATORS
+        sky = run(pack_environment_map, pixels, color, mip_mapped=is_classic)
+        glowing, size = _glowing(scene, geometry, materials), math.dist(*bvh.bounds)
+        lights = run(
+            pack_lights, scene.lights, glowing, geometry.shutter, size, sky.brightness, build
+        )
+
+        has_disc = scene.render.sampler == "poisson_disc"
+        has_disc |= bool((textures.records["filter"] == Filter.STOCHASTIC).any())
+        is_pinhole = scene.camera.pinhole_diameter is not None
+        tables, starts = run(
+            _join_tables, materials.tables, sky, scene.film.filter, is_pinhole, has_disc
+        )
+        settings = _view_settings(scene) | _size_settings(geometry, bvh) | lights.settings | starts
+        settings |= {
+            "environment_color": color,
+            "environment_image": len(textures.images) if len(sky.images) else NONE,
+            "environment_levels": len(sky.images),
+            "environment_rows": sky.cells[0],
+            "environment_columns": sky.cells[1],
+        }
+        arrays = {
+            "settings": Settings.from_fields([settings]),
+            "objects": run(_link_objects, geometry, materials.indices, lights),
+            **{
+                n: getattr(geometry, n)
+                for n in ("motions", "triangles", "vertices", "vertex_extras")
+            },
+            "materials": materials.records,
+            "bindings": materials.bindings,
+            "textures": textures.records,
+            "tables": tables,
+            "sobol": sobol_tables(),
+            **run(_join_images, textures, sky),
+            **bvh.arrays,
+            **lights.arrays,
+        }
+        features = features_of(scene, arrays, materials, self._layout, bvh.stack_depth)
+        by_group = {group: use.material for group, use in zip(geometry.placed, uses, strict=True)}
+        brightness = sky.brightness if len(sky.images) else float(luminance(color))
+        return PackedScene(
+            scene, arrays, features, geometry, by_group, bvh.bounds, lights.bounds, brightness
+        )
+
+
+def _view_settings(scene: Scene) -> dict[str, Any]:
     film, render = scene.film, scene.render
     return camera_settings(scene) | {
         "width": film.width,
         "height": film.height,
         "environment_visible": scene.environment.visible and not film.transparent,
+        "environment_from_world": scene.environment.world_from_environment().T,
         "seed": np.uint32(render.seed).view(np.int32),
         "planned_samples": render.spp,
         "pattern_rows": grid_rows(render.spp),
@@ -62,43 +150,61 @@ def view_settings(scene: Scene) -> dict[str, Any]:
     }
 
 
-def pack(scene: Scene, layout: BvhLayout, build: BuildForest) -> PackedScene:
-    """Pack a resolved and staged scene."""
-    tables, images = Pool("tables", np.float32), ImagePacker()
-    tables.add(srgb_to_linear(np.arange(256) / 255))  # at SRGB_TABLE
-    textures = TexturePacker(scene.textures, images)
-    materials = MaterialPacker(textures, tables)
-
-    geometry = pack_geometry(place_all(scene))
-    for group, rows in geometry.rows.items():
-        colors = group.mesh.attributes.get("colors") if group.mesh else None
-        vertex_alpha = colors is not None and bool((colors[:, 3:] < 1).any())
-        geometry.objects["material"][rows] = materials.index_of(group.material, vertex_alpha)
-    arrays = materials.records()
-    tree = build_scene_bvh(geometry, scene.shutter(), layout, build)
-
-    settings, environment_brightness = pack_environment(scene.environment, images, tables)
-    size = math.dist(*tree.bounds)
-    lights = pack_lights(scene, geometry, arrays["materials"], size, environment_brightness, build)
-    settings |= camera_tables(scene, tables)
-    if scene.render.sampler == "poisson_disc" or textures.has_stochastic_filter():
-        settings["pattern_table"] = tables.add(disc_points())
-
-    settings["large_bvh"] = sum(a.nbytes for a in tree.arrays.values()) > _CORE_CACHE_BYTES
+def _size_settings(geometry: Geometry, bvh: SceneBvh) -> dict[str, Any]:
     triangles, objects = len(geometry.triangles), len(geometry.objects)
-    if not geometry.instanced_meshes and triangles + objects <= FEW_PRIMITIVES:
-        settings |= {"few_objects": objects, "few_triangles": triangles}
-
-    geometry_arrays = ("objects", "motions", "triangles", "vertices", "vertex_extras")
-    arrays |= {name: getattr(geometry, name) for name in geometry_arrays}
-    arrays |= tree.arrays | lights.arrays
-    arrays |= {
-        "textures": textures.records(),
-        "images": images.records(),
-        "texels": images.texels.joined(),
-        "tables": tables.joined(),
-        "sobol": sobol_tables(),
-        "settings": Settings.from_fields([settings | lights.settings | view_settings(scene)]),
+    has_few = not geometry.instanced_meshes and triangles + objects <= FEW_PRIMITIVES
+    return {
+        "large_bvh": sum(array.nbytes for array in bvh.arrays.values()) > _CORE_CACHE_BYTES,
+        "few_objects": objects * has_few,
+        "few_triangles": triangles * has_few,
     }
-    features = features_of(scene, arrays, materials.materials, layout, tree.stack_depth)
-    return PackedScene(scene, arrays, features, geometry, tree.bounds, lights.bounds)
+
+
+def _glowing(scene: Scene, geometry: Geometry, materials: PackedMaterials) -> list[Glowing]:
+    glowing, emits = [], [material.emits() for material in materials.used]
+    for group, index in zip(geometry.placed, materials.indices, strict=True):
+        if emits[index]:
+            material, flags = materials.used[index], materials.records["flags"][index]
+            use = material.emission
+            texture = scene.textures[use.texture] if isinstance(use, TextureRef) else None
+            is_cut_out = bool(flags & MaterialFlag.CUT_OUT)
+            glowing.append(
+                Glowing(group, geometry.rows[group].start, material, texture, is_cut_out)
+            )
+    return glowing
+
+
+def _link_objects(geometry: Geometry, materials: list[int], lights: Lights) -> NDArray[np.void]:
+    """The objects, each with its material and its emitters."""
+    objects, emitters = geometry.objects.copy(), lights.arrays["emitters"]
+    objects["material"] = np.repeat(materials, [len(group.matrices) for group in geometry.placed])
+    owners, firsts = np.unique(emitters["object"], return_index=True)
+    objects["first_emitter"][owners] = firsts
+    is_paired = emitters["kind"][firsts] == EmitterKind.PARALLELOGRAM
+    objects["flags"][owners] |= is_paired * int(ObjectFlag.PAIRED)
+    return objects
+
+
+def _join_tables(
+    of_materials: NDArray[Any], sky: EnvironmentMap, pixel_filter: str, airy: bool, disc: bool
+) -> tuple[NDArray[Any], dict[str, int]]:
+    """`scene.tables`, and the settings that point into it."""
+    tables = Pool("tables", np.float32)
+    tables.add(of_materials)
+    starts = {
+        "environment_table": tables.add(sky.cdfs),
+        "filter_table": NONE if pixel_filter == "box" else tables.add(filter_table(pixel_filter)),
+        "diffraction_table": tables.add(airy_table()) if airy else NONE,
+        "pattern_table": tables.add(disc_points()) if disc else NONE,
+    }
+    return tables.joined(), starts
+
+
+def _join_images(textures: PackedTextures, sky: EnvironmentMap) -> dict[str, NDArray[Any]]:
+    pool = Pool("textures", np.int32)
+    pool.add(textures.texels)
+    start, images = pool.add(sky.texels), np.concatenate([textures.images, sky.images])
+    images["first_word"][len(textures.images) :] += start
+    texels = pool.joined()
+    textures.texels, sky.texels = texels[:start], texels[start:]  # the same values, stored once
+    return {"images": images, "texels": texels}

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from taichi_render.errors import SceneError
+from taichi_render.kernels.lang.arrays import aligned_zeros
 
 _MOST_ELEMENTS = 2**31 - 1
 
@@ -26,4 +27,5 @@ class Pool:
         return start
 
     def joined(self) -> NDArray[Any]:
-        return np.concatenate(self._parts) if self._parts else np.zeros(1, self._dtype)
+        whole = aligned_zeros((self._size,), self._dtype)
+        return np.concatenate(self._parts, out=whole) if self._parts else whole

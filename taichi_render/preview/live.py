@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.kernels.compositing import DEPTH
-from taichi_render.runtime.device.backends import Backend
+from taichi_render.runtime.choices import BackendName
+from taichi_render.runtime.job import RenderJob
+from taichi_render.runtime.plan import Plan
 from taichi_render.runtime.post.aovs import look
 from taichi_render.runtime.post.compositor import on_film
-from taichi_render.runtime.progressive import ProgressiveRender
 from taichi_render.runtime.result import Result
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene import Camera, Layer, Scene
-from taichi_render.scene.base import Table
 
 REST_SECONDS = 0.2
 """A camera that has not moved for so long is at rest."""
@@ -28,34 +28,36 @@ _FEWEST_PIXELS = 16 * 16
 
 
 class LiveRender:
-    """The scene is packed and compiled once. After that only the camera and the size change."""
+    scene: Scene
+    """At its full size, with the latest camera."""
 
     def __init__(
-        self, scene: Scene, backend: Backend, threads: int | None, on_stage: Callable[[str], None]
+        self,
+        scene: Scene,
+        backend: BackendName,
+        threads: int | None,
+        on_stage: Callable[[str], None],
     ) -> None:
-        self.work = ProgressiveRender(scene, backend, threads, Stopwatch(on_stage))
-        self.work.watch.on_stage = lambda stage: None
-        self.scene = scene
-        """At its full size, with the latest camera."""
+        self.job = RenderJob(Plan(backend=backend, threads=threads), Stopwatch())
         self.coarseness = 1
         """How many pixels of the film, each way, one of the present picture stands for."""
-        self._layers = _fitted_layers(scene)
         self._seconds_per_path = _MOVING_PASS_SECONDS / _FIRST_PIXELS
-        self._moved_at = -math.inf
-        self._is_stale, self._is_quick = True, False
-        if scene.render.integrator == "radiosity":
-            # Its first launch sizes the solution by the film, which must not be a coarse one.
-            next(self.work.launches(1))
+        self._moved_at, self._on_stage = -math.inf, on_stage
+        self.show(scene)
+
+    @property
+    def spp(self) -> int:
+        return self.job.loop.position
 
     @property
     def has_full_picture(self) -> bool:
         """Whether each pixel of the film has a sample of the latest view, and can be saved."""
         is_latest = not self._is_stale and self.coarseness == 1
-        return is_latest and self.work.spp > 0 and self.work.can_pause()
+        return is_latest and self.spp > 0 and self.job.loop.can_pause()
 
     @property
     def is_finished(self) -> bool:
-        return self.has_full_picture and self.work.spp >= self.scene.render.spp
+        return self.has_full_picture and self.spp >= self.scene.render.spp
 
     @property
     def paths_per_second(self) -> float:
@@ -70,12 +72,18 @@ class LiveRender:
         self.scene = self.scene.model_copy(update={"camera": camera})
         self._is_stale |= restart
 
-    def adopt(self, scene: Scene) -> bool:
-        """Go on with another scene if only its view differs, and say whether that was so."""
-        if not _same(_without_view(scene), _without_view(self.scene)):
-            return False
-        self.scene, self._layers, self._is_stale = scene, _fitted_layers(scene), True
-        return True
+    def show(self, scene: Scene) -> None:
+        """Go on with another scene. If that raises an error, the present one starts again."""
+        self._is_stale, self._is_quick = True, False
+        self.job.watch.on_stage = self._on_stage
+        try:
+            self.job.begin(scene)
+        finally:
+            self.job.watch.on_stage = lambda stage: None
+        self.scene, self._layers = scene, _fitted_layers(scene)
+        if scene.render.integrator == "radiosity":
+            # Its first launch sizes the solution by the film, which must not be a coarse one.
+            self.job.step()
 
     def go_to_full_size(self) -> None:
         if self._is_stale or self.coarseness > 1:
@@ -83,27 +91,28 @@ class LiveRender:
 
     def step(self) -> Result | None:
         """Do one short launch. Gives the picture whenever a pass ends."""
-        has_pass = self.work.spp > 0
+        has_pass = self.spp > 0
         # A quick first pass is left to end, or a camera that keeps moving would show nothing.
         if self._is_stale and (has_pass or not self._is_quick):
             self._restart(self._coarseness_for(_MOVING_PASS_SECONDS), is_quick=True)
         elif has_pass and self.coarseness > 1 and time.monotonic() - self._moved_at > REST_SECONDS:
             finer = min(self._coarseness_for(_RESTING_PASS_SECONDS), self.coarseness // 2)
             self._restart(finer, is_quick=False)
-        if not next(self.work.launches(self.scene.render.spp), False):
+        if not self.job.step():
             return None
-        film = self.work.scene.film
-        paths = self.work.spp * film.width * film.height
-        self._seconds_per_path = self.work.watch.seconds["render"] / paths
-        return self.work.result()
+        film = self.job.scene.film
+        paths = self.spp * film.width * film.height
+        self._seconds_per_path = self.job.watch.seconds["render"] / paths
+        return self.job.result()
 
     def depths_at(self, places: NDArray[Any]) -> NDArray[np.float32]:
         """Of what is seen at places (x, y), from 0 to 1 from the top left. Misses are left out."""
         if self._is_stale:
             self._restart(self._coarseness_for(_MOVING_PASS_SECONDS), is_quick=True)
-        size = np.array([self.work.scene.film.width, self.work.scene.film.height])
+        size = np.array([self.job.scene.film.width, self.job.scene.film.height])
         x, y = np.clip(places * size, 0, size - 1).astype(np.intp).T
-        ((_, seen),) = look(self.work.device, y * size[0] + x)
+        assert self.job.loop.device is not None
+        ((_, seen),) = look(self.job.loop.device, y * size[0] + x)
         depths: NDArray[np.float32] = seen["depth"][seen["object_id"] > 0]
         return depths
 
@@ -120,7 +129,7 @@ class LiveRender:
             scene = scene.model_copy(
                 update={"film": film.model_copy(update=size), "layers": layers}
             )
-        self.work.restart(scene)
+        self.job.begin(scene)
         self.coarseness, self._is_stale, self._is_quick = coarseness, False, is_quick
 
 
@@ -137,26 +146,3 @@ def _fitted_layers(scene: Scene) -> list[Layer]:
 def _thinned(layer: Layer, step: int) -> Layer:
     keys = {key: getattr(layer, key)[::step, ::step] for key in ("image", "depth")}
     return layer.model_copy(update=keys)
-
-
-def _without_view(scene: Scene) -> dict[str, Any]:
-    """All that is packed or compiled, or that a solution of the lighting may depend on."""
-    camera, film = scene.camera, scene.film
-    return dict(scene) | {
-        "camera": (camera.shutter, camera.end is None, camera.pinhole_diameter is None),
-        "film": (film.width, film.height, film.filter),
-        "layers": None,
-    }
-
-
-def _same(a: Any, b: Any) -> bool:
-    """`==`, for tables that hold arrays."""
-    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return np.asarray(a).dtype == np.asarray(b).dtype and np.array_equal(a, b)
-    if isinstance(a, Table) and isinstance(b, Table):
-        return _same((dict(a), a.__pydantic_private__), (dict(b), b.__pydantic_private__))
-    if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
-    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
-    return bool(a == b)

@@ -16,7 +16,7 @@ from taichi_render.preview.live import LiveRender
 from taichi_render.preview.screen import Screen
 from taichi_render.preview.source import SceneSource
 from taichi_render.preview.window import Click, Drag, Gesture, Key, Wheel
-from taichi_render.runtime.device.backends import Backend
+from taichi_render.runtime.choices import BackendName
 from taichi_render.runtime.result import Result
 from taichi_render.scene import Scene
 from taichi_render.scene.overrides import with_overrides
@@ -53,12 +53,12 @@ class Viewer:
     def __init__(
         self,
         source: SceneSource,
-        backend: Backend,
+        backend: BackendName,
         threads: int | None,
         save: Callable[[Result], str],
         say: Callable[[str], None],
     ) -> None:
-        self._source, self._device, self._save, self._say = source, (backend, threads), save, say
+        self._source, self._save, self._say = source, save, say
         self._written, scene = source.read()
         self._screen = Screen(f"{source.path.name} - taichi-render", scene.film)
         self._live = LiveRender(scene, backend, threads, self._show_stage)
@@ -96,7 +96,7 @@ class Viewer:
         return self._is_save_due
 
     def _picture(self) -> Result:
-        return replace(self._live.work.result(), exposure=self._exposure)
+        return replace(self._live.job.result(), exposure=self._exposure)
 
     def _advance(self) -> None:
         live = self._live
@@ -111,13 +111,13 @@ class Viewer:
         elif (result := live.step()) is not None:
             self._screen.show(result)
             if live.is_finished:
-                live.work.warn_of_discarded_samples()
+                live.job.loop.sums().warn_of_discarded()
                 self._screen.refresh(self._status())
-                self._say(f"finished {result.spp} spp in {live.work.watch.seconds['render']:.1f} s")
+                self._say(f"finished {result.spp} spp in {live.job.watch.seconds['render']:.1f} s")
 
     def _status(self) -> str:
         live, render = self._live, self._live.scene.render
-        samples = f"{live.work.spp}/{render.spp} spp"
+        samples = f"{live.spp}/{render.spp} spp"
         if live.coarseness > 1:
             samples = f"1/{live.coarseness} size"
         parts = [render.integrator, samples, f"{live.paths_per_second / 1e6:.3g} M samples/s"]
@@ -195,17 +195,12 @@ class Viewer:
                 self._home = navigation.with_pivot_at(self._home, depth)
                 self._live.move(self._home)
 
-    def _render(self, scene: Scene) -> None:
-        """If this raises an error, the present render goes on."""
-        if not self._live.adopt(scene):
-            self._live = LiveRender(scene, *self._device, self._show_stage)
-
     def _switch_to(self, integrator: str) -> None:
         # The next key then steps past an integrator that refuses this scene.
         self._last_tried = integrator
         if integrator != self._live.scene.render.integrator:
             try:
-                self._render(_under(integrator, self._live.scene))
+                self._live.show(_under(integrator, self._live.scene))
             except SceneError as error:
                 self._tell(f"cannot switch to {integrator}: {error}")
             else:
@@ -223,7 +218,7 @@ class Viewer:
                 scene = scene.model_copy(update={"camera": shown.camera})
             if written.render.integrator == before.render.integrator != shown.render.integrator:
                 scene = _under(shown.render.integrator, scene)
-            self._render(scene)
+            self._live.show(scene)
         except (SceneError, OSError, MemoryError) as error:
             self._report_mistake(str(error) or "out of memory")
             return

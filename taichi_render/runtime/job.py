@@ -1,165 +1,216 @@
-"""The one way from a prepared scene to a finished picture, for the command line and for Python."""
+"""From a prepared scene to a finished picture, for the command line, the preview and Python.
+
+    Renderer → RenderJob → DeviceLoop → a launch
+
+A `RenderJob` says which samples are wanted and keeps them safe. Its loop renders them.
+"""
 
 import signal
 import threading
+import time
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from taichi_render.errors import SceneError, warn
+from taichi_render.errors import SceneError, errors_in
 from taichi_render.runtime.checkpoints.checkpointer import Checkpointer
 from taichi_render.runtime.device.backends import choose_backend
+from taichi_render.runtime.film.convergence import Convergence
 from taichi_render.runtime.film.ledger import Ledger
-from taichi_render.runtime.loop import Progress, SampleLoop
+from taichi_render.runtime.film.loop import SampleLoop
+from taichi_render.runtime.film.schedule import SampleSchedule
+from taichi_render.runtime.film.sums import Sums
 from taichi_render.runtime.plan import Plan
-from taichi_render.runtime.result import Result
+from taichi_render.runtime.result import Result, metadata_of
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene import Scene
+from taichi_render.scene.extent import triangle_count
 
 if TYPE_CHECKING:
-    from taichi_render.runtime.cluster.connection import Connection
+    from taichi_render.runtime.post.finishing import Finisher
 
 
-class Devices:
-    """Where a plan's pictures are rendered: this machine's back end, or a cluster."""
+class Progress(NamedTuple):
+    spp: int
+    share_done: float
+    seconds_left: float
+    """With adaptive sampling this is the most that it should take."""
+    share_converged: float | None
+    """Of the pixels, with adaptive sampling."""
+
+
+class RenderJob:
+    """Makes one picture after another on the same devices, each from `begin` on."""
+
+    loop: SampleLoop
 
     def __init__(self, plan: Plan, watch: Stopwatch) -> None:
         self.plan, self.watch = plan, watch
-        self._loop: SampleLoop | None = None
-        self._connection: Connection | None = None
+        self._cleanup = ExitStack()
         if plan.scheduler is None:
             choose_backend(plan.backend)  # to refuse a missing one before any work
         if plan.is_clustered and find_spec("distributed") is None:
             raise SceneError('a cluster needs Dask: pip install "taichi-render[cluster]"')
 
-    def loop_for(self, scene: Scene, only_view_changed: bool) -> SampleLoop:
-        if self._loop is not None and only_view_changed:
-            with self.watch.stage("build"):
-                self._loop.restart(scene)
-        else:
-            self._loop = None  # its memory is free before the next takes its own
-            self._loop = self._on_cluster(scene) if self.plan.is_clustered else self._here(scene)
-        return self._loop
-
-    def _here(self, scene: Scene) -> SampleLoop:
-        with self.watch.stage("compile"):
-            from taichi_render.runtime.progressive import ProgressiveRender  # imports Taichi
-        plan, backend = self.plan, choose_backend(self.plan.backend)
-        return ProgressiveRender(scene, backend, plan.threads, self.watch, plan.aovs, plan.denoise)
-
-    def _on_cluster(self, scene: Scene) -> SampleLoop:
-        with self.watch.stage("load"):
-            from taichi_render.runtime.cluster.connection import Connection
-            from taichi_render.runtime.cluster.loop import ClusterRender
-
-            self._connection = self._connection or Connection(self.plan)
-        return ClusterRender(scene, self._connection, self.plan, self.watch)
-
     def close(self) -> None:
-        if self._connection is not None:
-            self._connection.close()
+        """Let go of the cluster. The picture can still be had."""
+        self._cleanup.close()
 
-
-class RenderJob:
-    """One picture in the making: its loop, its limits and its checkpoint."""
-
-    def __init__(
-        self,
-        scene: Scene,
-        devices: Devices,
-        checkpoint: Path | None = None,
-        only_view_changed: bool = False,
-    ) -> None:
-        """With `only_view_changed`, the scene is that of the last picture on these devices."""
-        plan, self._watch = devices.plan, devices.watch
-        plan.check_integrator(scene, checkpointed=checkpoint is not None)
-        with self._watch.stage("load"):
+    def begin(self, scene: Scene, checkpoint: Path | None = None) -> None:
+        """Start a picture, or carry on with the one in the checkpoint."""
+        plan, watch = self.plan, self.watch
+        plan.check_integrator(scene)
+        with watch.stage("load"):
             self._checkpointer = (
                 Checkpointer(checkpoint, scene, plan.checkpoint_every) if checkpoint else None
             )
             earlier = self._checkpointer.earlier_work() if self._checkpointer else None
-        sums, convergence = (earlier.sums, earlier.convergence) if earlier else (None, None)
+        sums = earlier.sums if earlier else None
         self.resumed_at = float(sums.counts.mean()) if sums else None
         """The samples that a pixel had in the checkpoint, on average."""
         self._fewest = int(sums.counts.min()) if sums else 0
         ledger = earlier.ledger if earlier else Ledger()
         self._ledger = ledger.continued(scene.render.seed, plan.first_sample, self._fewest)
         assert self._ledger.stream is not None
-        offset, target = self._ledger.stream.offset, plan.noise_target(scene)
-        self._limits = plan.limits(scene, offset)
-        if target is not None and target.check_after(0) >= self._limits[0]:
-            warn(
-                f"the noise level has no effect: no pixel stops before "
-                f"{target.check_after(0)} samples, and the most is {self._limits[0]}"
-            )
-        self._loop = devices.loop_for(scene, only_view_changed)
-        with self._watch.stage("build"):
-            self._loop.carry_on(sums, offset, target, convergence)
-        self._is_saved = True
+        self._offset = self._ledger.stream.offset
+        self._spp, self._seconds = plan.limits(scene, self._offset)
+        self._target = plan.noise_target(scene, self._spp)
+        found = earlier.convergence if earlier else None
+        self._convergence = found if found and found.target == self._target else None
+        self._work_before = float(sums.counts.sum()) if sums else 0.0
+        self._work_done = self._work_seconds = watch.seconds["render"] = 0.0
+        self.scene, self._is_saved = scene, True
+
+        if not hasattr(self, "loop"):
+            self.loop = self._new_loop()
+        self.loop.load(scene)
+        self._finisher = self._new_finisher()
+        with watch.stage("build"):
+            self._reschedule(sums)
+
+    def _new_loop(self) -> SampleLoop:
+        if self.plan.is_clustered:
+            with self.watch.stage("load"):
+                from taichi_render.runtime.cluster.loop import ClusterLoop  # imports Dask
+
+                return self._cleanup.enter_context(closing(ClusterLoop(self.plan, self.watch)))
+        with self.watch.stage("compile"):
+            from taichi_render.runtime.loop import DeviceLoop  # imports Taichi
+        return DeviceLoop(choose_backend(self.plan.backend), self.plan.threads, self.watch)
+
+    def _new_finisher(self) -> "Finisher | None":
+        if self.loop.device is None or not self.plan.needs_finishing(self.scene):
+            return None
+        with self.watch.stage("compile"), errors_in(self.scene.source):
+            from taichi_render.runtime.post.finishing import Finisher
+
+            finisher = Finisher(self.loop.device, self.plan.aovs, self.plan.denoise)
+            finisher.compile()
+        return finisher
 
     def steps(self) -> Generator[bool, None, None]:
         """Render to the limits, yielding several times a second whether a pass has just ended.
 
         However the iteration ends, the checkpoint is saved, and another call carries on.
         """
-        launches = self._loop.launches(*self._limits)
         try:
             while True:
                 with _interrupt_put_off():
-                    if (pass_ended := next(launches, None)) is None:
+                    if (pass_ended := self.step()) is None:
                         return
-                    self._is_saved = False
-                    if (
-                        self._checkpointer
-                        and self._checkpointer.is_due()
-                        and self._loop.can_pause()
-                    ):
+                    if self._checkpointer and self._checkpointer.is_due():
                         self._save()
                 yield pass_ended
         finally:
             with _interrupt_put_off():
-                while not self._loop.can_pause() and next(launches, None) is not None:
+                while not self.loop.can_pause() and self.step() is not None:
                     pass
                 self._save()
 
+    def step(self) -> bool | None:
+        """Work for a moment, and say whether that ended a pass. None if all is done."""
+        loop = self.loop
+        with self.watch.stage("render"):
+            began, goal = time.perf_counter(), self._check_convergence_if_due()
+            seconds_left, before = self._seconds - self.watch.seconds["render"], loop.position
+            if not self._work_done:
+                seconds_left = max(seconds_left, 1e-9)  # no time is too short for one pass
+            if not loop.is_in_pass() and (before >= goal or seconds_left <= 0):
+                return None
+            self._is_saved = False
+            loop.advance(goal, seconds_left)
+            self._work_done += self._schedule.work(before, loop.position)
+            self._work_seconds += time.perf_counter() - began
+        return loop.position > before
+
+    def _check_convergence_if_due(self) -> int:
+        """Returns the position up to which the schedule now holds."""
+        while self._target is not None:
+            last, reached = self._convergence, min(self.loop.position, self._spp)
+            due = self._target.check_after(last.position if last else 0)
+            if due > reached or (last and last.stopped.all()):
+                return min(self._spp, due)
+            sums = self.loop.sums()
+            stopped = self._target.converged(sums, self.scene.film.transparent)
+            self._convergence = Convergence(self._target, reached, stopped)
+            self._reschedule(sums)
+        return self._spp
+
+    def _reschedule(self, sums: Sums | None) -> None:
+        stopped = self._convergence.stopped if self._convergence else None
+        pixels = self.scene.film.width * self.scene.film.height
+        self._schedule = SampleSchedule(pixels, sums.counts if sums else 0, stopped)
+        self.loop.start(sums, self._schedule, self._offset, self._schedule.start)
+
     def _save(self) -> None:
-        if self._checkpointer is None or self._is_saved or not self._loop.can_pause():
+        if self._checkpointer is None or self._is_saved or not self.loop.can_pause():
             return
-        with self._watch.stage("render"):
-            sums = self._loop.sums()
+        with self.watch.stage("render"):
+            sums = self.loop.sums()
             if most := int(sums.counts.max()):
                 ledger = self._ledger.advanced(self._fewest, most)
-                self._checkpointer.save(sums, ledger, self._loop.convergence)
+                self._checkpointer.save(sums, ledger, self._convergence)
         self._is_saved = self._checkpointer.failure is None
-
-    def progress(self) -> Progress:
-        return self._loop.progress(*self._limits)
-
-    def is_empty(self) -> bool:
-        return self._loop.is_empty()
-
-    def result(self) -> Result:
-        with _interrupt_put_off():
-            return self._loop.result()
-
-    def save_lit_mesh(self, path: Path) -> None:
-        """Radiosity's patches as a PLY. Only for that integrator, and on this machine."""
-        from taichi_render.runtime.integrators.radiosity import RadiositySolver
-        from taichi_render.runtime.progressive import ProgressiveRender
-
-        assert isinstance(self._loop, ProgressiveRender)
-        assert isinstance(self._loop.integrator, RadiositySolver)
-        self._loop.integrator.save_ply(path, passes=max(self._loop.spp, 1))
-
-    def warn_of_discarded_samples(self) -> None:
-        self._loop.warn_of_discarded_samples()
 
     def check_saved(self) -> None:
         """Raise `OSError` if the checkpoint lacks the latest samples."""
         if self._checkpointer is not None and self._checkpointer.failure is not None:
             raise self._checkpointer.failure
+
+    def progress(self) -> Progress:
+        """Only once a pass has ended."""
+        position, spent = self.loop.position, self.watch.seconds["render"]
+        work_left = self._schedule.work(min(position, self._spp), self._spp)
+        work_done = self._work_before + self._work_done
+        seconds_left = min(work_left * self._work_seconds / self._work_done, self._seconds - spent)
+        share_done = max(work_done / (work_done + work_left), min(spent / self._seconds, 1))
+        converged = 0.0 if self._target else None
+        if (last := self._convergence) is not None:
+            position, converged = max(position, last.position), float(last.stopped.mean())
+        return Progress(position, share_done, max(seconds_left, 0), converged)
+
+    def result(self) -> Result:
+        """The picture so far. In the middle of a pass, some pixels have more than `spp` samples."""
+        film, layers = self.scene.film, dict[str, Any]()
+        with _interrupt_put_off(), self.watch.stage("render"):
+            sums = self.loop.sums()
+            image, alpha = sums.picture(film.transparent)
+            if self._finisher is not None:
+                image, alpha, layers = self._finisher.finish(image, alpha, sums.counts)
+        spp = int(sums.counts.max()) if self._convergence else self.loop.position
+        stats = self.loop.where() | {
+            "width": film.width,
+            "height": film.height,
+            "spp": spp,
+            "mean_spp": float(sums.counts.mean(dtype=float)),
+            "triangles": triangle_count(self.scene),
+            "discarded_samples": sums.discarded,
+            "seconds": self.watch.report(),
+        }
+        metadata = metadata_of(self.scene) | {"spp": str(spp)}
+        return Result(image, alpha, spp, stats, layers, film.tonemap, film.exposure, metadata)
 
 
 @contextmanager

@@ -1,168 +1,102 @@
-"""The progressive loop, whether one device or a cluster renders the samples."""
+"""The progressive loop on one device: passes of samples, each a few launches of the integrator."""
 
 import math
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
-from taichi_render.runtime.film.convergence import Convergence, NoiseTarget
+from taichi_render.errors import errors_in
+from taichi_render.runtime.device.backends import Backend
+from taichi_render.runtime.device.scene import DeviceScene
+from taichi_render.runtime.device.session import session_on
+from taichi_render.runtime.film.accumulation import FOLD_EVERY, clear_film, read_film
+from taichi_render.runtime.film.loop import SampleLoop
 from taichi_render.runtime.film.schedule import SampleSchedule
 from taichi_render.runtime.film.sums import Sums
-from taichi_render.runtime.post.finishing import Finisher
-from taichi_render.runtime.result import Result, metadata_of
+from taichi_render.runtime.integrators.abilities import NOT_ADAPTIVE
+from taichi_render.runtime.integrators.base import Integrator
+from taichi_render.runtime.integrators.registry import integrator_for
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene import Scene
-from taichi_render.scene.extent import triangle_count
+from taichi_render.scene.changes import only_view_changed
+
+_PASS_SECONDS = 0.5
 
 
-class Progress(NamedTuple):
-    spp: int
-    share_done: float
-    seconds_left: float
-    """With adaptive sampling this is the most that it should take."""
-    share_converged: float | None
-    """Of the pixels, with adaptive sampling."""
+@dataclass
+class _Pass:
+    launches: Iterator[None]
+    stop: int
+    seconds: float = 0.0
 
 
-class SampleLoop(ABC):
-    """Adds samples to one picture, in the positions that `runtime.film.schedule` describes."""
+class DeviceLoop(SampleLoop):
+    device: DeviceScene
+    integrator: Integrator
 
-    finisher: Finisher | None = None
+    def __init__(self, backend: Backend, threads: int | None, watch: Stopwatch) -> None:
+        with watch.stage("compile"):
+            self.device = DeviceScene(session_on(backend, threads))
+        self._watch, self._work_per_second = watch, 0.0
+        self._prepared_for: Scene | None = None
 
-    def __init__(self, scene: Scene, watch: Stopwatch) -> None:
-        self.watch, self._triangles = watch, triangle_count(scene)
-        self._begin(scene)
+    def load(self, scene: Scene) -> None:
+        before, self._prepared_for = self._prepared_for, None  # stays so if packing fails
+        with self._watch.stage("build"), errors_in(scene.source):
+            self.device.load(scene)
+            if before is None or not only_view_changed(before, scene):
+                self.device.drop_job_buffers()
+                self.integrator = integrator_for(self.device)
+            self.integrator.view_changed()
+        with self._watch.stage("compile"):
+            for job in self.integrator.jobs:
+                self.device.compile(job)
+        self.scene = self._prepared_for = scene
+        self._work_done = 0.0
 
-    def _begin(self, scene: Scene) -> None:
-        self.scene, self._pixels = scene, scene.film.width * scene.film.height
-        self.spp = 0
-        """The position: the samples that every pixel has, unless it was stopped."""
-        self.convergence: Convergence | None = None
-        self._target: NoiseTarget | None = None
-        self._totals: Sums | None = None
-        self._schedule, self._offset = SampleSchedule(self._pixels), 0
-        self._work_before = self._work_done = self._work_seconds = 0.0
-
-    def carry_on(
-        self,
-        sums: Sums | None,
-        offset: int,
-        target: NoiseTarget | None,
-        convergence: Convergence | None,
+    def start(
+        self, sums: Sums | None, schedule: SampleSchedule, offset: int, position: int
     ) -> None:
-        """Before the first launch: start from `sums`, with sample index = position + `offset`."""
-        self._totals, self._offset, self._target = sums, offset, target
-        self.convergence = convergence if convergence and convergence.target == target else None
-        self._work_before = float(sums.counts.sum()) if sums else 0.0
-        self._follow_schedule()
+        super().start(sums, schedule, offset, position)
+        self._pass: _Pass | None = None
+        with errors_in(self.scene.source):
+            clear_film(self.device, schedule, offset)
 
-    def launches(self, spp: int, seconds: float = math.inf) -> Iterator[bool]:
-        """Render up to `spp` samples, or `seconds` in all. Yields whether each launch ended a pass.
+    def advance(self, goal: int, seconds_left: float) -> None:
+        current = self._pass = self._pass or self._next_pass(goal, seconds_left)
+        began = time.perf_counter()
+        ended = next(current.launches, True) is True
+        current.seconds += time.perf_counter() - began
+        if ended:
+            work = self._schedule.work(self.position, current.stop)
+            self._work_done, self._work_per_second = self._work_done + work, work / current.seconds
+            self._pass, self.position = None, current.stop
+            if self.position % FOLD_EVERY == 0:
+                self.start(self.sums(), self._schedule, self._offset, self.position)
 
-        The caller may stop at any yield, and carry on with another call.
-        """
-        while True:
-            with self.watch.stage("render"):
-                began, goal = time.perf_counter(), self._judge_if_due(spp)
-                seconds_left = seconds - self.watch.seconds["render"]
-                if not self._work_done:
-                    seconds_left = max(seconds_left, 1e-9)  # no time is too short for one pass
-                if not self._is_in_pass() and (self.spp >= goal or seconds_left <= 0):
-                    return
-                position = self._advance(goal, seconds_left)
-                self._work_done += self._schedule.work(self.spp, position)
-                self._work_seconds += time.perf_counter() - began
-                ended, self.spp = position > self.spp, position
-            yield ended
+    def _next_pass(self, goal: int, seconds_left: float) -> _Pass:
+        """Passes double, so that the first come soon, until they take _PASS_SECONDS."""
+        first = self.position
+        work = min(self._work_done, self._work_per_second * min(_PASS_SECONDS, seconds_left))
+        stop = max(math.ceil(self._schedule.reach(first, work) - 1e-6), first + 1)
+        stop = min(stop, goal, (first // FOLD_EVERY + 1) * FOLD_EVERY)
+        if not self._schedule.is_even:
+            self.device.forget_speeds()
+        launches = self.integrator.launches(first + self._offset, stop - first)
+        return _Pass(self.device.run(launches), stop)
 
-    def _judge_if_due(self, spp: int) -> int:
-        """Returns the position up to which the demand now holds."""
-        while self._target is not None:
-            due = self._target.check_after(self.convergence.position if self.convergence else 0)
-            if not due <= min(self.spp, spp) or (
-                self.convergence and self.convergence.stopped.all()
-            ):
-                return min(spp, due)
-            self._totals = self.sums()
-            stopped = self._target.converged(self._totals, self.scene.film.transparent)
-            self.convergence = Convergence(self._target, min(self.spp, spp), stopped)
-            self._follow_schedule()
-        return spp
-
-    def _follow_schedule(self) -> None:
-        counts = self._totals.counts if self._totals else 0
-        stopped = self.convergence.stopped if self.convergence else None
-        self._schedule = SampleSchedule(self._pixels, counts, stopped)
-        self.spp = self._schedule.start
-        self._start_afresh()
-
-    def progress(self, spp: int, seconds: float) -> Progress:
-        """Towards the limits that `launches` was given. Only once a pass has ended."""
-        work_left = self._schedule.work(min(self.spp, spp), spp)
-        work_done, spent = self._work_before + self._work_done, self.watch.seconds["render"]
-        seconds_left = min(work_left * self._work_seconds / self._work_done, seconds - spent)
-        share_done = max(work_done / (work_done + work_left), min(spent / seconds, 1))
-        position, converged = self.spp, 0.0 if self._target else None
-        if (convergence := self.convergence) is not None:
-            position, converged = (
-                max(position, convergence.position),
-                float(convergence.stopped.mean()),
-            )
-        return Progress(position, share_done, max(seconds_left, 0), converged)
-
-    def result(self) -> Result:
-        """The picture so far. In the middle of a pass, some pixels have more than `spp` samples."""
-        film, layers = self.scene.film, dict[str, Any]()
-        with self.watch.stage("render"):
-            sums = self.sums()
-            image, alpha = sums.picture(film.transparent)
-            if self.finisher is not None:
-                image, alpha, layers = self.finisher.finish(image, alpha, sums.counts)
-        spp = int(sums.counts.max()) if self.convergence else self.spp
-        stats = self._where() | {
-            "width": film.width,
-            "height": film.height,
-            "spp": spp,
-            "mean_spp": float(sums.counts.mean(dtype=float)),
-            "triangles": self._triangles,
-            "discarded_samples": sums.discarded,
-            "seconds": self.watch.report(),
-        }
-        metadata = metadata_of(self.scene) | {"spp": str(spp)}
-        return Result(image, alpha, spp, stats, layers, film.tonemap, film.exposure, metadata)
-
-    def warn_of_discarded_samples(self) -> None:
-        self.sums().warn_of_discarded()
-
-    @abstractmethod
-    def restart(self, scene: Scene) -> None:
-        """Start a new picture of a scene that differs only in what `view_settings` reads."""
-
-    @abstractmethod
     def sums(self) -> Sums:
-        """Of all the samples so far. They may be the device's own memory, which launches change."""
+        latest = read_film(self.device)
+        return latest if self._totals is None else self._totals.plus(latest)
 
-    def is_empty(self) -> bool:
-        """Whether there is nothing yet to save."""
-        return False
+    def is_in_pass(self) -> bool:
+        return self._pass is not None
 
     def can_pause(self) -> bool:
-        """Whether `sums` is now a picture that can be shown, saved and carried on."""
-        return True
+        """Samples that land on any pixel make a picture only when their pass is whole."""
+        return self._pass is None or self.scene.render.integrator not in NOT_ADAPTIVE
 
-    @abstractmethod
-    def _start_afresh(self) -> None:
-        """`_totals` holds every sample so far, and `_schedule`, `_offset` and `spp` are new."""
-
-    @abstractmethod
-    def _is_in_pass(self) -> bool:
-        """Whether work has been begun, which is finished whatever the limits."""
-
-    @abstractmethod
-    def _advance(self, goal: int, seconds_left: float) -> int:
-        """Work for a moment towards the position `goal`, and return the one that is complete."""
-
-    @abstractmethod
-    def _where(self) -> dict[str, Any]:
-        """The statistics that say what rendered the samples."""
+    def where(self) -> dict[str, Any]:
+        backend = self.device.session.backend
+        return {"backend": backend.name, "device": backend.device}

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from taichi_render.errors import SceneError
+import numpy as np
+
+from taichi_render.errors import SceneError, warn
 from taichi_render.imaging.choices import check_choice
+from taichi_render.imaging.denoising import require_denoiser
+from taichi_render.imaging.layers import LAYER_CHANNELS
 from taichi_render.limits import MAX_SPP
 from taichi_render.runtime.choices import CHECKPOINT_SECONDS, MOST_THREADS, BackendName
 from taichi_render.runtime.film.convergence import NoiseTarget
-from taichi_render.runtime.integrators.abilities import NOT_ADAPTIVE, NOT_SPLITTABLE
-from taichi_render.runtime.post.finishing import check_finishing
+from taichi_render.runtime.integrators.abilities import NOT_ADAPTIVE
 from taichi_render.scene import Scene
+from taichi_render.scene.base import suggest
 
 ADAPTIVE_SPP = 4096
 """The most samples for a noise level alone. A pixel with fireflies might otherwise never stop."""
@@ -53,25 +57,32 @@ class Plan:
         if self.scheduler is not None and self.workers is not None:
             raise SceneError("give either a scheduler or a number of local workers, not both")
         check_choice("the back end", self.backend, BackendName)
-        check_finishing(self.aovs, self.denoise)
+        _check_finishing(self.aovs, self.denoise)
 
     @property
     def is_clustered(self) -> bool:
         return self.scheduler is not None or self.workers is not None
 
-    def check_integrator(self, scene: Scene, checkpointed: bool) -> None:
+    def check_integrator(self, scene: Scene) -> None:
         name = scene.render.integrator
-        for option, is_asked, reasons in (
-            ("a checkpoint", checkpointed, NOT_SPLITTABLE),
-            ("a cluster", self.is_clustered, NOT_SPLITTABLE),
-            ("a first sample", self.first_sample > 0, NOT_SPLITTABLE),
-            ("a noise level", self.noise is not None, NOT_ADAPTIVE),
-        ):
-            if is_asked and name in reasons:
-                raise SceneError(f"the {name} integrator cannot take {option}: {reasons[name]}")
+        if self.noise is not None and name in NOT_ADAPTIVE:
+            raise SceneError(
+                f"the {name} integrator cannot take a noise level: {NOT_ADAPTIVE[name]}"
+            )
 
-    def noise_target(self, scene: Scene) -> NoiseTarget | None:
-        return None if self.noise is None else NoiseTarget(float(self.noise), scene.film.exposure)
+    def needs_finishing(self, scene: Scene) -> bool:
+        return bool(self.aovs or self.denoise or scene.layers)
+
+    def noise_target(self, scene: Scene, most_spp: int) -> NoiseTarget | None:
+        if self.noise is None:
+            return None
+        target = NoiseTarget(float(self.noise), scene.film.exposure)
+        if target.check_after(0) >= most_spp:
+            warn(
+                f"the noise level has no effect: no pixel stops before "
+                f"{target.check_after(0)} samples, and the most is {most_spp}"
+            )
+        return target
 
     def limits(self, scene: Scene, offset: int) -> tuple[int, float]:
         """The most samples and seconds to spend, if the sample indices run `offset` ahead."""
@@ -88,3 +99,14 @@ class Plan:
 def _check_whole(name: str, value: object, lowest: int, highest: int) -> None:
     if value is not None and not (isinstance(value, Integral) and lowest <= int(value) <= highest):
         raise SceneError(f"{name} must be from {lowest} to {highest}, not {value}")
+
+
+def _check_finishing(aovs: Sequence[str], denoise: bool) -> None:
+    """Raise `SceneError` now, before rendering, if the picture could not be finished so."""
+    if isinstance(aovs, str) or not np.iterable(aovs):
+        raise SceneError(f"aovs must be a list of names, such as ['depth'], not {aovs!r}")
+    for name in aovs:
+        if not isinstance(name, str) or name not in LAYER_CHANNELS:
+            raise SceneError(f"unknown AOV {name!r}; {suggest(str(name), list(LAYER_CHANNELS))}")
+    if denoise:
+        require_denoiser()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from taichi_render.formats.preparing import prepare
 from taichi_render.runtime.choices import CHECKPOINT_SECONDS, BackendName
-from taichi_render.runtime.job import Devices, RenderJob
+from taichi_render.runtime.job import RenderJob
 from taichi_render.runtime.plan import Plan
 from taichi_render.runtime.result import Result
 from taichi_render.runtime.stopwatch import Stopwatch
@@ -62,37 +62,37 @@ class Renderer:
             given = {"render.spp": spp, "render.seed": seed}
             overrides = {key: value for key, value in given.items() if value is not None}
             scene = with_overrides(prepare(scene), overrides)
-        self._devices = Devices(plan, watch)
+        self._job = RenderJob(plan, watch)
         file = None if checkpoint is None else Path(checkpoint).absolute()
         try:
-            self._picture = RenderJob(scene, self._devices, file)
+            self._job.begin(scene, file)
         except BaseException:
-            self._devices.close()
+            self._job.close()
             raise
 
     def passes(self) -> Iterator[Result]:
         """The picture after each pass. Breaking off loses nothing: another call carries on."""
         has_yielded = False
-        with closing(self._picture.steps()) as steps:
+        with closing(self._job.steps()) as steps:
             for pass_ended in steps:
                 if pass_ended:
                     has_yielded = True
-                    yield self._picture.result()
+                    yield self._job.result()
         self._finish()
         if not has_yielded:  # a checkpoint held it all
-            yield self._picture.result()
+            yield self._job.result()
 
     def render(self) -> Result:
         """The finished picture."""
-        with closing(self._picture.steps()) as steps:
+        with closing(self._job.steps()) as steps:
             for _ in steps:
                 pass
         self._finish()
-        return self._picture.result()
+        return self._job.result()
 
     def _finish(self) -> None:
-        self._devices.close()
-        self._picture.warn_of_discarded_samples()
+        self._job.close()
+        self._job.loop.sums().warn_of_discarded()
 
 
 def render(

@@ -4,15 +4,7 @@ from collections.abc import Callable, Iterable
 
 from taichi_render.errors import warn
 from taichi_render.scene.lights import AmbientLight, DirectionalLight, Lamp, PointLight, SpotLight
-from taichi_render.scene.materials import (
-    Conductor,
-    Dielectric,
-    Material,
-    Phong,
-    Plastic,
-    Principled,
-    Unlit,
-)
+from taichi_render.scene.materials import Material
 from taichi_render.scene.objects import Disk, Object, Sphere
 from taichi_render.scene.root import Scene
 from taichi_render.scene.staging import holds_own_light
@@ -48,31 +40,12 @@ def _materials_where(
     )
 
 
-def _transmits(material: Material) -> bool:
-    keys = dict(material)
-    weight = keys.get("kt", keys.get("transmission", 0))
-    return isinstance(material, Dielectric) or is_nonzero(weight)
-
-
 def _lives_on_rays(material: Material) -> bool:
-    """Whether its look comes from mirror or transmitted rays, more than a coat's does."""
-    keys = dict(material)
-    is_metal = isinstance(material, Principled) and is_nonzero(material.metallic)
-    is_mirror = isinstance(material, Conductor) or is_nonzero(keys.get("kr", 0))
-    return is_metal or is_mirror or _transmits(material)
+    return material.traits().metallic or material.traits().transmits
 
 
 def _blurs_rays(material: Material) -> bool:
-    if isinstance(material, Phong):
-        return is_nonzero(material.roughness) and _lives_on_rays(material)
-    has_facets = isinstance(material, Conductor | Dielectric | Plastic | Principled)
-    return has_facets and is_nonzero(dict(material)["roughness"])
-
-
-def _needs_lights(material: Material) -> bool:
-    if isinstance(material, Phong):
-        return any(map(is_nonzero, (material.ka, material.kd, material.ks)))
-    return not isinstance(material, Unlit | Conductor | Dielectric)
+    return material.traits().has_facets and is_nonzero(getattr(material, "roughness", 0))
 
 
 def _shading_of(scene: Scene, item: Object) -> str:
@@ -122,7 +95,7 @@ def _advise_on_environment(scene: Scene) -> None:
     environment = scene.environment
     shines = environment.image is not None or is_nonzero(environment.color or 0)
     has_default = any(item.material is None for item in scene.objects)
-    needs_lights = has_default or _materials_where(scene, _needs_lights)
+    needs_lights = has_default or _materials_where(scene, lambda m: m.traits().diffuse)
     if shines and needs_lights and not (environment.shows_studio() or holds_own_light(scene)):
         warn(
             f"the environment is the only light, and under '{scene.render.integrator}' it shows "
@@ -157,7 +130,8 @@ def _advise_on_shading(scene: Scene) -> None:
 
 def _advise_on_shadow_maps(scene: Scene) -> None:
     def lets_through(material: Material) -> bool:
-        return _transmits(material) or (material.opacity != 1 and material.opacity_cutoff is None)
+        is_faint = material.opacity != 1 and material.opacity_cutoff is None
+        return material.traits().transmits or is_faint
 
     def has_size(light: Lamp) -> bool:
         if isinstance(light, DirectionalLight):

@@ -1,6 +1,8 @@
 """Materials. The formulas stand beside their code in `kernels/materials`."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -43,6 +45,27 @@ class NormalMap(Table):
     """Multiplies the normal's red and green parts."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """What a material does with light. Packing and warnings go by these, never by its class."""
+
+    diffuse: bool = False
+    """It has a body, which lights light from any side."""
+    glossy: bool = False
+    """That body has a highlight."""
+    reflects: bool = False
+    """It has facets that reflect, which its `roughness` blurs."""
+    metallic: bool = False
+    """Its look comes from what they reflect, more than a coat's does."""
+    transmits: bool = False
+    refracts: bool = False
+    """What it transmits enters a body of index `ior`. Otherwise that goes straight on."""
+
+    @property
+    def has_facets(self) -> bool:
+        return self.reflects or self.transmits
+
+
 class MaterialBase(Table):
     """Keys of every material."""
 
@@ -61,6 +84,9 @@ class MaterialBase(Table):
     backface: Literal["shade", "black", "cull"] = "shade"
     """The back of an opaque surface is like its front, is black, or is hidden from the camera."""
 
+    @abstractmethod
+    def traits(self) -> Traits: ...
+
     def emits(self) -> bool:
         return is_nonzero(self.emission)
 
@@ -77,6 +103,9 @@ class Diffuse(MaterialBase):
     type: Literal["diffuse"] = "diffuse"
     color: ColorOrTexture = grey(0.5)
     """The share of light reflected."""
+
+    def traits(self) -> Traits:
+        return Traits(diffuse=True)
 
 
 class Phong(MaterialBase):
@@ -112,6 +141,16 @@ class Phong(MaterialBase):
     roughness: FractionOrTexture = 0.0
     """Blurs the mirror and transmitted rays, where rays are sampled."""
 
+    def traits(self) -> Traits:
+        return Traits(
+            diffuse=any(map(is_nonzero, (self.ka, self.kd, self.ks))),
+            glossy=is_nonzero(self.ks),
+            reflects=is_nonzero(self.kr),
+            metallic=is_nonzero(self.kr),
+            transmits=is_nonzero(self.kt),
+            refracts=self.transparency == "refract",
+        )
+
 
 class CookTorrance(MaterialBase):
     """The Cook–Torrance model, with Torrance–Sparrow masking and the exact Fresnel term."""
@@ -131,6 +170,9 @@ class CookTorrance(MaterialBase):
     """Reflectance at normal incidence."""
     distribution: Distribution = "beckmann"
     """The distribution of facet normals."""
+
+    def traits(self) -> Traits:
+        return Traits(diffuse=True, glossy=is_nonzero(self.ks))
 
 
 class Conductor(MaterialBase):
@@ -160,6 +202,9 @@ class Conductor(MaterialBase):
             raise fail_at(("metal",), f"unknown metal '{self.metal}'; {hint}")
         return self
 
+    def traits(self) -> Traits:
+        return Traits(reflects=True, metallic=True)
+
 
 class Dielectric(MaterialBase):
     """Smooth or frosted glass or water. Its front faces point out of it."""
@@ -180,6 +225,9 @@ class Dielectric(MaterialBase):
     specular_color: ColorOrTexture = WHITE
     """Tints reflected light."""
 
+    def traits(self) -> Traits:
+        return Traits(reflects=True, transmits=True, refracts=not self.thin)
+
 
 class Plastic(MaterialBase):
     """Pigment under a smooth or rough dielectric coat."""
@@ -197,6 +245,9 @@ class Plastic(MaterialBase):
     """Tints the coat's reflection."""
     color_shift: bool = True
     """Let scattering under the coat deepen the colour, as it does in nature."""
+
+    def traits(self) -> Traits:
+        return Traits(diffuse=True, reflects=True)
 
 
 class Principled(MaterialBase):
@@ -232,6 +283,15 @@ class Principled(MaterialBase):
     sheen_roughness: FractionOrTexture = 0.5
     """How far that glow spreads."""
 
+    def traits(self) -> Traits:
+        return Traits(
+            diffuse=True,
+            reflects=True,
+            metallic=is_nonzero(self.metallic),
+            transmits=is_nonzero(self.transmission),
+            refracts=not self.thin,
+        )
+
 
 class Unlit(MaterialBase):
     """A surface that shows its colour whatever the light."""
@@ -239,6 +299,9 @@ class Unlit(MaterialBase):
     type: Literal["unlit"] = "unlit"
     color: ColorOrTexture = WHITE
     """The radiance seen from either side."""
+
+    def traits(self) -> Traits:
+        return Traits()
 
 
 Material = Annotated[

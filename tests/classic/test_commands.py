@@ -140,6 +140,25 @@ def test_probe_shows_the_numbers_of_the_formulas(tmp_path, backend):
     assert len(all_rays(ray)) == 9  # the ball is met on four levels that send two rays each
 
 
+def test_probe_shows_cook_and_torrances_d_g_and_f(tmp_path):
+    scene = glass_scene()
+    scene.materials["ball"] = tr.CookTorrance(type="cook_torrance", roughness=0.6, f0=0.09)
+    arguments = "probe", write(scene, tmp_path), 22, 12, "--backend", "cpu"
+    ray = json.loads(run(*arguments, "--json"))["ray"]
+    shown, (n, v) = (
+        ray["lights"][0]["sites"][0],
+        (ray["sites"][0][k] for k in ("normal", "to_viewer")),
+    )
+    h = unit([np.add(shown["to_light"], v)])[0]
+    nh, vh, nl, nv = h @ n, h @ v, np.dot(n, shown["to_light"]), np.dot(n, v)
+    g = np.sqrt((1.3 / 0.7) ** 2 + vh**2 - 1)  # the paper's own form of the Fresnel term
+    f = ((g - vh) / (g + vh)) ** 2 * (1 + ((vh * (g + vh) - 1) / (vh * (g - vh) + 1)) ** 2) / 2
+    d = np.exp((1 - 1 / nh**2) / 0.36) / (np.pi * 0.36 * nh**4)
+    expected = d, min(1, 2 * nh * min(nl, nv) / vh), f, f, f
+    np.testing.assert_allclose([shown["D"], shown["G"], *shown["F"]], expected, rtol=1e-4)
+    assert f"D = {shown['D']:.5f}, G = {shown['G']:.5f}" in run(*arguments)
+
+
 def test_probe_prints_the_tree(tmp_path):
     text = run("probe", write(glass_scene(), tmp_path), 22, 12, "--backend", "cpu")
     red, green, blue = render(glass_scene())[12, 22]

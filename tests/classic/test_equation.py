@@ -162,5 +162,5 @@ def test_a_transparent_film_leaves_out_the_background():
         "distributed --set environment.studio=true",
     ],
 )
-def test_the_kernels_compile_for_cuda(shared, tmp_path, arguments):
-    check_cuda_compiles(shared, tmp_path, *arguments.split())
+def test_the_kernels_compile_for_cuda(tmp_path, arguments):
+    check_cuda_compiles(tmp_path, *arguments.split())

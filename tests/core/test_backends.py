@@ -43,9 +43,9 @@ def test_an_array_too_large_for_the_device_is_refused():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["cornell-box", "starter", "everything.json"])
-def test_cuda_compiles_it(shared, tmp_path, monkeypatch, name):
+def test_cuda_compiles_it(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "everything.json").write_text(json.dumps(everything()))
-    report = check_cuda_compiles(shared, tmp_path, name)
+    report = check_cuda_compiles(tmp_path, name)
     if name != "everything.json":
         assert set(re.findall(r"(\d+) B spilled", report)) == {"0"}

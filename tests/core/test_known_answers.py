@@ -6,6 +6,8 @@ from support.rendering import render
 
 import taichi_render as tr
 
+pytestmark = pytest.mark.usefixtures("either_kernel")
+
 SPOT_METER = tr.Camera(
     position=(0, 0.5, 0), look_at=(0, 0, 0), up=(0, 0, -1), projection="orthographic", height=1e-3
 )

@@ -10,7 +10,8 @@ import taichi_render as tr
 from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.geometry.ray import free_ray, is_found
 from taichi_render.kernels.geometry.surface import surface_at
-from taichi_render.kernels.lang.vectors import Ref, i32, length, normalize, vec3
+from taichi_render.kernels.lang.types import Ref, i32, vec3
+from taichi_render.kernels.lang.vectors import length, normalize
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.lights.sampling import LightSampleContext, light_pdf, sample_light
@@ -21,11 +22,9 @@ U, WI, PDF, RADIANCE, WIDTH = 0, 3, 6, 7, 8
 @ti.func
 def light_job(scene: Ref, index: i32):
     """From the origin: samples a light, or casts the row's `wi`. Hidden lights give 0."""
-    row, at = scene.floats, index * WIDTH
+    row, at = scene.rows, index * WIDTH
     u, wi = [vec3(row[at + k], row[at + k + 1], row[at + k + 2]) for k in ti.static((U, WI))]
-    receiver = LightSampleContext(
-        vec3(0.0), normalize(vec3(0.1, 1.0, 0.2)) * scene.launch.parameter
-    )
+    receiver = LightSampleContext(vec3(0.0), normalize(vec3(0.1, 1.0, 0.2)) * scene.launch.amount)
     light, sampling = sample_light(scene, receiver, 0.0, u), (wi == 0).all()
     if sampling:
         wi = light.wi * (light.pdf > 0.0)
@@ -100,7 +99,7 @@ def draw_and_cast(name, facing):
     grid, area = chi_square.sphere_grid()
     cast = np.zeros((len(grid), WIDTH), np.float32)
     cast[:, WI : WI + 3] = grid
-    return *(run_job(device, light_job, rows, parameter=facing) for rows in (drawn, cast)), area
+    return *(run_job(device, light_job, rows, amount=facing) for rows in (drawn, cast)), area
 
 
 @pytest.mark.parametrize(("name", "facing"), CASES)

@@ -7,7 +7,7 @@ from support import chi_square
 from support.rendering import on_device, run_job
 
 import taichi_render as tr
-from taichi_render.kernels.lang.vectors import Ref, i32, vec3
+from taichi_render.kernels.lang.types import Ref, i32, vec3
 from taichi_render.kernels.materials import bsdf as any_material
 from taichi_render.kernels.materials.common import Bsdf
 
@@ -55,8 +55,8 @@ WO, U, WI, VALUE, PDF, SHARPNESS, WIDTH = 0, 3, 6, 9, 12, 13, 14
 @ti.func
 def scatter(scene: Ref, index: i32):
     """Evaluates the row's `wi`; if that is zero, samples one first."""
-    row, at = scene.floats, index * WIDTH
-    material = scene.materials[scene.launch.stage]
+    row, at = scene.rows, index * WIDTH
+    material = scene.materials[scene.launch.choice]
     bsdf = Bsdf(scene, material, scene.launch.first_sample, vec3(0.0, 0.0, 1.0))
     wo, u, wi = [
         vec3(row[at + k], row[at + k + 1], row[at + k + 2]) for k in ti.static((WO, U, WI))
@@ -65,7 +65,7 @@ def scatter(scene: Ref, index: i32):
     bounce = any_material.sample(bsdf, wo, of_facets, u)
     sharp = False
     if (wi == 0).all():
-        wi, sharp = bounce.wi, bounce.sharp
+        wi, sharp = bounce.wi, bounce.is_delta
     result = any_material.evaluate(bsdf, wo, wi, of_facets)
     if sharp:
         result.value, result.pdf = bounce.weight, 1.0
@@ -96,7 +96,7 @@ def run(device, name, wo, front=True, wi=None, count=chi_square.SAMPLES):
         rows[:, U : U + 3] = np.random.default_rng(1).random((count, 3), np.float32)
     else:
         rows[:, WI : WI + 3] = wi
-    return run_job(device, scatter, rows, stage=list(MATERIALS).index(name), first_sample=front)
+    return run_job(device, scatter, rows, choice=list(MATERIALS).index(name), first_sample=front)
 
 
 def weights(rows):

@@ -42,7 +42,7 @@ def regions(image):
         ),  # its Disney material is approximated
     ],
 )
-def test_pictures_agree_with_mitsubas(shared, name, tolerance):
+def test_pictures_agree_with_mitsubas(shared, either_kernel, name, tolerance):
     reference = read_pixels(shared / f"bench/{name}.exr", name)[..., :3]
     scene, spp = tr.load(shared / f"bench/{name}.xml"), 128 if name == "veach-bidir" else 24
     runs = np.array([regions(render(scene, spp=spp, seed=seed)) for seed in range(8)])

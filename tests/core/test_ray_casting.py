@@ -1,57 +1,27 @@
-"""Trees and traversal: against brute force, through shared edges, and at any scale."""
+"""Every intersector: against brute force, through shared edges, and at any scale."""
 
 import numpy as np
 import pytest
-import taichi as ti
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
-from support.rendering import BACKENDS, on_device, run_job
+from support.intersectors import INTERSECTORS, MISS, cast_rays
+from support.rendering import on_device
 
 import taichi_render as tr
-from taichi_render.kernels.bvh.traversal import intersect
-from taichi_render.kernels.geometry.ray import free_ray, is_found
-from taichi_render.kernels.geometry.surface import spawn_ray, surface_at
-from taichi_render.kernels.lang.vectors import Ref, dot, i32, normalize, vec3
 from taichi_render.pack.geometry import placed
 
-ORIGIN, DIRECTION, ONWARD, DISTANCE, BLOCKED, HITS_AGAIN, FRONT, WIDTH = 0, 3, 6, 9, 10, 11, 12, 13
-MISS = -1
-
-
-@ti.func
-def cast_job(scene: Ref, index: i32):
-    """Casts a ray for any hit, then for the nearest, and then one from there on the same side."""
-    row, at = scene.floats, index * WIDTH
-    origin, direction, onward = [
-        vec3(row[at + k], row[at + k + 1], row[at + k + 2]) for k in ti.static((0, 3, 6))
-    ]
-    ray = free_ray(origin, direction, 0.0)
-    for step in range(3):
-        hit = intersect(scene, ray, step == 0)
-        if step == 1:
-            row[at + DISTANCE] = ti.select(is_found(hit), hit.t, MISS)
-            if not is_found(hit):
-                break
-            surface = surface_at(scene, ray, hit)
-            row[at + FRONT] = surface.front
-            lift = abs(dot(onward, surface.normal)) + 1e-3 - dot(onward, surface.normal)
-            ray = spawn_ray(surface, normalize(onward + surface.normal * lift))
-        else:
-            row[at + ti.select(step == 0, BLOCKED, HITS_AGAIN)] = is_found(hit)
+BVH_INTERSECTORS = [each for each in INTERSECTORS if each != "exhaustive"]
+ON_CPU = [each for each in INTERSECTORS if isinstance(each, str)]
 
 
 def unit(vectors):
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def cast(objects, origins, directions, backend="cpu"):
-    device = on_device(tr.Scene(objects=objects), backend)
-    rows = np.zeros((len(directions), WIDTH))
-    rows[:, ORIGIN : ORIGIN + 3], rows[:, DIRECTION : DIRECTION + 3] = origins, unit(directions)
-    rows[:, ONWARD : ONWARD + 3] = unit(np.random.default_rng(0).normal(size=(len(rows), 3)))
-    return run_job(device, cast_job, rows)
+def cast(objects, origins, directions, intersector):
+    return cast_rays(tr.Scene(objects=objects), origins, unit(directions), intersector)
 
 
 def soup(corners, **keys):
@@ -61,7 +31,7 @@ def soup(corners, **keys):
 
 def check_against_brute_force(rows, corners):
     """Möller and Trumbore in float64; rays that graze an edge may go either way."""
-    origin, direction = rows[:, None, :3].astype(float), rows[:, None, 3:6].astype(float)
+    origin, direction = rows.origin[:, None].astype(float), rows.direction[:, None].astype(float)
     edge1, edge2, offset = (
         corners[:, 1] - corners[:, 0],
         corners[:, 2] - corners[:, 0],
@@ -77,10 +47,10 @@ def check_against_brute_force(rows, corners):
     earliest, latest = (
         np.where((margin > m) & (t > m), t, np.inf).min(axis=1) for m in (-1e-3, 1e-3)
     )
-    found = np.where(rows[:, DISTANCE] == MISS, np.inf, rows[:, DISTANCE])
+    found = np.where(rows.distance == MISS, np.inf, rows.distance)
     assert (found >= earliest * (1 - 1e-4) - 1e-4).all()
     assert (found <= latest * (1 + 1e-4) + 1e-4).all()
-    np.testing.assert_array_equal(rows[:, BLOCKED], np.isfinite(found))
+    np.testing.assert_array_equal(rows.blocked, np.isfinite(found))
     return np.isfinite(latest).mean()
 
 
@@ -95,18 +65,19 @@ def rays_towards(corners, random, count=400):
     return origins, directions
 
 
+@pytest.mark.parametrize("intersector", ON_CPU)
 @settings(max_examples=25)
-@given(st.integers(1, 600), st.sampled_from([0.02, 0.2, 2]), st.integers(0, 2**32))
-def test_triangles_against_brute_force(count, size, seed):
+@given(count=st.integers(1, 600), size=st.sampled_from([0.02, 0.2, 2]), seed=st.integers(0, 2**32))
+def test_triangles_against_brute_force(intersector, count, size, seed):
     random = np.random.default_rng(seed)
     corners = random.uniform(-1, 1, (count, 1, 3)) + random.normal(size=(count, 3, 3)) * size
     corners = corners.astype(np.float32).astype(float)
-    rows = cast([soup(corners)], *rays_towards(corners, random))
+    rows = cast([soup(corners)], *rays_towards(corners, random), intersector)
     assert check_against_brute_force(rows, corners) > 0.3
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
-def test_instances_against_brute_force(monkeypatch, backend):
+@pytest.mark.parametrize("intersector", BVH_INTERSECTORS)
+def test_instances_against_brute_force(monkeypatch, intersector):
     monkeypatch.setattr(placed, "COPIED_TRIANGLES", 0)
     random = np.random.default_rng(1)
     own, loose = random.normal(size=(2, 60, 3, 3)) * 0.1 + random.uniform(-1, 1, (2, 60, 1, 3))
@@ -119,7 +90,7 @@ def test_instances_against_brute_force(monkeypatch, backend):
     copies = own @ matrices[:, None, :3, :3].swapaxes(-1, -2) + matrices[:, None, None, :3, 3]
     corners = np.concatenate([copies.reshape(-1, 3, 3), loose])
     objects = [soup(own, instances=matrices), soup(loose)]
-    rows = cast(objects, *rays_towards(corners, random), backend)
+    rows = cast(objects, *rays_towards(corners, random), intersector)
     assert check_against_brute_force(rows, corners) > 0.5
 
 
@@ -135,11 +106,12 @@ def test_instances_share_their_triangles():
     assert len(packed.arrays["triangles"]) == 2 * 64 * 31 + 3000
 
 
-def test_spheres_and_disks_are_exact():
+@pytest.mark.parametrize("intersector", ON_CPU)
+def test_spheres_and_disks_are_exact(intersector):
     random = np.random.default_rng(3)
     origins, directions = random.uniform(-3, 3, (4000, 3)), unit(random.normal(size=(4000, 3)))
     objects = [tr.Sphere(center=(0, 0.5, 0), radius=1.5), tr.Disk(scale=2.5, translate=(0, 0, -2))]
-    rows = cast(objects, origins, directions)
+    rows = cast(objects, origins, directions, intersector)
     offset = origins - (0, 0.5, 0)
     closest = -np.sum(offset * directions, axis=1)
     with np.errstate(invalid="ignore"):
@@ -148,11 +120,9 @@ def test_spheres_and_disks_are_exact():
     on_disk = np.linalg.norm((origins + to_plane[:, None] * directions)[:, :2], axis=1) < 2.5
     roots = np.array([closest - half, closest + half, np.where(on_disk, to_plane, MISS)])
     nearest = np.where(roots > 0, roots, np.inf).min(axis=0)
-    np.testing.assert_allclose(
-        rows[:, DISTANCE], np.where(nearest < np.inf, nearest, MISS), atol=1e-4
-    )
+    np.testing.assert_allclose(rows.distance, np.where(nearest < np.inf, nearest, MISS), atol=1e-4)
     inside = np.linalg.norm(offset, axis=1) < 1.5
-    assert not rows[inside, FRONT].any()
+    assert not rows.front[inside].any()
 
 
 def hull(points=500):
@@ -160,9 +130,9 @@ def hull(points=500):
     return vertices, ConvexHull(vertices).simplices
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("intersector", INTERSECTORS)
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-3, 0), (1e5, 0), (1, 1e3)])
-def test_no_ray_leaks_through_shared_edges_and_vertices(scale, shift, backend):
+def test_no_ray_leaks_through_shared_edges_and_vertices(scale, shift, intersector):
     vertices, faces = hull()
     vertices = (vertices * scale + shift).astype(np.float32)
     random = np.random.default_rng(5)
@@ -170,24 +140,29 @@ def test_no_ray_leaks_through_shared_edges_and_vertices(scale, shift, backend):
     on_edges = vertices[faces[:, 0]] * share + vertices[faces[:, 1]] * (1 - share)
     targets = np.concatenate([np.tile(vertices, (40, 1)), on_edges.reshape(-1, 3)])
     origins = (random.uniform(-0.5, 0.5, targets.shape) * scale + shift).astype(np.float32)
-    rows = cast([tr.Mesh(vertices=vertices, faces=faces)], origins, targets - origins, backend)
-    assert (rows[:, DISTANCE] > 0).all()
-    assert rows[:, BLOCKED].all()
+    rows = cast([tr.Mesh(vertices=vertices, faces=faces)], origins, targets - origins, intersector)
+    assert (rows.distance > 0).all()
+    assert rows.blocked.all()
 
 
-def test_no_ray_leaks_along_the_lines_of_a_grid():
+@pytest.mark.parametrize("intersector", ON_CPU)
+def test_no_ray_leaks_along_the_lines_of_a_grid(intersector):
     x, y = np.mgrid[0:33, 0:33].reshape(2, -1) / 8
     index = np.arange(33 * 33).reshape(33, 33)
     quads = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], -1)
     grid = tr.Mesh(vertices=np.column_stack([x, y, 0 * x]), faces=quads.reshape(-1, 4))
     x, y = np.mgrid[1:64, 1:64].reshape(2, -1) / 16
-    rows = cast([grid], np.column_stack([x, y, 0 * x + 2]), np.tile((0, 0, -1.0), (len(x), 1)))
-    np.testing.assert_allclose(rows[:, DISTANCE], 2, rtol=1e-6)
+    rows = cast(
+        [grid], np.column_stack([x, y, 0 * x + 2]), np.tile((0, 0, -1.0), (len(x), 1)), intersector
+    )
+    # The stream keeps a lane's number in the last four bits of a distance.
+    np.testing.assert_allclose(rows.distance, 2, rtol=2**-19 if intersector == "stream" else 1e-6)
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-3, 0), (1, 0), (1e5, 0), (1, 1e4), (1e-3, 5)])
 @pytest.mark.parametrize("shape", ["box", "rectangle", "sphere", "disk", "hull", "instance"])
-def test_a_convex_shape_does_not_shadow_itself(monkeypatch, shape, scale, shift):
+@pytest.mark.parametrize("intersector", ON_CPU)
+def test_a_convex_shape_does_not_shadow_itself(monkeypatch, intersector, shape, scale, shift):
     place = {
         "scale": np.array([1, 0.6, 1.3]) * scale,
         "rotate": (20, 35, 50),
@@ -207,9 +182,9 @@ def test_a_convex_shape_does_not_shadow_itself(monkeypatch, shape, scale, shift)
     random = np.random.default_rng(6)
     outward = unit(random.normal(size=(20_000, 3)))
     aims = random.normal(size=outward.shape) * 0.1 - outward
-    rows = cast([item], outward * 4 * scale + shift, aims)
-    assert (rows[:, DISTANCE] > 0).mean() > 0.5
-    assert not rows[:, HITS_AGAIN].any()
+    rows = cast([item], outward * 4 * scale + shift, aims, intersector)
+    assert (rows.distance > 0).mean() > 0.5
+    assert not rows.hits_again.any()
 
 
 DEGENERATE = {
@@ -224,11 +199,12 @@ DEGENERATE = {
 
 
 @pytest.mark.parametrize("name", DEGENERATE)
-def test_degenerate_trees_find_every_hit(name):
+@pytest.mark.parametrize("intersector", ["thread", "stream"])
+def test_degenerate_trees_find_every_hit(intersector, name):
     corners = DEGENERATE[name]().astype(np.float32).astype(float)
     near = corners[np.abs(corners).max(axis=(1, 2)) < 3]
     rays = rays_towards(near[-1:], np.random.default_rng(7), count=200)
-    assert check_against_brute_force(cast([soup(corners)], *rays), corners) > 0.05
+    assert check_against_brute_force(cast([soup(corners)], *rays, intersector), corners) > 0.05
 
 
 def test_a_deep_tree_gets_a_deeper_stack(monkeypatch):

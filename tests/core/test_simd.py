@@ -8,7 +8,7 @@ from support.scenes import everything
 
 import taichi_render as tr
 from taichi_render.kernels.lang.simd import functions
-from taichi_render.kernels.lang.vectors import Ref, i32
+from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.runtime.integrators.path import uses_lanes
 
 # Not a whole number of blocks, nor of lanes.
@@ -104,13 +104,13 @@ def test_detailed_materials_get_lanes_only_for_long_renders(monkeypatch):
 
 @ti.func
 def functions_job(scene: Ref, index: i32):
-    x, y = scene.floats[6 * index], scene.floats[6 * index + 1]
+    x, y = scene.rows[6 * index], scene.rows[6 * index + 1]
     results = [
         functions.exp(x), functions.log(abs(y)), functions.atan2(y, x),
         functions.power(abs(y), 0.1 * x), functions.sin(x), functions.cos(x),
     ]  # fmt: skip
     for k in ti.static(range(6)):
-        scene.floats[6 * index + k] = results[k]
+        scene.rows[6 * index + k] = results[k]
 
 
 def test_the_maths_functions():

@@ -6,22 +6,22 @@ import taichi as ti
 from support.rendering import on_device, render, run_job
 
 import taichi_render as tr
-from taichi_render.kernels.lang.vectors import Ref, i32
+from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.kernels.sampling.sampler import draw, start_sample
 
 
 @ti.func
 def draw_job(scene: Ref, index: i32):
-    sampler = start_sample(scene, int(scene.launch.parameter), scene.launch.first_sample + index)
-    u = draw(scene, sampler, scene.launch.stage)
+    sampler = start_sample(scene, int(scene.launch.amount), scene.launch.first_sample + index)
+    u = draw(scene, sampler, scene.launch.choice)
     for k in ti.static(range(4)):
-        scene.floats[4 * index + k] = u[k]
+        scene.rows[4 * index + k] = u[k]
 
 
 def points(count, pixel=0, group=0, first=0, seed=0):
     device = on_device(tr.Scene(render=tr.RenderSettings(seed=seed), objects=[tr.Box()]))
     rows = np.zeros((count, 4))
-    return run_job(device, draw_job, rows, parameter=pixel, stage=group, first_sample=first)
+    return run_job(device, draw_job, rows, amount=pixel, choice=group, first_sample=first)
 
 
 @pytest.mark.parametrize("first", [0, 1024, 1 << 16, 5 << 20])

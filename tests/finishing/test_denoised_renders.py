@@ -113,8 +113,8 @@ def test_without_the_extra_it_says_how_to_install_it_before_rendering(monkeypatc
 
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [["--aov", "depth,albedo"], ["--denoise"]])
-def test_the_kernels_compile_for_cuda(denoiser, shared, tmp_path, options):
-    assert "composite_layer" in check_cuda_compiles(shared, tmp_path, "blue-screen", *options)
+def test_the_kernels_compile_for_cuda(denoiser, tmp_path, options):
+    assert "composite_layer" in check_cuda_compiles(tmp_path, "blue-screen", *options)
 
 
 @pytest.mark.slow

@@ -243,5 +243,5 @@ def test_photons_from_a_mirror_with_tilted_normals():
 
 @slow
 @pytest.mark.parametrize("integrator", FORWARD)
-def test_cuda_compiles(integrator, shared, tmp_path):
-    check_cuda_compiles(shared, tmp_path, "caustics", "--integrator", integrator)
+def test_cuda_compiles(integrator, tmp_path):
+    check_cuda_compiles(tmp_path, "caustics", "--integrator", integrator)

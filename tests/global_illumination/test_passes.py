@@ -1,20 +1,16 @@
 """What the progressive loop relies on: each pass stands alone."""
 
-import itertools
 import math
 
 import numpy as np
 import pytest
 from support.agreement import FORWARD, changed, cornell_box, corner
-from support.rendering import render
+from support.rendering import begin_job, render
 
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
 from taichi_render.pack.lights.emission import _exact_cdf
-from taichi_render.runtime.device.backends import choose_backend
 from taichi_render.runtime.integrators.photon import radius_of_pass
-from taichi_render.runtime.progressive import ProgressiveRender
-from taichi_render.runtime.stopwatch import Stopwatch
 
 
 def assert_same(image, other):
@@ -33,21 +29,22 @@ def test_a_checkpoint_changes_nothing(integrator, tmp_path):
 @pytest.mark.parametrize("launches", [1, 2, 4])
 def test_a_pass_that_is_broken_off_leaves_no_trace(integrator, launches):
     scene = prepare(cornell_box(24, render__integrator=integrator, render__patch_size=0.3))
-    work = ProgressiveRender(scene, choose_backend("cpu"), None, Stopwatch())
-    list(itertools.islice(work.launches(2), launches))
-    work.restart(scene)
-    list(work.launches(2))
+    work = begin_job(scene, spp=2)
+    for _ in range(launches):
+        work.step()
+    work.begin(work.scene)
+    list(work.steps())
     assert_same(work.result().image, render(scene, spp=2))
 
 
 @pytest.mark.parametrize("integrator", FORWARD)
 def test_a_new_size_and_seed(integrator):
     scene = prepare(cornell_box(16, render__integrator=integrator, render__patch_size=0.3))
-    work = ProgressiveRender(scene, choose_backend("cpu"), None, Stopwatch())
-    list(work.launches(2))
-    other = changed(scene, film__width=40, render__seed=5)
-    work.restart(other)
-    list(work.launches(2))
+    work = begin_job(scene, spp=2)
+    list(work.steps())
+    other = changed(work.scene, film__width=40, render__seed=5)
+    work.begin(other)
+    list(work.steps())
     assert_same(work.result().image, render(other, spp=2))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.agreement import assert_agrees, changed, cornell_box, corner
-from support.rendering import on_device, render
+from support.rendering import begin_job, on_device, render
 
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
@@ -12,18 +12,15 @@ from taichi_render.kernels.integrators.radiosity import solving
 from taichi_render.pack.geometry import patches
 from taichi_render.pack.geometry.patches import pack_patches
 from taichi_render.rows import area_normals
-from taichi_render.runtime.device.backends import choose_backend
 from taichi_render.runtime.integrators.lit_mesh import _VERTEX
-from taichi_render.runtime.progressive import ProgressiveRender
-from taichi_render.runtime.stopwatch import Stopwatch
 
 SUN = tr.DirectionalLight(direction=(0, -1, 0))
 
 
 def solved(scene, passes):
     scene = prepare(changed(scene, render__integrator="radiosity"))
-    work = ProgressiveRender(scene, choose_backend("cpu"), None, Stopwatch())
-    list(work.launches(passes))
+    work = begin_job(scene, spp=passes)
+    list(work.steps())
     return work
 
 
@@ -75,14 +72,14 @@ def test_too_many_patches_are_refused(monkeypatch):
 def test_the_camera_moves_with_no_new_solve(monkeypatch):
     work = solved(cornell_box(), passes=8)
     moved = changed(work.scene, camera__position=(0.8, 1.5, 3))
-    jobs, launch = set(), work.device.launch
+    jobs, launch = set(), work.loop.device.launch
     monkeypatch.setattr(
-        work.device,
+        work.loop.device,
         "launch",
         lambda job, *span, **keys: (jobs.add(job), launch(job, *span, **keys)),
     )
-    work.restart(moved)
-    list(work.launches(8))
+    work.begin(moved)
+    list(work.steps())
     assert jobs == {solving.show_pixel}
     assert work.result().image.mean() == pytest.approx(render(moved, spp=8).mean(), rel=0.005)
 
@@ -177,7 +174,7 @@ def test_the_ply_holds_the_solution(tmp_path):
         lights=[tr.PointLight(position=(0, 0, -1))],
         objects=[tr.Rectangle(material="floor")],
     )
-    solved(scene, passes=16).integrator.save_ply(tmp_path / "lit.ply")
+    solved(scene, passes=16).loop.integrator.save_ply(tmp_path / "lit.ply")
     vertices = vertices_in(tmp_path / "lit.ply")
     x, y, _ = vertices["position"].T
     expected = np.outer((1 + x * x + y * y) ** -1.5, (0.8, 0.4, 0.2))
@@ -194,9 +191,11 @@ def test_the_ply_holds_the_solution(tmp_path):
 
 
 def test_the_ply_depends_on_neither_the_view_nor_who_solved_it(tmp_path):
-    solved(cornell_box(16), passes=3).integrator.save_ply(tmp_path / "a.ply")
+    solved(cornell_box(16), passes=3).loop.integrator.save_ply(tmp_path / "a.ply")
     elsewhere = cornell_box(16, camera__position=(5, 5, -5))
-    solved(elsewhere, passes=0).integrator.save_ply(tmp_path / "b.ply", passes=3)
+    begin_job(changed(elsewhere, render__integrator="radiosity"), spp=1).loop.integrator.save_ply(
+        tmp_path / "b.ply", passes=3
+    )
     first, second = (vertices_in(tmp_path / name) for name in ("a.ply", "b.ply"))
     np.testing.assert_allclose(first["radiance"], second["radiance"], rtol=1e-4)
     np.testing.assert_allclose(first["radiance"].max(axis=0), (20, 16, 10), rtol=1e-4)  # the lamp

@@ -4,11 +4,10 @@ import time
 
 import numpy as np
 import pytest
-from support.rendering import require_backend
+from support.rendering import compiled_kernels
 
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
-from taichi_render.kernels.jobs import scene_kernel
 from taichi_render.preview import live as live_module
 from taichi_render.preview.drawing import window_size
 from taichi_render.preview.live import LiveRender
@@ -22,7 +21,7 @@ def cornell_box(**overrides):
 
 
 def start(scene):
-    return LiveRender(scene, require_backend("cpu"), None, lambda stage: None)
+    return LiveRender(scene, "cpu", None, lambda stage: None)
 
 
 def pictures_until_finished(live):
@@ -42,13 +41,12 @@ def slow_device(monkeypatch):
 def test_a_move_gives_a_coarse_picture_then_the_render_of_that_view_with_no_compiling(slow_device):
     live = start(cornell_box())
     pictures_until_finished(live)
-    compiled = scene_kernel(live.work.device.features.layout)._primal.compiled_kernels
-    kernels, work, integrator = len(compiled), live.work, live.work.integrator
+    kernels, integrator = compiled_kernels(), live.job.loop.integrator
 
     live.move(orbit(live.scene.camera, 0.1, 0.05))
     coarse, *_, last = pictures_until_finished(live)
     assert coarse.image.shape == (13, 19, 3)
-    assert len(compiled) == kernels and live.work is work and work.integrator is integrator
+    assert compiled_kernels() == kernels and live.job.loop.integrator is integrator
     assert np.allclose(last.image, tr.render(live.scene).image, atol=1e-5)
 
 
@@ -56,7 +54,9 @@ def test_a_move_gives_a_coarse_picture_then_the_render_of_that_view_with_no_comp
 def test_radiosity_is_solved_once_and_as_finely_as_in_a_render(slow_device, monkeypatch):
     live = start(cornell_box(**{"render.integrator": "radiosity"}))
     pictures_until_finished(live)
-    monkeypatch.setattr(live.work.integrator, "_solve", lambda _: pytest.fail("it solved again"))
+    monkeypatch.setattr(
+        live.job.loop.integrator, "_solve", lambda _: pytest.fail("it solved again")
+    )
     live.move(orbit(live.scene.camera, 0.05, 0))
     last = pictures_until_finished(live)[-1]
     # A render shows each pass's solution at its own samples, and this their mean at them all.
@@ -101,18 +101,19 @@ def test_layers_keep_their_place_in_a_coarse_picture(slow_device):
         ({"materials.red.color": 0.5}, False),
         ({"objects.5.scale": 0.1}, False),
         ({"environment.image": np.ones((2, 4, 3))}, False),
-        ({"camera.pinhole_diameter": 0.3}, False),
-        ({"camera.end.position": (0, 1, 5)}, False),
-        ({"film.filter": "tent"}, False),
+        ({"camera.pinhole_diameter": 0.3}, True),
+        ({"camera.end.position": (0, 1, 5)}, True),
+        ({"film.filter": "tent"}, True),
         ({"render.bounces": 1}, False),
     ],
 )
-def test_only_a_scene_with_another_view_is_adopted(overrides, only_the_view):
+def test_another_scene_is_shown_and_only_a_new_view_keeps_the_integrator(overrides, only_the_view):
     live, changed = start(cornell_box()), cornell_box(**overrides)
-    assert live.adopt(changed) == only_the_view
-    if only_the_view:
-        last = pictures_until_finished(live)[-1]
-        assert np.allclose(last.image, tr.render(changed).image, atol=1e-5)
+    integrator = live.job.loop.integrator
+    live.show(changed)
+    assert (live.job.loop.integrator is integrator) == only_the_view
+    last = pictures_until_finished(live)[-1]
+    assert np.allclose(last.image, tr.render(changed).image, atol=1e-5)
 
 
 def test_depths_are_along_the_view_axis_and_misses_are_left_out():

@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 from pytest import approx
 from support.gltf import Model
+from support.rendering import compiled_kernels
 
 import taichi_render as tr
 from taichi_render.imaging.reading import read_pixels
-from taichi_render.kernels.features import CPU_LAYOUT
-from taichi_render.kernels.jobs import scene_kernel
 from taichi_render.runtime.animation.frames import Animation
 from taichi_render.scene.extent import outline_points
 from taichi_render.scene.overrides import with_overrides
@@ -126,13 +125,12 @@ def test_a_turntable_frames_the_model_from_every_side(scale):
 def test_a_turntable_compiles_once_and_resumes_frame_by_frame(command):
     box = "render cornell-box --size 16x12 --spp 4"
     command(f"{box} -o still.exr")
-    compiled = scene_kernel(CPU_LAYOUT)._primal.compiled_kernels
-    before = len(compiled)
+    before = compiled_kernels()
     turn = f"{box} --turntable 12 -o t%d.exr --checkpoint t%d.npz --stats t%d.json"
     assert command(f"{turn} --frames 1:1").status == 0
     alone = picture("t1.exr")
     assert command(turn).stderr.count("carrying on") == 1
-    assert len(compiled) == before
+    assert compiled_kernels() == before
     assert picture("t0.exr") == approx(picture("still.exr"), rel=1e-4)
     assert picture("t1.exr") == approx(alone, rel=1e-6)
     command(f"{box} --turntable 12 --frames 11 -o last.exr")

@@ -11,17 +11,17 @@ import numpy as np
 import pytest
 import taichi as ti
 from pytest import approx
-from support.rendering import BACKENDS, render, require_backend
+from support.rendering import BACKENDS, compiled_kernels, render, require_backend
 
 import taichi_render as tr
-from taichi_render.kernels.features import CPU_LAYOUT
 from taichi_render.kernels.film import add_sample, samples_due
-from taichi_render.kernels.jobs import scene_kernel
-from taichi_render.kernels.lang.vectors import Ref, f32, i32, vec3
+from taichi_render.kernels.jobs import job
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
 from taichi_render.runtime.device import scene as device
 from taichi_render.runtime.integrators import path
 
 
+@job(block=1)
 @ti.func
 def known_samples(scene: Ref, pixel: i32) -> None:
     """Red is constant, green is the sample's index, and every tenth of pixel 17 is not finite."""
@@ -121,12 +121,11 @@ def test_bad_options(box, keys, message):
 
 def test_another_scene_with_the_same_features_compiles_nothing(box):
     render(box(), spp=1)
-    compiled = scene_kernel(CPU_LAYOUT)._primal.compiled_kernels
-    before = len(compiled)
+    before = compiled_kernels()
     other = box(film__width=9, camera__fov=25, render__seed=5, render__bounces=2)
     other.objects.pop()
     render(other, spp=48, noise=0.1)
-    assert len(compiled) == before > 0
+    assert before and compiled_kernels() == before
 
 
 def test_a_renderer_is_freed_without_the_garbage_collector(box):
@@ -134,7 +133,7 @@ def test_a_renderer_is_freed_without_the_garbage_collector(box):
     try:
         renderer = tr.Renderer(box(), spp=4)
         next(renderer.passes())
-        film = weakref.ref(renderer._picture._loop.device.read("film"))
+        film = weakref.ref(renderer._job.loop.device.read("film").base)
         result = renderer.render()
         del renderer
         assert film() is None
@@ -181,14 +180,13 @@ def test_each_pixel_takes_each_sample_once_across_a_broken_pass(
 ):
     require_backend(backend)
     monkeypatch.setattr(device, "LAUNCH_SECONDS", 1e-9)
-    monkeypatch.setattr(device, "indices_at_once", lambda _: 1)
     monkeypatch.setattr(device.DeviceScene, "_fewest_blocks", lambda _: 5)
     launch, calls = device.DeviceScene.launch, []
 
     def interrupted(*arguments, **keys):
         launch(*arguments, **keys)
         calls.append(keys)
-        if len(calls) == 12:
+        if len(calls) == 10:
             signal.raise_signal(signal.SIGTERM)
 
     monkeypatch.setattr(device.DeviceScene, "launch", interrupted)

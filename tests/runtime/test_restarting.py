@@ -7,10 +7,9 @@ import sys
 
 import numpy as np
 import taichi as ti
+from support.rendering import compiled_kernels
 
 import taichi_render as tr
-from taichi_render.kernels.features import CPU_LAYOUT
-from taichi_render.kernels.jobs import scene_kernel
 from taichi_render.runtime.device.backends import choose_backend
 from taichi_render.runtime.device.session import session_on
 
@@ -44,6 +43,6 @@ def test_a_kernel_outlives_the_scene_that_it_was_compiled_for(box):
     def kernels_after_a_render():
         tr.render(box(render__integrator="raycast"), spp=1, backend="cpu")
         gc.collect()
-        return len(scene_kernel(CPU_LAYOUT)._primal.compiled_kernels)
+        return compiled_kernels()
 
     assert kernels_after_a_render() == kernels_after_a_render()

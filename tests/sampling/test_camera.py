@@ -10,7 +10,7 @@ from support.spots import glowing, moments, pixel_centers, spot_scene
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
 from taichi_render.kernels.camera import camera_ray
-from taichi_render.kernels.lang.vectors import Ref, i32
+from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.kernels.sampling.sampler import start_sample
 from taichi_render.scene.summary import summarize
 
@@ -21,8 +21,8 @@ WALL = [glowing((0, 0, -5), 100)]
 def middle_ray(scene: Ref, index: i32):
     ray, _ = camera_ray(scene, 0, start_sample(scene, 0, index))
     for i in ti.static(range(3)):
-        scene.floats[6 * index + i] = ray.origin[i]
-        scene.floats[6 * index + 3 + i] = ray.direction[i]
+        scene.rows[6 * index + i] = ray.origin[i]
+        scene.rows[6 * index + 3 + i] = ray.direction[i]
 
 
 def hits_at_depth(scene, depth, count=1 << 15):
@@ -86,7 +86,9 @@ def pinhole_blur(diameter, depth):
     camera = {"focal_length": 50, "pinhole_diameter": diameter}
     scene = spot_scene(camera, WALL, size=(1, 1), sampler="regular", spp=1)
     device = on_device(scene)
-    device.update_settings({"half_view": (0, 0)})
+    settings = device.read("settings")
+    settings["half_view"] = 0
+    device.write("settings", settings)
     rays = run_job(device, middle_ray, np.zeros((1 << 16, 6))).astype(float)
     return np.hypot(*(rays[:, :2] / depth - rays[:, 3:5] / rays[:, 5:]).T) * 50
 

@@ -9,7 +9,7 @@ from scipy import spatial, stats
 from support.rendering import on_device, run_job
 
 import taichi_render as tr
-from taichi_render.kernels.lang.vectors import Ref, i32
+from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.kernels.sampling.sampler import draw, start_sample
 from taichi_render.pack.sampling.patterns import DISC_DISTANCE, grid_rows
 
@@ -24,7 +24,7 @@ def draw_groups(scene: Ref, row: i32):
     for group in range(GROUPS):
         numbers = draw(scene, sampler, group)
         for i in ti.static(range(4)):
-            scene.floats[(row * GROUPS + group) * 4 + i] = numbers[i]
+            scene.rows[(row * GROUPS + group) * 4 + i] = numbers[i]
 
 
 def samples(pattern, spp, pixels=1, first=0, count=None, seed=0, backend="cpu"):

@@ -59,8 +59,8 @@ def test_vulkan_renders_the_scenes_as_the_cpu_does():
         "bump-and-environment --set render.sampler=jittered",
     ],
 )
-def test_cuda_compiles(shared, tmp_path, arguments):
-    check_cuda_compiles(shared, tmp_path, *arguments.split())
+def test_cuda_compiles(tmp_path, arguments):
+    check_cuda_compiles(tmp_path, *arguments.split())
 
 
 @pytest.mark.slow

@@ -1,18 +1,26 @@
 """Running the renderer, its kernels and its command line from tests."""
 
+import functools
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+import taichi as ti
 
 import taichi_render as tr
 from support.needs import unavailable
 from taichi_render.formats.preparing import prepare
+from taichi_render.kernels.jobs import job
 from taichi_render.runtime.device.backends import choose_backend
-from taichi_render.runtime.device.scene import DeviceScene, pack_for
+from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.device.session import session_on
+from taichi_render.runtime.job import RenderJob
+from taichi_render.runtime.plan import Plan
+from taichi_render.runtime.stopwatch import Stopwatch
+from taichi_render.scene.overrides import with_overrides
 
 COMMAND = [sys.executable, "-m", "taichi_render"]
 # Switching back ends loses the compiled kernels, so keep Vulkan's tests together in a file.
@@ -36,16 +44,36 @@ def render(scene, backend="cpu", **options):
 
 def on_device(scene, backend="cpu"):
     """For launching a test's own job: a `ti.func` of `(scene, index)`."""
-    session = session_on(require_backend(backend))
-    return DeviceScene(session, pack_for(session, prepare(scene)))
+    device = DeviceScene(session_on(require_backend(backend)))
+    device.load(prepare(scene))
+    return device
 
 
-def run_job(device, job, rows, **launch):
-    """Give `job` one row of `scene.floats` for each index, and return the rows afterwards."""
-    rows = np.array(rows, np.float32)
-    device.write("floats", rows.ravel())
-    device.launch(job, 0, len(rows), **launch)
-    return device.read("floats").reshape(rows.shape)
+def compiled_kernels():
+    """Those of the running session on the CPU."""
+    return set(session_on(choose_backend("cpu")).kernels)
+
+
+def begin_job(scene, spp):
+    """A `RenderJob` on the CPU, with a picture begun."""
+    render_job = RenderJob(Plan(backend="cpu"), Stopwatch())
+    render_job.begin(with_overrides(prepare(scene), {"render.spp": spp}))
+    return render_job
+
+
+@functools.cache
+def _as_job(function):
+    return job({"rows": ti.f32}, choice=ti.i32, amount=ti.f32)(function)
+
+
+def run_job(device, function, rows, **numbers):
+    """Give a `ti.func` one row of the floats `scene.rows` for each index, and return them after.
+
+    It may also be given a `choice` and an `amount`, in `scene.launch`.
+    """
+    device.write("rows", np.array(rows, np.float32))
+    device.launch(_as_job(function), 0, len(rows), **numbers)
+    return device.read("rows")
 
 
 def run_command(*arguments, cwd=None, env=None, timeout=300):
@@ -60,13 +88,18 @@ def run_command(*arguments, cwd=None, env=None, timeout=300):
     )
 
 
-def check_cuda_compiles(shared, tmp_path, *arguments):
+def check_cuda_compiles(tmp_path, *arguments):
     """Assemble for CUDA every kernel of `render ARGUMENTS`. Returns the tool's report."""
-    command = [shared / "tools/cuda-compile-check", *COMMAND, "render", *arguments]
+    command = [
+        Path(__file__).parents[2] / "tools/cuda-compile-check",
+        *COMMAND,
+        "render",
+        *arguments,
+    ]
     command += ["--backend", "cuda", "--size", "8x8", "--spp", "1", "-o", tmp_path / "cuda.png"]
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=900)
     if done.returncode == 77:
         unavailable("ptxas, from the CUDA toolkit, is not on PATH")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "run_job" in done.stdout
+    assert "registers" in done.stdout
     return done.stdout

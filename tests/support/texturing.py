@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import taichi_render as tr
 from support.rendering import on_device, run_job
-from taichi_render.kernels.lang.vectors import Ref, i32, u32, vec2
+from taichi_render.kernels.lang.types import Ref, i32, u32, vec2
 from taichi_render.kernels.textures.footprint import Footprint, bounded
 from taichi_render.kernels.textures.lookup import look_up
 
@@ -41,13 +41,13 @@ def textured_scene(textures, materials, objects, **tables):
 
 @ti.func
 def _look_up_row(scene: Ref, row: i32):
-    numbers = [scene.floats[6 * row + i] for i in ti.static(range(6))]
+    numbers = [scene.rows[6 * row + i] for i in ti.static(range(6))]
     dx, dy = bounded(vec2(numbers[2], numbers[3])), bounded(vec2(numbers[4], numbers[5]))
     random_state = u32(row)
     footprint = Footprint(vec2(numbers[0], numbers[1]), dx, dy)
     value = look_up(scene, scene.textures[0], footprint, random_state)
     for i in ti.static(range(4)):
-        scene.floats[6 * row + i] = value[i]
+        scene.rows[6 * row + i] = value[i]
 
 
 def device_with(texture, backend="cpu"):

@@ -10,7 +10,7 @@ import taichi_render as tr
 from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import free_ray
-from taichi_render.kernels.lang.vectors import Ref, i32, u32, vec3
+from taichi_render.kernels.lang.types import Ref, i32, u32, vec3
 from taichi_render.kernels.layouts import Material
 from taichi_render.scene import (
     Conductor,
@@ -46,9 +46,7 @@ def material_in_front(scene: Ref, index: i32):
     ray, random_state = free_ray(vec3(3 * index, 0.1, 1), vec3(0, 0, -1), 0.0), u32(0)
     _, vertex = cast(scene, ray, Differentials(), Purpose.CAMERA, random_state)
     for word in range(Material.size):
-        scene.floats[index * Material.size + word] = ti.bit_cast(
-            vertex.material.words[word], ti.f32
-        )
+        scene.rows[index * Material.size + word] = ti.bit_cast(vertex.material.words[word], ti.f32)
 
 
 def test_each_key_is_multiplied_by_its_texture_and_no_other_key_changes():

@@ -17,7 +17,7 @@ from support.texturing import (
     wrapped,
 )
 
-from taichi_render.kernels.lang.vectors import Ref, i32, u32
+from taichi_render.kernels.lang.types import Ref, i32, u32
 from taichi_render.kernels.layouts import Pattern
 from taichi_render.kernels.textures.lookup import TAPS, tap_place
 
@@ -223,14 +223,14 @@ def test_stochastic_taps_converge_to_the_footprints_mean():
 
 @ti.func
 def place_tap(scene: Ref, row: i32):
-    place = tap_place(scene, scene.launch.stage, row % TAPS, u32(row // TAPS))
-    scene.floats[2 * row], scene.floats[2 * row + 1] = place.x, place.y
+    place = tap_place(scene, scene.launch.choice, row % TAPS, u32(row // TAPS))
+    scene.rows[2 * row], scene.rows[2 * row + 1] = place.x, place.y
 
 
 def test_stochastic_taps_follow_their_pattern():
     device = device_with({"type": "checker"})
     jittered, disc = (
-        run_job(device, place_tap, np.zeros((20 * TAPS, 2)), stage=pattern).reshape(20, TAPS, 2)
+        run_job(device, place_tap, np.zeros((20 * TAPS, 2)), choice=pattern).reshape(20, TAPS, 2)
         for pattern in (Pattern.JITTERED, Pattern.POISSON_DISC)
     )
     assert ((jittered * 4).astype(int) @ (1, 4) == np.arange(TAPS)).all()

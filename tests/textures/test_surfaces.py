@@ -11,8 +11,9 @@ from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.geometry.differentials import deflect
 from taichi_render.kernels.geometry.frame import reflect
 from taichi_render.kernels.geometry.surface import spawn_ray
-from taichi_render.kernels.lang.vectors import Ref, dot, i32, u32
-from taichi_render.kernels.layouts import MaterialKind
+from taichi_render.kernels.lang.types import Ref, i32, u32
+from taichi_render.kernels.lang.vectors import dot
+from taichi_render.kernels.materials.kinds import is_kind
 from taichi_render.kernels.sampling.sampler import start_sample
 
 SIDE = 24
@@ -36,15 +37,15 @@ def follow_ray(scene: Ref, pixel: i32):
         surface, material, spread = vertex.surface, vertex.material, vertex.differentials
         if not stopped:
             break
-        if material.kind == MaterialKind.DIFFUSE:
+        if is_kind(scene.features, material, "diffuse"):
             normal = surface.shading_normal
             found = [surface.position, normal, material.color, spread.origin_dx, spread.origin_dy]
             for field, axis in ti.static(ti.ndrange(len(FIELDS), 3)):
-                scene.floats[(pixel * len(FIELDS) + field) * 3 + axis] = found[field][axis]
+                scene.rows[(pixel * len(FIELDS) + field) * 3 + axis] = found[field][axis]
             break
         wo, n = -ray.direction, surface.shading_normal
         wi, eta = reflect(wo, n), ti.select(surface.front, material.ior, 1 / material.ior)
-        if material.kind == MaterialKind.DIELECTRIC:
+        if is_kind(scene.features, material, "dielectric"):
             c = dot(wo, n)
             wi = (c / eta - ti.sqrt(1 - (1 - c * c) / (eta * eta))) * n - wo / eta
         differentials = deflect(scene, spread, surface, wo, wi, eta)

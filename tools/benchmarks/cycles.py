@@ -10,10 +10,10 @@ import taichi_render as tr
 from benchmarks.common import Options, Runs
 from taichi_render.formats.preparing import prepare
 from taichi_render.kernels.features import Features
-from taichi_render.kernels.layouts import MaterialKind, ObjectFlag
+from taichi_render.kernels.layouts import ObjectFlag
 from taichi_render.pack.packing import PackedScene
 from taichi_render.runtime.device.backends import choose_backend
-from taichi_render.runtime.device.scene import pack_for
+from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.device.session import session_on
 from taichi_render.scene.transforms import affine
 
@@ -23,7 +23,7 @@ def _can_be_made_equal(packed: PackedScene) -> bool:
     plain = Features(
         layout=features.layout,
         stack_depth=features.stack_depth,
-        materials=frozenset({MaterialKind.DIFFUSE}),
+        materials=("diffuse",),
         emitters=True,
         light_tree=features.light_tree,
     )
@@ -34,8 +34,9 @@ def _can_be_made_equal(packed: PackedScene) -> bool:
 
 
 def render_with_cycles(options: Options, scene: tr.Scene) -> Runs | None:
-    session = session_on(choose_backend(options.backend), options.threads)
-    packed = pack_for(session, prepare(scene))
+    device = DeviceScene(session_on(choose_backend(options.backend), options.threads))
+    device.load(prepare(scene))
+    packed = device.packed
     if not _can_be_made_equal(packed):
         return None
     arrays, settings = packed.arrays, packed.arrays["settings"][0]

@@ -11,6 +11,7 @@ from taichi_render.formats.mitsuba.serialized import read_serialized
 from taichi_render.formats.obj.reader import read_obj_mesh
 from taichi_render.formats.ply.reader import read_ply_mesh
 from taichi_render.formats.text import read_bytes
+from taichi_render.normals import summed_normals
 from taichi_render.rows import area_normals, unit_rows
 from taichi_render.scene import Mesh
 from taichi_render.scene.objects import VERTEX_ATTRIBUTES
@@ -75,12 +76,10 @@ def vertex_normals(vertices: NDArray[Any], faces: NDArray[Any]) -> NDArray[np.fl
     normals = unit_rows(area_normals(corners))
     edges = unit_rows(np.roll(corners, -1, axis=1) - corners)
     cosines = -np.einsum("ijk,ijk->ij", edges, np.roll(edges, 1, axis=1))
-    angles = np.arccos(np.clip(cosines, -1, 1))
-    sums = [
-        np.bincount(faces.ravel(), (angles * normals[:, axis, None]).ravel(), len(vertices))
-        for axis in range(3)
-    ]
-    return unit_rows(np.column_stack(sums)).astype(np.float32)
+    # Not `corner_angles`: its last bits differ, and checkpoints hold a hash of these normals.
+    angles = np.arccos(np.clip(cosines, -1, 1)).reshape(-1, 1)
+    sums = summed_normals(normals.repeat(3, axis=0), angles, faces.reshape(-1, 1), len(vertices))
+    return unit_rows(sums).astype(np.float32)
 
 
 def with_right_handed_tangents(arrays: Arrays) -> Arrays:

@@ -9,7 +9,8 @@ from taichi_render.formats.obj.corners import MISSING
 from taichi_render.formats.obj.statements import Statements
 from taichi_render.formats.polygons import Integers, area_vectors
 from taichi_render.formats.surfaces import Indexed, Triangles
-from taichi_render.rows import rank_rows, sum_rows
+from taichi_render.normals import corner_angles, summed_normals
+from taichi_render.rows import rank_rows
 
 # What holds for a face that is in no smoothing group; the groups are numbered above these.
 UNSTATED, FLAT = 0, 1
@@ -49,16 +50,15 @@ def complete_normals(
     vertices = file.indices[0][triangles.corners]
     areas = area_vectors(file.positions, vertices)
     face_normals, _ = _normalized(areas)
-    twice_areas = np.linalg.norm(areas, axis=1)
     points = [file.positions.take(column, axis=0).astype(np.float64) for column in vertices.T]
-    sums = np.zeros((len(places), 3))
+    angles, corner_fans = (
+        corner_angles(points, np.linalg.norm(areas, axis=1)),
+        fans[triangles.corners],
+    )
+    sums = summed_normals(face_normals, angles, corner_fans, len(places))
     # Where faces stand back to back, their normals cancel; then any one of them will do.
     spares = np.zeros((len(places), 3), dtype=np.float32)
-    for corner in range(3):
-        here, fan = points[corner], fans[triangles.corners[:, corner]]
-        along = np.einsum("ij,ij->i", points[corner - 1] - here, points[corner - 2] - here)
-        sums += sum_rows(face_normals * np.arctan2(twice_areas, along)[:, None], fan, len(places))
-        spares[fan] = face_normals
+    spares[corner_fans.T] = face_normals
     cancelled = np.linalg.norm(sums, axis=1) < 1e-6
     sums[cancelled] = spares[cancelled]
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import taichi as ti
 
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import FAR, Ref, f32, i32, maximum, minimum, vec4
+from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec4
+from taichi_render.kernels.lang.vectors import maximum, minimum
 
 BINS = 32
 WORKERS = 16
@@ -117,7 +118,7 @@ def split_level(
                 for i in range(start, stop):
                     box_low, box_high = boxes[2 * i + LOW], boxes[2 * i + HIGH]
                     place = (box_low + box_high - center_low) * scale
-                    # Swapping always, and advancing sometimes, has no branch to mispredict.
+                    # To avoid a branch, always swap, and advance `middle` only for a left box.
                     primitive = order[i]
                     order[i] = order[middle]
                     boxes[2 * i + LOW] = boxes[2 * middle + LOW]

@@ -11,7 +11,7 @@ from taichi_render.kernels.bvh.traversal import intersect_object
 from taichi_render.kernels.geometry.ray import Hit
 from taichi_render.kernels.geometry.surface import corners_of
 from taichi_render.kernels.lang.compiler import Expression, components, vector
-from taichi_render.kernels.lang.vectors import Ref, vec2
+from taichi_render.kernels.lang.types import Ref, vec2
 from taichi_render.kernels.layouts import NONE, Shape
 
 

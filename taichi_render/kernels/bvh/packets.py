@@ -14,7 +14,8 @@ from taichi_render.kernels.lang.compiler import (
     vector,
 )
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, f32, i32, ivec3, maximum, minimum, vec3
+from taichi_render.kernels.lang.types import Ref, f32, i32, ivec3, vec3
+from taichi_render.kernels.lang.vectors import maximum, minimum
 from taichi_render.kernels.layouts import NONE
 
 LANE_BITS = 15
@@ -101,7 +102,7 @@ def _sheared_vertex(
     scene: Expression, leaf: Expression, ray: Expression, corner: int
 ) -> list[Expression]:
     rows, width = element(scene.leaf_vertices, leaf), scene.features.layout.leaf_width
-    # The mask changes nothing, but shows LLVM that the rows lie at fixed distances.
+    # An axis is below 3, so `& 3` changes nothing. It lets LLVM load each row as one vector.
     x, y, z = (
         variable(
             _row(rows, (element(ray.axes, i) & 3) + 3 * corner, width)
@@ -135,7 +136,7 @@ def intersect_sheared(a: Ref, b: Ref, c: Ref, z_scale: f32) -> tuple[bool, f32, 
     of_a, of_b, of_c = a_left - a_right, b_left - b_right, c_left - c_right
     inverse_sum = 1.0 / (of_a + of_b + of_c)
     t = (of_a * a[2] + of_b * b[2] + of_c * c[2]) * z_scale * inverse_sum
-    # Both sides at once is a triangle seen edge-on, or an empty lane.
+    # Both hold only if all three edge functions are 0: a triangle seen edge-on, or an empty lane.
     return all_left ^ all_right, t, of_b * inverse_sum, of_c * inverse_sum
 
 

@@ -21,7 +21,7 @@ from taichi_render.kernels.lang.simd.memory import Row
 from taichi_render.kernels.lang.simd.program import lane_numbers
 from taichi_render.kernels.lang.simd.routines import WIDTH
 from taichi_render.kernels.lang.simd.values import broadcast
-from taichi_render.kernels.lang.vectors import Ref, f32, i32, u1, vec2
+from taichi_render.kernels.lang.types import Ref, f32, i32, u1, vec2
 from taichi_render.kernels.layouts import NONE
 
 
@@ -63,7 +63,7 @@ def collect(scene: Ref, walks: Ref, group: Ref, ray: Ref, in_full: Ref) -> Hit:
         if progress.nearest < first_key_at(ray.t_max):
             hit.triangle = 0
             if ti.static(in_full):
-                # The key has lost the distance's last bits. Rounded up, it is beyond the surface.
+                # A key lacks its distance's last bits. Round up, so as not to meet this hit again.
                 hit.t = ti.bit_cast(progress.nearest | LANE_BITS, f32)
                 hit.triangle = _of_nearest(scene, progress, TRIANGLE, i32)
                 hit.barycentric = vec2(

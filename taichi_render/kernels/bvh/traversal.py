@@ -23,17 +23,8 @@ from taichi_render.kernels.geometry.placement import placement_of, point_in_obje
 from taichi_render.kernels.geometry.ray import Hit
 from taichi_render.kernels.geometry.shapes import intersect_disk, intersect_sphere
 from taichi_render.kernels.lang.compiler import Expression
-from taichi_render.kernels.lang.vectors import (
-    FAR,
-    Ref,
-    apply,
-    f32,
-    i32,
-    lowest_lane,
-    u1,
-    vec2,
-    vec3,
-)
+from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, u1, vec2, vec3
+from taichi_render.kernels.lang.vectors import apply, lowest_lane
 from taichi_render.kernels.layouts import NONE, Shape
 
 

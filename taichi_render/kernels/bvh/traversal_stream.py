@@ -1,4 +1,4 @@
-"""`traversal.intersect` for a whole batch of rays, which take turns. CPU only.
+"""Stream traversal: `traversal.intersect` for a whole batch of rays, which take turns. CPU only.
 
 One ray's walk is a chain of cache misses and unpredictable branches. Here each ray waits in the
 queue for the kind of step that it needs next, and each queue is worked off by a loop with no
@@ -33,7 +33,8 @@ from taichi_render.kernels.lang.compiler import (
 )
 from taichi_render.kernels.lang.simd.banks import Bank
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, i32, lowest_lane
+from taichi_render.kernels.lang.types import Ref, i32
+from taichi_render.kernels.lang.vectors import lowest_lane
 from taichi_render.kernels.layouts import NONE
 
 # An entry of `scene.stacks` is a node's remaining keys, then its children. A level's entries for
@@ -80,7 +81,7 @@ class Queue(CompileTimeObject):
         self.slots, self.count = variable(vector([0] * size)), variable(0)
 
     def add(self, slot: Expression, wanted: Expression = 1) -> None:
-        """`wanted` is 1 or 0. The slot is always written and sometimes kept, with no branch."""
+        """`wanted` is 1 or 0. To avoid a branch, the slot is written either way."""
         assign(element(self.slots, self.count), slot)
         assign(self.count, self.count + wanted)
 
@@ -204,7 +205,7 @@ def _visit_object(scene: Ref, walks: Ref, slot: i32) -> None:
 
 @ti.func
 def _fetch_ahead(scene: Ref, walks: Ref) -> i32:
-    """Short loops keep many more loads in flight than the long ones that need the data."""
+    """Prefetch. A loop this short keeps many more loads in flight than the visits could."""
     touched = 0
     for entry in range(walks.at_leaves.count):
         leaf = leaf_index(walks.child[walks.at_leaves.slots[entry]])
@@ -231,4 +232,4 @@ def walk_all(scene: Ref, walks: Ref) -> None:
                 _visit_object(scene, walks, walks.at_objects.slots[entry])
         for entry in range(walks.going_back.take_all()):
             _go_back(scene, walks, walks.going_back.slots[entry])
-    scene.stacks[walks.first_bottom][0] = touched  # or those loads would be dropped
+    scene.stacks[walks.first_bottom][0] = touched  # used, or LLVM would drop the prefetch loads

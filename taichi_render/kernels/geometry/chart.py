@@ -6,20 +6,15 @@ from taichi_render.kernels.geometry.placement import placement_of, point_in_obje
 from taichi_render.kernels.geometry.surface import corners_of, interpolate
 from taichi_render.kernels.lang.compiler import Expression, components
 from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.types import PI, TINY, Ref, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
-    PI,
-    TINY,
-    Ref,
     apply,
     apply_transposed,
     cross,
     dot,
-    i32,
     length,
     maximum,
     normalize,
-    vec2,
-    vec3,
 )
 from taichi_render.kernels.layouts import NONE, Mapping, ObjectFlag, Shape
 

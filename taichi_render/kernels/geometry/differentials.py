@@ -4,7 +4,8 @@ import taichi as ti
 
 from taichi_render.kernels.geometry.chart import normal_change
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, dot, f32, maximum, vec3
+from taichi_render.kernels.lang.types import Ref, f32, vec3
+from taichi_render.kernels.lang.vectors import dot, maximum
 
 
 class Differentials(Struct):

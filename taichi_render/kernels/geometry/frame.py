@@ -4,7 +4,8 @@ import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, components, variable, vector
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import dot, vec3
+from taichi_render.kernels.lang.types import vec3
+from taichi_render.kernels.lang.vectors import dot
 
 
 class Frame(Struct):

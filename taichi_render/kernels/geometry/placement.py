@@ -3,19 +3,8 @@
 import taichi as ti
 
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import (
-    Ref,
-    apply,
-    columns,
-    cross,
-    dot,
-    f32,
-    from_columns,
-    from_rows,
-    i32,
-    mat3,
-    vec3,
-)
+from taichi_render.kernels.lang.types import Ref, f32, i32, mat3, vec3
+from taichi_render.kernels.lang.vectors import apply, columns, cross, dot, from_columns, from_rows
 from taichi_render.kernels.layouts import NONE
 
 

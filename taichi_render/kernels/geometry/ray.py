@@ -3,7 +3,7 @@
 import taichi as ti
 
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import FAR, Ref, f32, i32, vec2, vec3
+from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.layouts import NONE
 
 
@@ -13,7 +13,7 @@ class Ray(Struct):
     t_min: f32
     t_max: f32
     time: f32
-    # The triangle that it leaves. No offset is enough for a sliver, whose plane is ill defined.
+    # The triangle that it leaves, which is skipped: an offset alone would not clear a sliver.
     from_triangle: i32
     from_instance: i32
 

@@ -2,7 +2,8 @@
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import FAR, dot, f32, length_squared, maximum, minimum, vec3
+from taichi_render.kernels.lang.types import FAR, f32, vec3
+from taichi_render.kernels.lang.vectors import dot, length_squared, maximum, minimum
 
 
 @ti.func

@@ -6,21 +6,16 @@ from taichi_render.kernels.geometry.placement import placement_of, point_in_obje
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.lang.compiler import Expression, components
 from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
-    FAR,
-    Ref,
     apply,
     apply_transposed,
     cross,
     dot,
-    f32,
-    i32,
     length_squared,
     max_component,
     maximum,
     normalize,
-    vec2,
-    vec3,
 )
 from taichi_render.kernels.layouts import NONE, ObjectFlag, Shape
 
@@ -58,20 +53,26 @@ def corners_of(scene: Expression, triangle: Expression) -> list[Expression]:
 
 
 @ti.func
+def object_of(scene: Ref, hit: Ref) -> i32:
+    index = hit.instance
+    if index == NONE:
+        index = scene.triangles[hit.triangle].object
+    return index
+
+
+@ti.func
 def _unit_size(v: vec3) -> vec3:
-    # In two steps: the squares of a very small or large triangle's normal leave float32.
+    # Scale first: the squared length of a tiny or huge triangle's normal is beyond float32.
     return normalize(v * (1.0 / maximum(max_component(abs(v)), 1e-37)))
 
 
 @ti.func
 def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
     features = scene.features
-    index = hit.instance
+    index = object_of(scene, hit)
     position, normal, shading_normal = vec3(0.0), vec3(0.0, 0.0, 1.0), vec3(0.0)
     edge1, edge2, magnitude = vec3(0.0), vec3(0.0), vec3(1.0)
     if hit.triangle != NONE:
-        if index == NONE:
-            index = scene.triangles[hit.triangle].object
         a, b, c = corners_of(scene, hit.triangle)
         edge1, edge2 = b.position - a.position, c.position - a.position
         # From the vertices, not along the ray: the error does not grow with distance.
@@ -108,7 +109,7 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
         shading_normal = normalize(shading_normal) * ti.select(agreement > 0.0, 1.0, -1.0)
     else:
         shading_normal = normal
-    # The point is rounded by the size of its coordinates, the next ray's test by the triangle's.
+    # Two errors: the point's grows with its coordinates, the next ray's test's with the edges.
     error = ROUNDING * (dot(abs(normal), magnitude) + max_component(abs(edge1) + abs(edge2)))
     return Surface(
         position, normal, shading_normal, facing != flipped, error, hit.t, ray.time,

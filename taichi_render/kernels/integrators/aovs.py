@@ -1,6 +1,7 @@
-"""What camera rays see apart from light: the extra layers, and the guides of the denoiser.
+"""Arbitrary output variables (AOVs): what camera rays see apart from light.
 
-The rays are those of the picture's own samples, so edges, blur and cut-outs match it exactly.
+They are the picture's extra layers, and the denoiser's guides. The rays are those of the picture's
+own samples, so edges, blur and cut-outs match it exactly.
 """
 
 import functools
@@ -14,29 +15,25 @@ from taichi_render.kernels.geometry.differentials import Differentials, deflect
 from taichi_render.kernels.geometry.frame import to_world
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
-from taichi_render.kernels.jobs import Job
-from taichi_render.kernels.lang.compiler import Expression, assign, components, element
+from taichi_render.kernels.jobs import Job, job
+from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
-    Ref,
     apply,
     columns,
     dot,
-    f32,
-    i32,
     length,
     max_component,
     mean,
     minimum,
-    vec2,
-    vec3,
 )
-from taichi_render.kernels.layouts import NONE, Mapping, MaterialFlag, MaterialKind
+from taichi_render.kernels.layouts import NONE, Mapping
 from taichi_render.kernels.lights.environment import environment_light
-from taichi_render.kernels.materials import facets, fresnel
+from taichi_render.kernels.materials import facets
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.materials.bsdf import facet_weights
+from taichi_render.kernels.materials.bsdf import base_color, facet_weights
 from taichi_render.kernels.sampling.sampler import first_random_state, start_sample
 
 CENTRAL = -1
@@ -46,8 +43,8 @@ _MOST_BOUNCES = 8
 _FAINTEST = 0.02
 
 
-class Request(Record):
-    """A row of `scene.integers`: which samples of which pixel to look along."""
+class AovRequest(Record):
+    """Which samples of which pixel to look along."""
 
     pixel: i32
     first: i32
@@ -55,7 +52,7 @@ class Request(Record):
 
 
 class AovSample(Record):
-    """The row of `scene.floats` that answers it."""
+    """The answer to an `AovRequest`."""
 
     # Of the first sample that hits something.
     object_id: f32  # 0 until then
@@ -80,17 +77,9 @@ class Sight(Struct):
     weight: vec3
 
 
-def _field(scene: Expression, row: Expression, name: str, part: int = 0) -> Expression:
-    return element(scene.floats, row * AovSample.size + (AovSample.offset(name) + part))
-
-
 def _add(scene: Expression, row: Expression, name: str, value: Expression) -> None:
-    for part, scalar in enumerate(components(value) if AovSample.dtype[name].ndim else [value]):
-        assign(_field(scene, row, name, part), _field(scene, row, name, part) + scalar)
-
-
-def _requested(scene: Expression, row: Expression, name: str) -> Expression:
-    return element(scene.integers, row * Request.size + Request.offset(name))
+    sample = scene.aov_samples[row]
+    sample.store(name, getattr(sample, name) + value)
 
 
 @ti.func
@@ -111,24 +100,12 @@ def _central_ray(scene: Ref, pixel: i32) -> Ray:
 
 
 @ti.func
-def _albedo(scene: Ref, material: Ref) -> vec3:
-    """The colour that a material shows head on, without its highlights."""
-    albedo = material.color
-    if material.kind == MaterialKind.PHONG or material.kind == MaterialKind.COOK_TORRANCE:
-        albedo *= material.kd
-    if ti.static(MaterialKind.CONDUCTOR in scene.features.materials):
-        if material.flags & MaterialFlag.COMPLEX_IOR:
-            albedo *= fresnel.conductor(1.0, material.eta, material.k)
-    return minimum(albedo, 1.0)
-
-
-@ti.func
 def _record_surface(scene: Ref, row: i32, si: Ref) -> None:
     surface = si.surface
     _add(scene, row, "hits", 1.0)
-    _add(scene, row, "albedo", _albedo(scene, si.material))
+    _add(scene, row, "albedo", base_color(scene.features, si.material))
     _add(scene, row, "normal", surface.shading_normal)
-    if _field(scene, row, "object_id") == 0.0:
+    if scene.aov_samples[row].object_id == 0.0:
         position, axes = camera_pose(scene, surface.time)
         _add(scene, row, "object_id", f32(scene.objects[surface.object].source + 1))
         _add(scene, row, "depth", dot(surface.position - position, columns(axes)[2]))
@@ -138,7 +115,7 @@ def _record_surface(scene: Ref, row: i32, si: Ref) -> None:
 
 @ti.func
 def _look_on(scene: Ref, row: i32, sight: Ref, si: Ref) -> None:
-    """Add a surface to the guides, and go on along its sharp lobe, if it has one.
+    """Add a surface to the guides, and go on along its delta lobe, if it has one.
 
     Noise in a guide would be kept as detail. So nothing here is left to chance: at glass, all the
     weight goes the way that most of the light does.
@@ -146,7 +123,7 @@ def _look_on(scene: Ref, row: i32, sight: Ref, si: Ref) -> None:
     surface, wo = si.surface, -sight.ray.direction
     shading = materials.Shading(scene, si, wo)
     onward = vec3(0.0)
-    if materials.scatters(si) and shading.bsdf.is_smooth():
+    if materials.scatters(scene, si) and shading.bsdf.is_smooth():
         lobes = facet_weights(shading.bsdf, shading.wo.z)
         transmit = mean(lobes.transmitted) > mean(lobes.reflected)
         local = facets.deflect(shading.bsdf, shading.wo, vec3(0.0, 0.0, 1.0), transmit)
@@ -155,11 +132,11 @@ def _look_on(scene: Ref, row: i32, sight: Ref, si: Ref) -> None:
             onward = minimum(lobes.reflected + lobes.transmitted, 1.0)
             sight.ray = spawn_ray(surface, wi)
             if ti.static(scene.features.footprints):
-                ratio = materials.index_ratio(shading, wi)
+                ratio = materials.relative_ior(shading, wi)
                 sight.differentials = deflect(scene, si.differentials, surface, wo, wi, ratio)
     if materials.has_non_delta(shading):
         own = sight.weight * (1.0 - max_component(onward))
-        _add(scene, row, "guide_albedo", own * _albedo(scene, si.material))
+        _add(scene, row, "guide_albedo", own * base_color(scene.features, si.material))
         _add(scene, row, "guide_normal", surface.shading_normal * mean(own))
     sight.weight *= onward
 
@@ -180,7 +157,7 @@ def _look(scene: Ref, row: i32, pixel: i32, index: i32, for_denoiser: Ref) -> No
         if ti.static(for_denoiser):
             glow = vec3(0.0)
             if stopped:
-                glow = materials.emitted(si)
+                glow = materials.emitted(scene, si)
             elif bounces > 0 or scene.settings.environment_visible:
                 glow = environment_light(scene, sight.ray.direction)[0]
             if bounces == 0:
@@ -195,13 +172,13 @@ def _look(scene: Ref, row: i32, pixel: i32, index: i32, for_denoiser: Ref) -> No
 
 @functools.cache
 def aov_job(for_denoiser: bool) -> Job:
-    """Answers one `Request`. A launch takes the part of it that `Launch` gives, counted from 0."""
+    """Answers one request. The launch's range of samples is counted from the request's first."""
 
     @ti.func
-    def answer_request(scene: Ref, row: i32) -> None:
-        first = _requested(scene, row, "first") + scene.launch.first_sample
-        stop = ti.min(first + scene.launch.sample_count, _requested(scene, row, "stop"))
-        for index in range(first, stop):
-            _look(scene, row, _requested(scene, row, "pixel"), index, for_denoiser)
+    def trace_aovs(scene: Ref, row: i32) -> None:
+        request = scene.aov_requests[row]
+        first = request.first + scene.launch.first_sample
+        for index in range(first, ti.min(first + scene.launch.sample_count, request.stop)):
+            _look(scene, row, request.pixel, index, for_denoiser)
 
-    return answer_request
+    return job({"aov_requests": AovRequest, "aov_samples": AovSample})(trace_aovs)

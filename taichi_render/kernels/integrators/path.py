@@ -1,6 +1,7 @@
-"""The path tracer (Kajiya 1986), with Veach's multiple importance sampling and Russian roulette.
+"""The path tracer (Kajiya 1986), with NEE, MIS and Russian roulette from `common`.
 
-At each vertex a path samples one light, and one direction to go on in.
+`visit` and `scatter` are the algorithm. `follow` casts the rays that they ask for, one path to a
+thread; `path_wavefront` runs the same steps for many paths at once.
 """
 
 import taichi as ti
@@ -11,27 +12,26 @@ from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials, deflect
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.integrators.common import (
+    ShadowRay,
+    clamped,
+    emitted_light,
+    escaped_light,
+    next_event,
+    russian_roulette,
+    shadow_purpose,
+    unoccluded_light,
+)
+from taichi_render.kernels.jobs import job
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import (
-    Ref,
-    dot,
-    f32,
-    i32,
-    max_component,
-    minimum,
-    square,
-    u1,
-    u32,
-    vec3,
-)
-from taichi_render.kernels.layouts import NONE, MaterialFlag
-from taichi_render.kernels.lights.common import LightSample, shadow_ray
-from taichi_render.kernels.lights.emitters import emitter_of
-from taichi_render.kernels.lights.environment import environment_light
-from taichi_render.kernels.lights.sampling import LightSampleContext, light_pdf, sample_light
+from taichi_render.kernels.lang.types import Ref, f32, i32, u1, u32, vec3
+from taichi_render.kernels.lang.vectors import max_component, square
+from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.lights.sampling import LightSampleContext
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.materials.common import BsdfEval
+from taichi_render.kernels.materials.common import DELTA_PDF
+from taichi_render.kernels.media.medium import Medium, medium_towards, transmittance, travel_to
 from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
     Sampler,
@@ -40,165 +40,105 @@ from taichi_render.kernels.sampling.sampler import (
     start_sample,
 )
 
-DELTA_PDF = -1.0
-"""In the place of the pdf of a direction that no light sample could have given."""
-_MOST_SURVIVAL = 0.95
-
 
 class Path(Struct):
     sampler: Sampler
     random_state: u32
     ray: Ray
     differentials: Differentials
+    medium: Medium
     throughput: vec3
     radiance: vec3
     alpha: f32
     bounces: i32
     alive: i32
-    pdf: f32  # with which the ray's direction was chosen
-    context: LightSampleContext  # the vertex that it left
-    index_ratio: f32  # of the medium that it is in to the camera's
-    absorption: vec3  # of that medium
-
-
-class Shadow(Struct):
-    """Light that counts if nothing is in the ray's way."""
-
-    pending: i32
-    ray: Ray
-    radiance: vec3
-    emitter: i32  # if set, the ray must end on it, and what it emits there multiplies `radiance`
+    pdf: f32  # with which the BSDF chose the ray's direction
+    context: LightSampleContext  # the vertex that the ray left
+    relative_ior: f32  # of the medium that it is in to the camera's
 
 
 @ti.func
-def power_heuristic(pdf: f32, other_pdf: f32) -> f32:
-    return ti.select(pdf == DELTA_PDF, 1.0, 1.0 / (1.0 + square(other_pdf / pdf)))
-
-
-@ti.func
-def gather(scene: Ref, path: Ref, radiance: vec3) -> None:
-    """Add light that has come along the whole path. Only indirect light is clamped."""
-    scale = 1.0
-    if max_component(radiance) > scene.settings.clamp and path.bounces > 1:
-        scale = scene.settings.clamp / max_component(radiance)
-    path.radiance += radiance * scale
-
-
-@ti.func
-def escape(scene: Ref, path: Ref) -> None:
-    """Gather the environment's light, for a ray that has met nothing."""
-    radiance, pdf = environment_light(scene, path.ray.direction)
-    weight = power_heuristic(path.pdf, pdf * scene.settings.environment_pmf)
-    if path.bounces == 0:
-        path.alpha = 0.0
-        weight *= scene.settings.environment_visible
-    gather(scene, path, path.throughput * radiance * weight)
-
-
-@ti.func
-def arrive(scene: Ref, path: Ref, si: Ref) -> vec3:
-    """Apply Beer's law to the ray just cast, and give the light that the surface sends along it."""
-    material, surface = si.material, si.surface
-    if ti.static(scene.features.absorption):
-        # Meeting glass from behind shows that the ray was inside it, however it got there.
-        if not surface.front and material.flags & MaterialFlag.REFRACTS:
-            path.absorption = material.absorption
-        if max_component(path.absorption) > 0.0:
-            path.throughput *= ti.exp(path.absorption * -surface.distance)
-    radiance = vec3(0.0)
-    if material.flags & MaterialFlag.EMITS:
-        radiance = path.throughput * materials.emitted(si)
-        if ti.static(scene.features.emitters):
-            emitter = emitter_of(scene, surface)
-            if emitter != NONE and path.pdf != DELTA_PDF:
-                pdf = light_pdf(scene, emitter, path.context, path.ray.direction, surface)
-                radiance *= power_heuristic(path.pdf, pdf)
-    return radiance
-
-
-@ti.func
-def medium_towards(path: Ref, si: Ref, wi: vec3) -> vec3:
-    """The absorption of what `wi` runs through."""
-    absorption = path.absorption
-    if dot(wi, si.surface.normal) < 0.0 and si.material.flags & MaterialFlag.REFRACTS:
-        absorption = ti.select(si.surface.front, si.material.absorption, 0.0)
-    return absorption
-
-
-@ti.func
-def scatter(scene: Ref, path: Ref, si: Ref) -> Shadow:
-    """Sample a light, then turn the path in a new direction."""
-    features, surface, wo = scene.features, si.surface, -path.ray.direction
-    shading = materials.Shading(scene, si, wo)
-    group = FIRST_PATH_GROUP + 2 * path.bounces
-    path.bounces += 1
-    transmits = (si.material.flags & MaterialFlag.TRANSMITS) != 0
-    path.context = LightSampleContext(surface.position, ti.select(transmits, 0.0, shading.frame.z))
-
-    light = LightSample()
-    if ti.static(features.emitters or features.lamps or features.environment_map):
-        if materials.has_non_delta(shading):
-            light = sample_light(
-                scene, path.context, surface.time, draw(scene, path.sampler, group).xyz
-            )
-    u = draw(scene, path.sampler, group + 1)
-    bounce = materials.sample(shading, u.xyz)
-
-    to_light = BsdfEval()
-    if light.pdf > 0.0 and max_component(light.radiance) > 0.0:
-        to_light = materials.evaluate(shading, light.wi)
-    shadow = Shadow(max_component(to_light.value) > 0.0)
-    if shadow.pending:
-        share = power_heuristic(light.pdf, to_light.pdf * light.can_be_hit) / light.pdf
-        share /= square(materials.index_ratio(shading, light.wi))
-        shadow.ray, shadow.emitter = shadow_ray(surface, light), light.emitter
-        shadow.radiance = path.throughput * to_light.value * light.radiance * share
-        if ti.static(features.absorption):
-            shadow.radiance *= ti.exp(medium_towards(path, si, light.wi) * -shadow.ray.t_max)
-
-    ratio = materials.index_ratio(shading, bounce.wi)
-    path.pdf, path.differentials = DELTA_PDF, Differentials()
-    if not bounce.is_delta:
-        onward = materials.evaluate(shading, bounce.wi)
-        path.pdf = onward.pdf
-        bounce.weight = ti.select(onward.pdf > 0.0, onward.value / onward.pdf, 0.0)
-    elif ti.static(features.footprints):
-        path.differentials = deflect(scene, si.differentials, surface, wo, bounce.wi, ratio)
-    path.throughput *= bounce.weight / square(ratio)
-    path.index_ratio *= ratio
-    path.ray = spawn_ray(surface, bounce.wi)
-    if ti.static(features.absorption):
-        path.absorption = medium_towards(path, si, bounce.wi)
-
-    # What refraction takes from the throughput, it gives back when the path comes out again.
-    weight = max_component(path.throughput) * square(path.index_ratio)
-    # The root spares more dim paths than the usual rule, and they repay their time.
-    survival = minimum(1.5 * ti.sqrt(weight), _MOST_SURVIVAL)
-    path.alive = survival > 0.0
-    if path.bounces >= scene.settings.roulette_start:
-        path.alive = u.w < survival
-        path.throughput /= survival
+def visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> ShadowRay:
+    """Add the light where the path's ray has ended, and go on from there if it may."""
+    path.alive, shadow = False, ShadowRay()
+    if stopped:
+        add_emission(scene, path, si)
+        if path.bounces < scene.settings.bounces and materials.scatters(scene, si):
+            shadow = scatter(scene, path, si, materials.Shading(scene, si, -path.ray.direction))
+    else:
+        add_environment(scene, path)
     return shadow
 
 
-def purpose_of(path: Expression) -> Expression:
-    return ti.select(path.bounces == 0, int(Purpose.CAMERA), int(Purpose.SCATTERED))
-
-
-def shadow_purpose(shadow: Expression) -> Expression:
-    return ti.select(shadow.emitter == NONE, int(Purpose.SHADOW), int(Purpose.SCATTERED))
+@ti.func
+def scatter(scene: Ref, path: Ref, si: Ref, shading: Ref) -> ShadowRay:
+    group = FIRST_PATH_GROUP + 2 * path.bounces
+    path.bounces += 1
+    shadow = _sample_light(scene, path, si, shading, group)
+    u = draw(scene, path.sampler, group + 1)
+    _sample_bsdf(scene, path, si, shading, u.xyz)
+    russian_roulette(path, _survival(path), u.w, path.bounces >= scene.settings.roulette_start)
+    return shadow
 
 
 @ti.func
-def gather_direct(scene: Ref, path: Ref, shadow: Ref, stopped: u1, si: Ref) -> None:
-    """Add what the shadow ray has found to be let through."""
-    arriving = vec3(not stopped)
-    if ti.static(scene.features.varying_emitters):
-        if shadow.emitter != NONE:
-            arriving = vec3(0.0)
-            if stopped and emitter_of(scene, si.surface) == shadow.emitter:
-                arriving = materials.emitted(si)
-    gather(scene, path, shadow.radiance * arriving)
+def add_light(scene: Ref, path: Ref, radiance: vec3) -> None:
+    """`radiance` has been multiplied by the throughput."""
+    path.radiance += clamped(scene, radiance, path.bounces > 1)
+
+
+@ti.func
+def add_emission(scene: Ref, path: Ref, si: Ref) -> None:
+    path.throughput *= travel_to(scene, path.medium, si, si.surface.distance)
+    emitted = emitted_light(scene, si, path.context, path.ray.direction, path.pdf)
+    add_light(scene, path, path.throughput * emitted)
+
+
+@ti.func
+def add_environment(scene: Ref, path: Ref) -> None:
+    radiance = escaped_light(scene, path.ray.direction, path.pdf)
+    if path.bounces == 0:
+        path.alpha = 0.0
+        radiance *= scene.settings.environment_visible
+    add_light(scene, path, path.throughput * radiance)
+
+
+@ti.func
+def _sample_light(scene: Ref, path: Ref, si: Ref, shading: Ref, group: i32) -> ShadowRay:
+    transmits = (si.material.flags & MaterialFlag.TRANSMITS) != 0
+    normal = ti.select(transmits, 0.0, shading.frame.z)
+    path.context, shadow = LightSampleContext(si.surface.position, normal), ShadowRay()
+    if ti.static(scene.features.samples_lights):
+        if materials.has_non_delta(shading):
+            u = draw(scene, path.sampler, group).xyz
+            shadow = next_event(scene, si.surface, path.context, materials.evaluate, shading, u)
+            medium = medium_towards(scene, path.medium, si, shadow.ray.direction)
+            shadow.radiance *= path.throughput * transmittance(scene, medium, shadow.ray.t_max)
+    return shadow
+
+
+@ti.func
+def _sample_bsdf(scene: Ref, path: Ref, si: Ref, shading: Ref, u: vec3) -> None:
+    sampled = materials.sample(shading, u)
+    eta = materials.relative_ior(shading, sampled.wi)
+    path.differentials = Differentials()
+    if ti.static(scene.features.footprints):
+        if sampled.is_delta:
+            wo = -path.ray.direction
+            path.differentials = deflect(scene, si.differentials, si.surface, wo, sampled.wi, eta)
+    path.ray, path.pdf = spawn_ray(si.surface, sampled.wi), sampled.pdf
+    path.medium = medium_towards(scene, path.medium, si, sampled.wi)
+    path.throughput *= sampled.weight
+    path.relative_ior *= eta
+
+
+@ti.func
+def _survival(path: Ref) -> f32:
+    """1.5·√throughput: measured to give less error per second than the throughput itself.
+
+    The 1/η² of entering glass is left out, as the path gets it back when it comes out again.
+    """
+    return 1.5 * ti.sqrt(max_component(path.throughput) * square(path.relative_ior))
 
 
 @ti.func
@@ -208,21 +148,12 @@ def start_path(scene: Ref, pixel: i32, index: i32) -> Path:
     ray, differentials = camera_ray(scene, pixel, sampler)
     return Path(
         sampler, random_state, ray, differentials, throughput=vec3(1.0), alpha=1.0, alive=True,
-        pdf=DELTA_PDF, index_ratio=1.0,
+        pdf=DELTA_PDF, relative_ior=1.0,
     )  # fmt: skip
 
 
-@ti.func
-def visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> Shadow:
-    """Gather the light where the path's ray has ended, and go on from there if it may."""
-    path.alive, shadow = False, Shadow()
-    if not stopped:
-        escape(scene, path)
-    else:
-        gather(scene, path, arrive(scene, path, si))
-        if path.bounces < scene.settings.bounces and materials.scatters(si):
-            shadow = scatter(scene, path, si)
-    return shadow
+def purpose_of(path: Expression) -> Expression:
+    return ti.select(path.bounces == 0, int(Purpose.CAMERA), int(Purpose.SCATTERED))
 
 
 @ti.func
@@ -230,9 +161,9 @@ def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
     """Cast the path's rays until it ends. `at_vertex` is `visit`, or stands in for it.
 
     Shadow rays go through the same call of `cast` as the path's own: each call is compiled anew,
-    and a GPU's threads then walk the tree together whichever kind of ray they have.
+    and a GPU's threads then walk the BVH together whichever kind of ray they have.
     """
-    shadow = Shadow()
+    shadow = ShadowRay()
     while path.alive or shadow.pending:
         ray, differentials, purpose = path.ray, path.differentials, purpose_of(path)
         if shadow.pending:
@@ -240,13 +171,14 @@ def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
         stopped, si = cast(scene, ray, differentials, purpose, path.random_state)
         if shadow.pending:
             shadow.pending = False
-            gather_direct(scene, path, shadow, stopped, si)
+            add_light(scene, path, unoccluded_light(scene, shadow, stopped, si))
         else:
             shadow = at_vertex(scene, path, stopped, si)
-    # Some drivers end a long loop on their own. Report the sample, not a part of it.
+    # Some drivers end a long loop on their own. A NaN has the sample reported, not used in part.
     path.radiance = ti.select(path.alive, ti.math.nan, path.radiance)
 
 
+@job()
 @ti.func
 def render_pixel(scene: Ref, pixel: i32) -> None:
     first, stop = samples_due(scene, pixel)

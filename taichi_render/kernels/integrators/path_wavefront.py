@@ -1,4 +1,4 @@
-"""The path tracer on the CPU: the steps of `path`, with a path in each SIMD lane.
+"""The path tracer as a wavefront on the CPU: the steps of `path`, with a path in each SIMD lane.
 
 A thread keeps several groups of lanes going. Each group in turn takes one step and hands in its
 next rays; then all those rays are traced together.
@@ -11,27 +11,20 @@ import taichi as ti
 from taichi_render.kernels.bvh.stream_lanes import collect, hand_in
 from taichi_render.kernels.bvh.traversal_stream import HITS_PER_RAY, Walks, walk_all
 from taichi_render.kernels.cast import blank_interaction, copy_material, examine, finished
-from taichi_render.kernels.features import Features
+from taichi_render.kernels.features import CPU_LAYOUT, Features
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import is_found
-from taichi_render.kernels.integrators.path import (
-    Path,
-    Shadow,
-    gather_direct,
-    purpose_of,
-    shadow_purpose,
-    start_path,
-    visit,
-)
-from taichi_render.kernels.jobs import in_blocks
+from taichi_render.kernels.integrators.common import ShadowRay, shadow_purpose, unoccluded_light
+from taichi_render.kernels.integrators.path import Path, add_light, purpose_of, start_path, visit
+from taichi_render.kernels.jobs import job
 from taichi_render.kernels.lang.compiler import thread_index
 from taichi_render.kernels.lang.simd import banks, flow
 from taichi_render.kernels.lang.simd.program import lane_by_lane, lane_numbers, run_in_lanes
 from taichi_render.kernels.lang.simd.routines import WIDTH
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, i32
-from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.lang.types import Ref, i32
+from taichi_render.kernels.layouts import NONE, Material
 from taichi_render.kernels.lights.tree import choose_light, slot_pmf
 from taichi_render.kernels.sampling.sampler import sobol_by_bits, sobol_by_bytes
 from taichi_render.kernels.textures.bindings import multiply_words
@@ -61,7 +54,7 @@ def _replacements(scene: Any) -> dict[Any, Any]:
 
 class Lane(Struct):
     path: Path
-    shadow: Shadow
+    shadow: ShadowRay
     shadow_any_hit: i32  # off once it has met a cut-out, and has to take its hits in order
     has_sample: i32
     pixel: i32
@@ -72,14 +65,18 @@ class Lane(Struct):
 LANE_ROWS = len(list(banks.scalar_kinds(Lane)))
 
 
-def scratch_lengths(features: Features) -> dict[str, int]:
-    """The elements of each scratch array that one thread needs."""
-    return {
-        "stacks": RAYS * features.stack_depth,
-        "leaf_hits": RAYS * HITS_PER_RAY,
-        "lane_states": GROUPS * LANE_ROWS,
-        "material_copies": WIDTH,
-    }
+SCRATCH_BUFFERS = {
+    "stacks": ti.types.vector(2 * CPU_LAYOUT.node_width, i32),
+    "leaf_hits": ti.types.vector(4 * CPU_LAYOUT.leaf_width, i32),
+    "lane_states": ti.types.vector(WIDTH, i32),
+    "material_copies": ti.types.vector(Material.size, i32),
+}
+
+
+def scratch_words(features: Features) -> dict[str, int]:
+    """How much of each of those buffers one thread needs."""
+    lengths = RAYS * features.stack_depth, RAYS * HITS_PER_RAY, GROUPS * LANE_ROWS, WIDTH
+    return {name: n * kind.n for (name, kind), n in zip(SCRATCH_BUFFERS.items(), lengths)}
 
 
 @ti.func
@@ -95,7 +92,7 @@ def _follow_shadow_ray(scene: Ref, walks: Ref, group: Ref, lane: Ref) -> None:
         )  # fmt: skip
     if settled:
         shadow.pending = False
-        gather_direct(scene, path, shadow, is_found(hit), finished(scene, si))
+        add_light(scene, path, unoccluded_light(scene, shadow, is_found(hit), finished(scene, si)))
 
 
 @ti.func
@@ -159,7 +156,7 @@ def _step(
     banks.save(lane, scene.lane_states, first_row)
 
 
-@in_blocks
+@job(SCRATCH_BUFFERS, block=1)
 @ti.func
 def render_block(scene: Ref, block: i32) -> None:
     first_pixel = block * BLOCK_PIXELS
@@ -183,6 +180,7 @@ def render_block(scene: Ref, block: i32) -> None:
                 starting,
                 busy,
                 replacing=_replacements(scene),
+                copies=scene.material_copies,
             )
         starting = 0
         walk_all(scene, walks)

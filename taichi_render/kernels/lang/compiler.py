@@ -1,23 +1,19 @@
-"""Taichi's start-up, and building its expressions and blocks from plain Python.
+"""Building Taichi's expressions and blocks from plain Python.
 
 A kernel is compiled by running Python that builds expressions. Building them directly is several
-times faster than having Taichi walk the source of a `ti.func`. This module and `patches`
-hold every use of Taichi's private API.
+times faster than having Taichi walk the source of a `ti.func`.
 """
 
 import ast
 import contextlib
 import functools
 import inspect
-import io
-import os
-import warnings
-import weakref
 import zlib
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Self
 
 import taichi as ti
@@ -35,59 +31,25 @@ Expression = Any
 """A Taichi scalar, vector or matrix, inside a kernel that is being compiled."""
 
 
-def start(arch: str, threads: int, cache: Path | None) -> object:
-    """Start Taichi on a back end, or raise `RuntimeError`. Earlier kernels and arrays are lost.
-
-    Returns a token for `is_running`.
-    """
-    os.environ.pop("TI_ARCH", None)  # it would override the argument
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():  # the banner
-        warnings.simplefilter("ignore", DeprecationWarning)
-        ti.init(
-            arch=getattr(ti, arch),
-            enable_fallback=False,
-            log_level=ti.ERROR,
-            unrolling_limit=0,
-            cpu_max_num_threads=threads,
-            offline_cache=cache is not None,
-            offline_cache_file_path=str(cache or ""),
-            offline_cache_max_size_of_files=1 << 30,
-            # Taichi's own optimiser is quadratic in a kernel's size and miscompiles some loops.
-            advanced_optimization=False,
-            cfg_optimization=False,
-            opt_level=0,
-            make_thread_local=False,
-            make_block_local=False,
-            detect_read_only=False,
-            cache_loop_invariant_global_vars=False,
-            simplify_before_lower_access=False,
-            simplify_after_lower_access=False,
-            # Keeping vectors whole gives SIMD code on any CPU. LLVM's vectoriser would have to
-            # find it again, and does not on processors newer than itself.
-            real_matrix_scalarize=arch != "cpu",
-            # Deal out small blocks, as some pixels cost more than others.
-            make_cpu_multithreading_loop=False,
-            cpu_block_dim_adaptive=False,
-            # Reordered arithmetic would let rays through the edges between triangles.
-            fast_math=False,
-        )
-    return weakref.ref(impl.get_runtime())
-
-
-def stop() -> None:
-    """Shut Taichi down, which is when it writes its kernel cache."""
-    ti.reset()
-
-
-def is_running(token: Any) -> bool:
-    """Whether Taichi is still as `start` left it. The user's program may have restarted it."""
-    return token() is impl.get_runtime()
-
-
 class CompileTimeObject:
     """A Python object that kernels may name, pass and return. It exists only while they compile."""
 
     _data_oriented = True
+
+
+class Namespace(CompileTimeObject, SimpleNamespace):
+    """Any values under one name."""
+
+
+class Changed(CompileTimeObject):
+    """Another compile-time object, with some attributes added or replaced."""
+
+    def __init__(self, original: Any, **changes: Any) -> None:
+        self._original = original
+        vars(self).update(changes)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
 
 
 class CopiedOnAssignment(CompileTimeObject):
@@ -105,7 +67,7 @@ class CopiedOnAssignment(CompileTimeObject):
 
 
 class Builder:
-    """Builds ordinary Taichi expressions. `simd` has another, for many paths at once."""
+    """Builds ordinary Taichi expressions. `simd` has another, for many lanes at once."""
 
     def variable(self, value: Any) -> Any:
         return impl.expr_init(value)
@@ -227,6 +189,10 @@ def thread_index() -> Expression:
 
 def is_expression(value: object) -> bool:
     return isinstance(value, Expr)
+
+
+def is_variable(expression: Expression) -> bool:
+    return bool(expression.ptr.is_lvalue())
 
 
 def is_array(value: object) -> bool:

@@ -10,9 +10,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import taichi as ti
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from taichi_render.kernels.lang import compiler
+from taichi_render.kernels.lang.arrays import aligned_zeros
 from taichi_render.kernels.lang.compiler import (
     CompileTimeObject,
     Expression,
@@ -21,16 +22,6 @@ from taichi_render.kernels.lang.compiler import (
     element,
     vector,
 )
-
-# Whole vectors are loaded with instructions that need their natural alignment.
-ALIGNMENT = 256
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % ALIGNMENT
-    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def _numpy_field(name: str, kind: Any) -> tuple[str, type, tuple[int, ...]]:
@@ -90,10 +81,12 @@ class Record(CompileTimeObject):
         return type(self)(compiler.builder.room_for(self.words))
 
     def store(self, name: str, value: Expression) -> None:
-        """Change a float field of a local copy."""
-        scalars = components(value) if self.dtype[name].ndim else [value]
-        for i, scalar in enumerate(scalars):
-            assign(element(self.words, self.offset(name) + i), ti.bit_cast(scalar, ti.i32))
+        """Change a field. A single integer may also simply be assigned to."""
+        field = self.dtype[name]
+        for i, scalar in enumerate(components(value) if field.ndim else [value]):
+            is_float = field.base == np.float32
+            word = ti.bit_cast(ti.cast(scalar, ti.f32 if is_float else ti.i32), ti.i32)
+            assign(element(self.words, self.offset(name) + i), word)
 
 
 class Records(CompileTimeObject):

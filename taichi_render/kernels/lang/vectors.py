@@ -1,33 +1,13 @@
-"""Types and vector algebra.
-
-These are plain Python functions that build Taichi expressions: see `compiler`.
-"""
+"""Vector algebra, as plain Python functions that build Taichi expressions: see `compiler`."""
 
 import functools
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import taichi as ti
 
-from taichi_render.kernels.lang.compiler import Expression, components, variable, vector
-
-if TYPE_CHECKING:  # to a type checker these are opaque, like all that comes from Taichi
-    from taichi import Ref, f32, i32, ivec3, mat3, u1, u32, uvec4, vec2, vec3, vec4
-else:
-    f32, i32, u32, u1 = ti.f32, ti.i32, ti.u32, ti.u1
-    vec2, vec3, vec4 = (ti.types.vector(size, f32) for size in (2, 3, 4))
-    ivec3, uvec4 = ti.types.vector(3, i32), ti.types.vector(4, u32)
-    mat3 = ti.types.matrix(3, 3, f32)
-    Ref = ti.template()
-    """A parameter passed as it is: a variable by reference, or an object of compile time."""
-
-PI = 3.141592653589793
-FAR = 1e30
-"""Stands for infinity, which GPU compilers may assume never occurs."""
-TINY = 1e-30
-"""Guards a division."""
-BELOW_ONE = 1 - 2**-24
+from taichi_render.kernels.lang.compiler import Expression, components, element, variable, vector
+from taichi_render.kernels.lang.types import PI, f32, i32, vec2
 
 
 def _fold(combine: Callable[..., Expression], value: Expression) -> Expression:
@@ -166,3 +146,9 @@ def on_circle(turns: f32) -> vec2:
     series = 1.0 + xx * series
     sine = x * series.y
     return vec2(1.0 - 2.0 * sine * sine, 2.0 * sine * series.x)
+
+
+def atomic_add_each(target: Expression, values: Expression) -> None:
+    """Add to a vector in an array. Any thread may do this at any time."""
+    for index, value in enumerate(components(values)):
+        ti.atomic_add(element(target, index), value)

@@ -5,15 +5,15 @@ import taichi as ti
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray, spawn_ray_to
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, f32, i32, vec3
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
 from taichi_render.kernels.layouts import NONE
 
 
 class LightSample(Struct):
     wi: vec3
     radiance: vec3  # zero if nothing arrives; from a lamp, the irradiance of a surface facing it
-    pdf: f32  # for a lamp, only the chance of choosing it
-    can_be_hit: i32  # by a scattered ray, which then shares the estimate
+    pdf: f32  # for a lamp, only the pmf of choosing it
+    is_delta: i32  # no scattered ray can hit it, so there is no MIS
     is_distant: i32
     target: vec3  # where the shadow ray ends, unless the light is distant
     emitter: i32  # NONE, or the one whose surface must be read: what it emits multiplies `radiance`

@@ -2,7 +2,7 @@
 
 The sources are numbered: the emitters, then the lamps, then the environment. They stand in rows,
 and one is chosen by a row and a column, since a single float32 cannot choose among millions.
-`scene.integers` starts with a `Sources`; `scene.floats` with the rows' CDF, then each row's.
+`scene.source_cdfs` holds the rows' CDF, then each row's.
 """
 
 import taichi as ti
@@ -11,18 +11,15 @@ from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.placement import placement_of
 from taichi_render.kernels.geometry.ray import Ray, free_ray
 from taichi_render.kernels.geometry.surface import ROUNDING
+from taichi_render.kernels.jobs import Single
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, i32, vec2, vec3, vec4
 from taichi_render.kernels.lang.vectors import (
-    PI,
-    TINY,
-    Ref,
     apply,
     apply_transposed,
     determinant,
     dot,
-    f32,
-    i32,
     length,
     max_component,
     maximum,
@@ -31,16 +28,12 @@ from taichi_render.kernels.lang.vectors import (
     safe_sqrt,
     square,
     total,
-    vec2,
-    vec3,
-    vec4,
 )
 from taichi_render.kernels.layouts import NONE, EmitterKind, LampKind
 from taichi_render.kernels.lights.emitters import patch_of, point_on_patch
 from taichi_render.kernels.lights.environment import sample_environment
 from taichi_render.kernels.lights.lamps import attenuation, cone, sample_lamp
 from taichi_render.kernels.sampling.warps import about_z, cosine_direction, in_cone, invert_cdf
-from taichi_render.kernels.workspace import record_at
 
 WHOLE_SPHERE = 2.0
 """As the spread of a cone."""
@@ -51,6 +44,9 @@ class Sources(Record):
     columns: i32
     low: vec3  # a box just clear of the scene, at which distant lights are aimed
     high: vec3
+
+
+EMISSION_BUFFERS = {"sources": Single(Sources), "source_cdfs": f32}
 
 
 class Emission(Struct):
@@ -129,7 +125,7 @@ def _from_point(lamp: Ref, time: f32, u: vec2) -> Emission:
 @ti.func
 def _from_afar(scene: Ref, wi: vec3, irradiance: vec3, time: f32, u: vec3) -> Emission:
     """Uniform over the outline of the scene's box, which a flat scene fills better than a ball."""
-    box = record_at(scene, Sources, 0)
+    box = scene.sources
     size = box.high - box.low
     outlines = abs(wi) * size.yzx * size.zxy  # of the three faces that the light falls on
     lit_face = ti.select(wi > 0.0, 1.0, 0.0)
@@ -144,10 +140,10 @@ def _from_afar(scene: Ref, wi: vec3, irradiance: vec3, time: f32, u: vec3) -> Em
 
 @ti.func
 def _choose_source(scene: Ref, u: vec2) -> tuple[i32, f32]:
-    sources = record_at(scene, Sources, 0)
-    row, _, row_pmf = invert_cdf(scene.floats, 0, sources.rows, u.y)
+    sources = scene.sources
+    row, _, row_pmf = invert_cdf(scene.source_cdfs, 0, sources.rows, u.y)
     table = sources.rows + 1 + row * (sources.columns + 1)
-    column, _, pmf = invert_cdf(scene.floats, table, sources.columns, u.x)
+    column, _, pmf = invert_cdf(scene.source_cdfs, table, sources.columns, u.x)
     return row * sources.columns + column, row_pmf * pmf
 
 

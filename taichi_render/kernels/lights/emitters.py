@@ -6,25 +6,19 @@ from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
 from taichi_render.kernels.geometry.surface import ROUNDING
 from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
-    PI,
-    TINY,
-    Ref,
     apply,
     apply_transposed,
     cross,
     determinant,
     dot,
-    f32,
-    i32,
     length,
     length_squared,
     max_component,
     maximum,
     normalize,
     safe_sqrt,
-    vec2,
-    vec3,
 )
 from taichi_render.kernels.layouts import NONE, EmitterKind, ObjectFlag
 from taichi_render.kernels.lights.common import LightSample
@@ -134,7 +128,7 @@ def sample_emitter(scene: Ref, index: i32, point: vec3, time: f32, u: vec2) -> L
     normal = normalize(normal) * ti.select((facing > 0.0) != (emitter.varies != 0), 1.0, -1.0)
     target += normal * (ROUNDING * (dot(abs(normal), abs(target)) + size))
     to_read = ti.select(emitter.varies, index, NONE)
-    return LightSample(wi, radiance, pdf, True, False, target, to_read)
+    return LightSample(wi, radiance, pdf, False, False, target, to_read)
 
 
 @ti.func

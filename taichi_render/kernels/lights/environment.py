@@ -6,19 +6,8 @@ sampling is already the best for it, and needs no shadow ray.
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import (
-    PI,
-    Ref,
-    apply,
-    apply_transposed,
-    f32,
-    i32,
-    length,
-    maximum,
-    on_circle,
-    vec2,
-    vec3,
-)
+from taichi_render.kernels.lang.types import PI, Ref, f32, i32, vec2, vec3
+from taichi_render.kernels.lang.vectors import apply, apply_transposed, length, maximum, on_circle
 from taichi_render.kernels.layouts import NONE, Wrap
 from taichi_render.kernels.lights.common import LightSample
 from taichi_render.kernels.sampling.warps import invert_cdf
@@ -81,4 +70,4 @@ def sample_environment(scene: Ref, u: vec2) -> LightSample:
     local = vec3(longitude.y * latitude.x, latitude.y, -longitude.x * latitude.x)
     wi = apply_transposed(settings.environment_from_world, local)
     pdf = _cell_pdf(settings, row_pmf * pmf, latitude.x)
-    return LightSample(wi, _map_radiance(scene, place), pdf, True, True, vec3(0.0), NONE)
+    return LightSample(wi, _map_radiance(scene, place), pdf, False, True, vec3(0.0), NONE)

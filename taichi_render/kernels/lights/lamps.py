@@ -3,21 +3,16 @@
 import taichi as ti
 
 from taichi_render.kernels.geometry.frame import frame_about, to_world
+from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
-    PI,
-    TINY,
-    Ref,
     clamp,
     cross,
     dot,
-    f32,
     length,
     max_component,
     maximum,
     minimum,
     square,
-    vec2,
-    vec3,
 )
 from taichi_render.kernels.layouts import NONE, LampKind
 from taichi_render.kernels.lights.common import LightSample
@@ -77,4 +72,4 @@ def sample_lamp(lamp: Ref, point: vec3, u: vec2) -> LightSample:
         # A surface facing the sun sees its disk at a mean cosine of 1 − spread/2.
         wi = to_world(frame_about(wi), in_cone(lamp.spread, u))
         weight = 1.0 / (1.0 - 0.5 * lamp.spread)
-    return LightSample(wi, lamp.color * (PI * weight), 1.0, False, is_distant, lamp.position, NONE)
+    return LightSample(wi, lamp.color * (PI * weight), 1.0, True, is_distant, lamp.position, NONE)

@@ -4,7 +4,8 @@ import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import BELOW_ONE, Ref, f32, i32, minimum, vec3
+from taichi_render.kernels.lang.types import BELOW_ONE, Ref, f32, i32, vec3
+from taichi_render.kernels.lang.vectors import minimum
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.lights.common import LightSample
 from taichi_render.kernels.lights.emitters import emitter_pdf, sample_emitter
@@ -21,7 +22,8 @@ class LightSampleContext(Struct):
 
 
 def _chosen(scene: Expression, emitter: Expression) -> Expression:
-    """With no tree only one can be sampled. Saying so lets SIMD lanes share their loads of it."""
+    """Without a light tree only one emitter is ever sampled. Its index from `settings` is the
+    same in all SIMD lanes, so that they load its record once."""
     return emitter if scene.features.light_tree else scene.settings.only_emitter
 
 

@@ -9,18 +9,14 @@ code: twice an emitter's index, or one more than twice a lamp's.
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, components, variable, vector
+from taichi_render.kernels.lang.types import BELOW_ONE, Ref, f32, i32, vec3
 from taichi_render.kernels.lang.vectors import (
-    BELOW_ONE,
-    Ref,
-    f32,
-    i32,
     length_squared,
     lowest_lane,
     maximum,
     minimum,
     safe_sqrt,
     total,
-    vec3,
 )
 from taichi_render.kernels.layouts import LIGHT_TREE_WIDTH, NONE, LightRow
 

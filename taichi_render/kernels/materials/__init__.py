@@ -1,1 +1,1 @@
-"""How surfaces scatter light. `bsdf` says what a material module provides."""
+"""BSDFs: how surfaces scatter light. `kinds` says what the module of a material provides."""

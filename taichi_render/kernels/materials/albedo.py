@@ -7,7 +7,8 @@ average. It has a row for each roughness from 0 to 1, or a single row. An entry 
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import vector
-from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32, minimum, mix, safe_sqrt, vec3
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
+from taichi_render.kernels.lang.vectors import clamp, minimum, mix, safe_sqrt
 
 ALBEDO_COLUMNS = 32
 ALBEDO_ROWS = 32

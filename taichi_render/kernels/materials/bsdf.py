@@ -1,75 +1,32 @@
-"""Any material's value, pdf and sampling, from the parts that its module provides.
-
-A material is facets, a body under them, or both. Its module defines some of these:
-
-    facet(bsdf, cos_theta) -> FacetWeights    what one smooth facet reflects and transmits
-    body(bsdf, wo, wi) -> BsdfEval             the rest, for wi above the surface
-    sample_body(bsdf, wo, u) -> vec3          by default the body is sampled by the cosine
-    facet_pmf(bsdf, wo) -> f32             with both: how often to sample the facets
+"""Any material's value, pdf and sampling, from the parts that its module provides (see `kinds`).
 
 Values here conserve flux. Radiance also changes by 1/η² at a refraction: see `shading`.
 """
 
-from collections.abc import Callable
-from types import ModuleType
-
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression
-from taichi_render.kernels.lang.vectors import (
-    BELOW_ONE,
-    TINY,
-    Ref,
-    dot,
-    f32,
-    mean,
-    minimum,
-    vec2,
-    vec3,
-)
-from taichi_render.kernels.layouts import MaterialKind
-from taichi_render.kernels.materials import (
-    coats,
-    conductor,
-    cook_torrance,
-    dielectric,
-    diffuse,
-    facets,
-    phong,
-    plastic,
-    principled,
-)
+from taichi_render.kernels.lang.types import BELOW_ONE, PI, TINY, Ref, f32, vec2, vec3
+from taichi_render.kernels.lang.vectors import dot, mean, minimum
+from taichi_render.kernels.materials import coats, facets
 from taichi_render.kernels.materials.common import BsdfEval, BsdfSample, FacetWeights
+from taichi_render.kernels.materials.kinds import is_kind, kinds_with, module_of, providers
 from taichi_render.kernels.materials.microfacet import sample_visible_normal
 from taichi_render.kernels.sampling.warps import cosine_direction
 
-MODULES: dict[MaterialKind, ModuleType] = {
-    MaterialKind.DIFFUSE: diffuse,
-    MaterialKind.PHONG: phong,
-    MaterialKind.COOK_TORRANCE: cook_torrance,
-    MaterialKind.CONDUCTOR: conductor,
-    MaterialKind.DIELECTRIC: dielectric,
-    MaterialKind.PLASTIC: plastic,
-    MaterialKind.PRINCIPLED: principled,
-}
+_MEAN_DIRECTION = (5**0.5 / 3, 0.0, 2 / 3)
+"""Diffuse light arrives at a mean cosine of 2/3."""
 
 
-def providers(bsdf: Expression, verb: str) -> list[tuple[int, Callable[..., Expression]]]:
-    """Each kind of material in the scene that has this function, with the function."""
-    present = [kind for kind in MODULES if kind in bsdf.features.materials]
-    return [(int(k), getattr(MODULES[k], verb)) for k in present if hasattr(MODULES[k], verb)]
-
-
-def _facets_alone(bsdf: Expression) -> list[int]:
-    with_body = [kind for kind, _ in providers(bsdf, "body")]
-    return [kind for kind, _ in providers(bsdf, "facet") if kind not in with_body]
+def _facets_alone(bsdf: Expression) -> list[str]:
+    return [k for k in kinds_with(bsdf.kinds, "facet") if k not in kinds_with(bsdf.kinds, "body")]
 
 
 @ti.func
 def facet_weights(bsdf: Ref, cos_theta: f32) -> FacetWeights:
     weights = FacetWeights()
-    for kind, facet in ti.static(providers(bsdf, "facet")):
-        if bsdf.material.kind == kind:
+    for kind, facet in ti.static(providers(bsdf.kinds, "facet")):
+        if bsdf.is_kind(kind):
             weights = facet(bsdf, cos_theta)
     return weights
 
@@ -77,11 +34,10 @@ def facet_weights(bsdf: Ref, cos_theta: f32) -> FacetWeights:
 @ti.func
 def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
     pmf = 0.0
-    for kind in ti.static(_facets_alone(bsdf)):
-        if bsdf.material.kind == kind:
-            pmf = 1.0
-    for kind, own_pmf in ti.static(providers(bsdf, "facet_pmf")):
-        if bsdf.material.kind == kind:
+    if bsdf.is_kind(*_facets_alone(bsdf)):
+        pmf = 1.0
+    for kind, own_pmf in ti.static(providers(bsdf.kinds, "facet_pmf")):
+        if bsdf.is_kind(kind):
             pmf = own_pmf(bsdf, wo)
     return pmf
 
@@ -91,13 +47,20 @@ def _transmit_pmf(weights: Expression) -> Expression:
 
 
 @ti.func
+def evaluate_body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
+    result = BsdfEval()
+    for kind, body in ti.static(providers(bsdf.kinds, "body")):
+        if bsdf.is_kind(kind):
+            result = body(bsdf, wo, wi)
+    return result
+
+
+@ti.func
 def evaluate(bsdf: Ref, wo: vec3, wi: vec3, of_facets: f32) -> BsdfEval:
-    """All but the sharp lobes. `of_facets` is `facet_pmf(bsdf, wo)`."""
+    """All but the delta lobes. `of_facets` is `facet_pmf(bsdf, wo)`."""
     result = BsdfEval()
     if wi.z > 0.0:
-        for kind, body in ti.static(providers(bsdf, "body")):
-            if bsdf.material.kind == kind:
-                result = body(bsdf, wo, wi)
+        result = evaluate_body(bsdf, wo, wi)
         result.pdf *= 1.0 - of_facets
     if ti.static(bsdf.features.rough_facets):
         if of_facets > 0.0 and not bsdf.is_smooth():
@@ -132,13 +95,13 @@ def _sample_facets(bsdf: Ref, wo: vec3, u: vec3) -> BsdfSample:
 def _sample_uncoated(bsdf: Ref, wo: vec3, of_facets: f32, u: vec3) -> BsdfSample:
     bounce = BsdfSample()
     if u.z < of_facets:
-        if ti.static(providers(bsdf, "facet")):
+        if ti.static(providers(bsdf.kinds, "facet")):
             bounce = _sample_facets(bsdf, wo, vec3(u.xy, minimum(u.z / of_facets, BELOW_ONE)))
             bounce.weight /= of_facets
     else:
         bounce.wi = cosine_direction(u.xy)
-        for kind, sample_body in ti.static(providers(bsdf, "sample_body")):
-            if bsdf.material.kind == kind:
+        for kind, sample_body in ti.static(providers(bsdf.kinds, "sample_body")):
+            if bsdf.is_kind(kind):
                 wi = sample_body(bsdf, wo, vec3(u.xy, (u.z - of_facets) / (1.0 - of_facets)))
                 bounce.wi = ti.select(wi.z > 0.0, wi, 0.0)
     return bounce
@@ -146,7 +109,7 @@ def _sample_uncoated(bsdf: Ref, wo: vec3, of_facets: f32, u: vec3) -> BsdfSample
 
 @ti.func
 def sample(bsdf: Ref, wo: vec3, of_facets: f32, u: vec3) -> BsdfSample:
-    """Choose `wi`. Unless the bounce is sharp, `evaluate` gives its value and pdf."""
+    """Choose `wi`. Unless its lobe is a delta, `evaluate` gives its value and pdf."""
     bounce = BsdfSample()
     if ti.static(bsdf.features.coats):
         albedo, pmf = vec2(0.0), vec2(0.0)
@@ -164,3 +127,27 @@ def sample(bsdf: Ref, wo: vec3, of_facets: f32, u: vec3) -> BsdfSample:
     else:
         bounce = _sample_uncoated(bsdf, wo, of_facets, u)
     return bounce
+
+
+@ti.func
+def diffuse_albedo(bsdf: Ref) -> vec3:
+    """Of the diffuse part, which is all of a material that radiosity knows."""
+    albedo = vec3(0.0)
+    for kind, body in ti.static(providers(bsdf.kinds, "body")):
+        if bsdf.is_kind(kind):
+            if ti.static(kinds_with([kind], "diffuse_albedo")):
+                albedo = module_of(kind).diffuse_albedo(bsdf)
+            else:
+                mean_direction = vec3(_MEAN_DIRECTION)
+                albedo = body(bsdf, mean_direction, mean_direction).value * (PI / mean_direction.z)
+    return albedo
+
+
+@ti.func
+def base_color(features: Ref, material: Ref) -> vec3:
+    """The colour that a material shows head on, without its highlights."""
+    color = material.color
+    for kind, own_color in ti.static(providers(features.materials, "base_color")):
+        if is_kind(features, material, kind):
+            color = own_color(material)
+    return minimum(color, 1.0)

@@ -8,19 +8,14 @@ import taichi as ti
 
 from taichi_render.kernels.geometry.frame import frame_about, reflect, to_local, to_world
 from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.types import PI, Ref, f32, u1, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
-    PI,
-    Ref,
     dot,
-    f32,
     max_component,
     maximum,
     minimum,
     normalize,
     square,
-    u1,
-    vec2,
-    vec3,
 )
 from taichi_render.kernels.materials.albedo import albedo_at
 from taichi_render.kernels.materials.common import BsdfEval

@@ -1,11 +1,15 @@
 """What the material modules take and give."""
 
+from collections.abc import Sequence
+
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, variable
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import f32, i32, minimum, square, vec3
+from taichi_render.kernels.lang.types import f32, i32, vec3
+from taichi_render.kernels.lang.vectors import minimum, square
 from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.materials.kinds import is_kind
 
 SMOOTH_ALPHA = 5e-4
 """Facets less rough than this are one mirror."""
@@ -15,8 +19,15 @@ class Bsdf(CompileTimeObject):
     """A material at one point, seen from one side."""
 
     def __init__(
-        self, scene: Expression, material: Expression, front: Expression, coat_normal: Expression
+        self,
+        scene: Expression,
+        material: Expression,
+        front: Expression,
+        coat_normal: Expression,
+        kinds: Sequence[str] | None = None,
     ) -> None:
+        """Code is compiled only for the `kinds`, by default all of the scene's."""
+        self.kinds = scene.features.materials if kinds is None else kinds
         self.features, self.tables, self.material = scene.features, scene.tables, material
         self.coat_normal = variable(coat_normal)
         """In the local frame."""
@@ -30,11 +41,18 @@ class Bsdf(CompileTimeObject):
     def has(self, flag: MaterialFlag) -> Expression:
         return (self.material.flags & int(flag)) != 0
 
+    def is_kind(self, *kinds: str) -> Expression:
+        return is_kind(self.features, self.material, *kinds)
+
     def is_beckmann(self) -> Expression:
         return self.has(MaterialFlag.BECKMANN) if self.features.beckmann else False
 
     def is_smooth(self) -> Expression:
         return self.alpha < SMOOTH_ALPHA if self.features.rough_facets else True
+
+
+DELTA_PDF = -1.0
+"""In the place of the pdf of a direction that no light sample could have given."""
 
 
 class BsdfEval(Struct):
@@ -52,4 +70,5 @@ class FacetWeights(Struct):
 class BsdfSample(Struct):
     wi: vec3  # zero if the path ends
     is_delta: i32  # a mirror bounce or a clear refraction, which `evaluate` knows nothing of
-    weight: vec3  # of a sharp bounce: its value over its chance
+    weight: vec3  # its value over its pdf; `bsdf.sample` gives it only for a delta lobe
+    pdf: f32  # likewise left to `shading.sample`

@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import Ref, f32, vec3
+from taichi_render.kernels.lang.types import Ref, f32, vec3
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import fresnel
 from taichi_render.kernels.materials.common import FacetWeights
@@ -17,3 +17,11 @@ def facet(bsdf: Ref, cos_theta: f32) -> FacetWeights:
     else:
         reflected = fresnel.schlick(cos_theta, reflected, 1.0)
     return FacetWeights(reflected, vec3(0.0))
+
+
+@ti.func
+def base_color(material: Ref) -> vec3:
+    color = material.color
+    if material.flags & MaterialFlag.COMPLEX_IOR:
+        color *= fresnel.conductor(1.0, material.eta, material.k)
+    return color

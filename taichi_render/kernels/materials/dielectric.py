@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import Ref, f32
+from taichi_render.kernels.lang.types import Ref, f32
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import fresnel
 from taichi_render.kernels.materials.common import FacetWeights

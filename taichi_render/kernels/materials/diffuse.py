@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import PI, Ref, vec3
+from taichi_render.kernels.lang.types import PI, Ref, vec3
 from taichi_render.kernels.materials.common import BsdfEval
 
 

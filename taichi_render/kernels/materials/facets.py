@@ -8,7 +8,8 @@ import taichi as ti
 
 from taichi_render.kernels.geometry.frame import reflect
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, dot, f32, maximum, normalize, square, u1, vec3
+from taichi_render.kernels.lang.types import Ref, f32, u1, vec3
+from taichi_render.kernels.lang.vectors import dot, maximum, normalize, square
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials.fresnel import cos_refracted
 from taichi_render.kernels.materials.microfacet import d_and_smith_lambdas

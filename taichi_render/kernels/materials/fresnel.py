@@ -3,7 +3,8 @@
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, variable
-from taichi_render.kernels.lang.vectors import TINY, clamp, f32, safe_sqrt, square, vec3
+from taichi_render.kernels.lang.types import TINY, f32, vec3
+from taichi_render.kernels.lang.vectors import clamp, safe_sqrt, square
 
 
 def cos_refracted(cos_incident: Expression, eta: Expression) -> Expression:

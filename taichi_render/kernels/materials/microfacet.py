@@ -3,18 +3,8 @@
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, components
-from taichi_render.kernels.lang.vectors import (
-    PI,
-    Ref,
-    clamp,
-    f32,
-    maximum,
-    normalize,
-    safe_sqrt,
-    square,
-    vec2,
-    vec3,
-)
+from taichi_render.kernels.lang.types import PI, Ref, f32, vec2, vec3
+from taichi_render.kernels.lang.vectors import clamp, maximum, normalize, safe_sqrt, square
 from taichi_render.kernels.sampling.warps import about_z
 
 _SQRT_PI = PI**0.5

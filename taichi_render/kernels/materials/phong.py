@@ -10,12 +10,9 @@ import taichi as ti
 
 from taichi_render.kernels.geometry.frame import frame_about, reflect, to_world
 from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, vec3
 from taichi_render.kernels.lang.vectors import (
-    PI,
-    TINY,
-    Ref,
     dot,
-    f32,
     max_component,
     maximum,
     mean,
@@ -23,7 +20,6 @@ from taichi_render.kernels.lang.vectors import (
     mix,
     normalize,
     safe_sqrt,
-    vec3,
 )
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials.common import BsdfEval, FacetWeights
@@ -60,12 +56,18 @@ def _highlight_pmf(lobes: Ref) -> f32:
 
 
 @ti.func
+def with_total_reflection(bsdf: Ref, cos_theta: f32, kr: vec3, kt: vec3) -> FacetWeights:
+    """Beyond the critical angle the transmitted light is reflected too."""
+    weights = FacetWeights(kr, kt)
+    if bsdf.has(MaterialFlag.REFRACTS) and cos_refracted(cos_theta, bsdf.eta) == 0.0:
+        weights = FacetWeights(kr + kt, vec3(0.0))
+    return weights
+
+
+@ti.func
 def facet(bsdf: Ref, cos_theta: f32) -> FacetWeights:
     lobes = lobes_of(bsdf)
-    weights = FacetWeights(lobes.mirror, lobes.transmitted)
-    if bsdf.has(MaterialFlag.REFRACTS) and cos_refracted(cos_theta, bsdf.eta) == 0.0:
-        weights = FacetWeights(lobes.mirror + lobes.transmitted, vec3(0.0))
-    return weights
+    return with_total_reflection(bsdf, cos_theta, lobes.mirror, lobes.transmitted)
 
 
 @ti.func
@@ -102,3 +104,13 @@ def sample_body(bsdf: Ref, wo: vec3, u: vec3) -> vec3:
         else:
             wi = to_world(frame_about(vec3(-wo.x, -wo.y, wo.z)), about_axis)
     return wi
+
+
+@ti.func
+def diffuse_albedo(bsdf: Ref) -> vec3:
+    return lobes_of(bsdf).diffuse
+
+
+@ti.func
+def base_color(material: Ref) -> vec3:
+    return material.kd * material.color

@@ -10,7 +10,8 @@ The material's albedo table holds T and R.
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import PI, TINY, Ref, f32, mean, minimum, square, vec3
+from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, vec3
+from taichi_render.kernels.lang.vectors import mean, minimum, square
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import fresnel
 from taichi_render.kernels.materials.albedo import albedo_at

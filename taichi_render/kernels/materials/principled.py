@@ -11,19 +11,8 @@ The albedo table holds the facets' albedo as the parts that multiply F(0°) and 
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, element
-from taichi_render.kernels.lang.vectors import (
-    PI,
-    TINY,
-    Ref,
-    f32,
-    max_component,
-    maximum,
-    mean,
-    minimum,
-    mix,
-    square,
-    vec3,
-)
+from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, vec3
+from taichi_render.kernels.lang.vectors import max_component, maximum, mean, minimum, mix, square
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials.albedo import albedo_at, average_albedo
 from taichi_render.kernels.materials.common import BsdfEval, FacetWeights
@@ -65,7 +54,7 @@ def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
     albedo, color = albedo_at(bsdf, wo.z, material.roughness), mean(material.color)
     dielectric = _reflected(albedo, max_component(_dielectric_f0(material)), material.specular)
     under = (1.0 - dielectric) * color
-    # Highlights are small and bright, and deserve more than their share of the energy.
+    # A dielectric's highlight is small and bright, so it is sampled at twice its albedo.
     facets = mix(
         2.0 * dielectric + under * material.transmission,
         _reflected(albedo, color, 1.0),
@@ -97,3 +86,9 @@ def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
 
     pdf = wi.z * (1 / PI)
     return BsdfEval(mix(material.color * diffuse, between, material.metallic) * pdf, pdf)
+
+
+@ti.func
+def diffuse_albedo(bsdf: Ref) -> vec3:
+    material = bsdf.material
+    return material.color * ((1.0 - material.metallic) * (1.0 - material.transmission))

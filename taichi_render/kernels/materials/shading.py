@@ -1,14 +1,19 @@
 """A material in world space, where the shading normal and the true surface may disagree."""
 
+from enum import Enum
+from typing import Any
+
 import taichi as ti
 
 from taichi_render.kernels.geometry.frame import frame_about, reflect, to_local, to_world
 from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, variable
-from taichi_render.kernels.lang.vectors import Ref, dot, f32, maximum, minimum, normalize, vec3
-from taichi_render.kernels.layouts import MaterialFlag, MaterialKind
+from taichi_render.kernels.lang.types import Ref, f32, vec3
+from taichi_render.kernels.lang.vectors import dot, maximum, minimum, normalize, square
+from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import bsdf as any_material
 from taichi_render.kernels.materials import coats
-from taichi_render.kernels.materials.common import Bsdf, BsdfEval, BsdfSample
+from taichi_render.kernels.materials.common import DELTA_PDF, Bsdf, BsdfEval, BsdfSample
+from taichi_render.kernels.materials.kinds import is_kind
 
 
 @ti.func
@@ -26,17 +31,26 @@ def visible_normal(shading_normal: vec3, geometric_normal: vec3, wo: vec3) -> ve
     return normal
 
 
+class TransportMode(Enum):
+    """What a path carries. Of the two, only radiance changes by 1/η² when it is refracted."""
+
+    RADIANCE = 0  # the path starts at the camera
+    IMPORTANCE = 1  # it starts on a light
+
+
 class Shading(CompileTimeObject):
     """All that is fixed once a ray has arrived at a vertex."""
 
-    def __init__(self, scene: Expression, si: Expression, wo: Expression) -> None:
+    def __init__(
+        self, scene: Any, si: Any, wo: Expression, mode: TransportMode = TransportMode.RADIANCE
+    ) -> None:
         surface, features = si.surface, scene.features
-        self.geometric_normal = surface.normal
+        self.geometric_normal, self.mode = surface.normal, mode
         normal = surface.shading_normal
-        if features.materials - {MaterialKind.DIFFUSE, MaterialKind.UNLIT}:
-            # A matte surface looks the same from everywhere, and has no mirror image to save.
+        if set(features.materials) - {"diffuse", "unlit"}:
+            # Only mirror-like lobes need the bent normal, so a matte surface keeps its own.
             bent = visible_normal(normal, surface.normal, wo)
-            normal = ti.select(si.material.kind == int(MaterialKind.DIFFUSE), normal, bent)
+            normal = ti.select(is_kind(features, si.material, "diffuse"), normal, bent)
         self.frame = frame_about(normal)
         self.wo = variable(maximum(to_local(self.frame, wo), vec3(-1.0, -1.0, 1e-6)))
         coat_normal = vec3(0.0, 0.0, 1.0)
@@ -48,30 +62,36 @@ class Shading(CompileTimeObject):
 
 
 @ti.func
-def scatters(si: Ref) -> bool:
+def scatters(scene: Ref, si: Ref) -> bool:
     """Whether any light goes on from here."""
     material = si.material
     black_back = not si.surface.front and (material.flags & MaterialFlag.BACK_BLACK) != 0
-    return material.kind != MaterialKind.UNLIT and not black_back
+    return not (black_back or is_kind(scene.features, material, "unlit"))
 
 
 @ti.func
 def has_non_delta(shading: Ref) -> bool:
     """Whether `evaluate` can be other than zero, so that sampling a light is worth a ray."""
-    broad = shading.of_facets < 1.0 or not shading.bsdf.is_smooth()
+    non_delta = shading.of_facets < 1.0 or not shading.bsdf.is_smooth()
     if ti.static(shading.bsdf.features.coats):
-        broad = broad or coats.is_coated(shading.bsdf)
-    return broad
+        non_delta = non_delta or coats.is_coated(shading.bsdf)
+    return non_delta
 
 
 @ti.func
-def index_ratio(shading: Ref, wi: vec3) -> f32:
-    """The index on `wi`'s side over that on `wo`'s. Radiance from there shrinks by its square."""
+def relative_ior(shading: Ref, wi: vec3) -> f32:
+    """The index on `wi`'s side over that on `wo`'s."""
     ratio = 1.0
     if ti.static(shading.bsdf.features.transmission):
         if dot(wi, shading.geometric_normal) < 0.0 and shading.bsdf.has(MaterialFlag.REFRACTS):
             ratio = shading.bsdf.eta
     return ratio
+
+
+def _in_transport_mode(shading: Shading, wi: Expression, flux: Expression) -> Expression:
+    if shading.mode is TransportMode.RADIANCE and shading.bsdf.features.transmission:
+        return flux / square(relative_ior(shading, wi))
+    return flux
 
 
 @ti.func
@@ -81,26 +101,43 @@ def evaluate(shading: Ref, wi: vec3) -> BsdfEval:
     result = BsdfEval()
     if local.z * dot(wi, shading.geometric_normal) > 0.0:
         result = any_material.evaluate(shading.bsdf, shading.wo, local, shading.of_facets)
+        result.value = _in_transport_mode(shading, wi, result.value)
     return result
 
 
 @ti.func
-def sample(shading: Ref, u: vec3) -> BsdfSample:
-    bounce = any_material.sample(shading.bsdf, shading.wo, shading.of_facets, u)
-    wi = to_world(shading.frame, bounce.wi)
-    if not bounce.wi.z * dot(wi, shading.geometric_normal) > 0.0:
-        bounce.weight = vec3(0.0)
-    bounce.wi = wi
-    return bounce
+def sample_direction(shading: Ref, u: vec3) -> BsdfSample:
+    """`sample`, without the pdf, and with the weight only of a delta lobe."""
+    sampled = any_material.sample(shading.bsdf, shading.wo, shading.of_facets, u)
+    wi = to_world(shading.frame, sampled.wi)
+    agrees = sampled.wi.z * dot(wi, shading.geometric_normal) > 0.0
+    weight = ti.select(agrees, _in_transport_mode(shading, wi, sampled.weight), 0.0)
+    return BsdfSample(wi, sampled.is_delta, weight, DELTA_PDF)
 
 
 @ti.func
-def emitted(si: Ref) -> vec3:
+def sample(shading: Ref, u: vec3) -> BsdfSample:
+    sampled = sample_direction(shading, u)
+    if not sampled.is_delta:
+        scattered = evaluate(shading, sampled.wi)
+        sampled.pdf = scattered.pdf
+        sampled.weight = ti.select(scattered.pdf > 0.0, scattered.value / scattered.pdf, 0.0)
+    return sampled
+
+
+@ti.func
+def emitted(scene: Ref, si: Ref) -> vec3:
     """The radiance that the surface sends back along the ray."""
     material = si.material
     radiance = vec3(0.0)
     if si.surface.front or material.flags & MaterialFlag.EMITS_BOTH_SIDES:
         radiance = material.emission
-    if material.kind == MaterialKind.UNLIT:
+    if is_kind(scene.features, material, "unlit"):
         radiance += material.color
     return radiance
+
+
+@ti.func
+def diffuse_color(scene: Ref, si: Ref) -> vec3:
+    bsdf = Bsdf(scene, si.material, si.surface.front, vec3(0.0, 0.0, 1.0))
+    return ti.select(scatters(scene, si), any_material.diffuse_albedo(bsdf), 0.0)

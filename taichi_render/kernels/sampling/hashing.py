@@ -3,7 +3,7 @@
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, variable
-from taichi_render.kernels.lang.vectors import f32, i32, u32, uvec4
+from taichi_render.kernels.lang.types import f32, i32, u32, uvec4
 
 
 def mix_bits(x: Expression) -> Expression:

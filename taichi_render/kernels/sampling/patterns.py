@@ -5,7 +5,8 @@ A pattern has two dimensions. More come from taking the points of several in unr
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import BELOW_ONE, Ref, f32, i32, minimum, u32, vec2
+from taichi_render.kernels.lang.types import BELOW_ONE, Ref, f32, i32, u32, vec2
+from taichi_render.kernels.lang.vectors import minimum
 from taichi_render.kernels.sampling.hashing import four_hashes
 
 DISC_TABLE_POINTS = 256

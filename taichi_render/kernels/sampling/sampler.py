@@ -9,7 +9,7 @@ import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, variable
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, f32, i32, u32, uvec4, vec2, vec4
+from taichi_render.kernels.lang.types import Ref, f32, i32, u32, uvec4, vec2, vec4
 from taichi_render.kernels.layouts import Pattern
 from taichi_render.kernels.sampling.hashing import four_hashes, mix_bits, unit_float
 from taichi_render.kernels.sampling.patterns import disc_point, in_cell, shuffle

@@ -2,16 +2,8 @@
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import (
-    Ref,
-    f32,
-    i32,
-    minimum,
-    on_circle,
-    safe_sqrt,
-    vec2,
-    vec3,
-)
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3
+from taichi_render.kernels.lang.vectors import minimum, on_circle, safe_sqrt
 
 
 @ti.func

@@ -3,21 +3,16 @@
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, components
+from taichi_render.kernels.lang.types import TINY, Ref, f32, i32, vec2, vec4
 from taichi_render.kernels.lang.vectors import (
-    TINY,
-    Ref,
     clamp,
     dot,
-    f32,
-    i32,
     length,
     length_squared,
     max_component,
     maximum,
     minimum,
     mix,
-    vec2,
-    vec4,
 )
 from taichi_render.kernels.layouts import TextureKind
 from taichi_render.kernels.textures.footprint import center_texel, extent, size_of

@@ -8,7 +8,8 @@ import taichi as ti
 from taichi_render.kernels.geometry.chart import Chart, extras_of
 from taichi_render.kernels.geometry.surface import interpolate
 from taichi_render.kernels.lang.compiler import assign
-from taichi_render.kernels.lang.vectors import Ref, dot, f32, i32, maximum, vec2, vec3, vec4
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3, vec4
+from taichi_render.kernels.lang.vectors import dot, maximum
 from taichi_render.kernels.layouts import NONE, Mapping, ObjectFlag, Use
 from taichi_render.kernels.textures.footprint import Footprint, bounded, extent
 from taichi_render.kernels.textures.lookup import look_up

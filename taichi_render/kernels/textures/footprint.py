@@ -4,7 +4,8 @@ import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, vector
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32, length_squared, maximum, vec2
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec2
+from taichi_render.kernels.lang.vectors import clamp, length_squared, maximum
 
 _LONGEST_SIDE = 4096.0
 """In repeats of a texture. At the horizon a side is endless, and texels are counted in `i32`."""

@@ -5,7 +5,8 @@ import math
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import vector
-from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32, mix, u1, vec2, vec4
+from taichi_render.kernels.lang.types import Ref, f32, i32, u1, vec2, vec4
+from taichi_render.kernels.lang.vectors import clamp, mix
 from taichi_render.kernels.layouts import Encoding, Wrap
 
 SRGB_TABLE = 0

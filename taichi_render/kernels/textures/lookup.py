@@ -2,7 +2,8 @@
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import Ref, f32, i32, max_component, mix, u32, vec2, vec4
+from taichi_render.kernels.lang.types import Ref, f32, i32, u32, vec2, vec4
+from taichi_render.kernels.lang.vectors import max_component, mix
 from taichi_render.kernels.layouts import Filter, Pattern, TextureKind
 from taichi_render.kernels.sampling.hashing import four_hashes, unit_float
 from taichi_render.kernels.sampling.patterns import disc_point, in_cell
@@ -26,7 +27,7 @@ def _filter_needed(scene: Ref, texture: Ref, footprint: Ref) -> i32:
     widths = extent(footprint)
     is_point = max_component(widths) <= _CHECKER_POINT
     if texture.kind == TextureKind.IMAGE:
-        # Taps are bilinear already, so even a part of a texel adds to their blur.
+        # Stochastic taps blur even within one texel, so their threshold is lower.
         texels = ti.select(texture.filter == Filter.STOCHASTIC, 0.125, 1.0)
         is_point = max_component(widths * size_of(scene.images[texture.image])) <= texels
     return ti.select(is_point and texture.filter != Filter.NEAREST, Filter.BILINEAR, texture.filter)

@@ -4,7 +4,8 @@ import taichi as ti
 
 from taichi_render.kernels.camera import camera_pose
 from taichi_render.kernels.geometry.chart import Chart, chart_at
-from taichi_render.kernels.lang.vectors import Ref, columns, dot, maximum, vec2, vec3
+from taichi_render.kernels.lang.types import Ref, vec2, vec3
+from taichi_render.kernels.lang.vectors import columns, dot, maximum
 from taichi_render.kernels.layouts import Mapping
 
 

@@ -5,18 +5,8 @@ import taichi as ti
 from taichi_render.kernels.geometry.chart import extras_of
 from taichi_render.kernels.geometry.placement import placement_of
 from taichi_render.kernels.geometry.surface import interpolate
-from taichi_render.kernels.lang.vectors import (
-    Ref,
-    apply,
-    cross,
-    determinant,
-    dot,
-    f32,
-    normalize,
-    u1,
-    vec2,
-    vec3,
-)
+from taichi_render.kernels.lang.types import Ref, f32, u1, vec2, vec3
+from taichi_render.kernels.lang.vectors import apply, cross, determinant, dot, normalize
 from taichi_render.kernels.layouts import NONE, ObjectFlag
 
 

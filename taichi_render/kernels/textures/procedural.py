@@ -2,18 +2,8 @@
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import (
-    TINY,
-    clamp,
-    dot,
-    f32,
-    i32,
-    maximum,
-    mix,
-    on_circle,
-    u32,
-    vec2,
-)
+from taichi_render.kernels.lang.types import TINY, f32, i32, u32, vec2
+from taichi_render.kernels.lang.vectors import clamp, dot, maximum, mix, on_circle
 from taichi_render.kernels.sampling.hashing import mix_bits, unit_float
 
 _VANISHING_WIDTH = 1.6

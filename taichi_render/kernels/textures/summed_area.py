@@ -8,7 +8,8 @@ import taichi as ti
 
 from taichi_render.kernels.lang.compiler import vector
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32, maximum, minimum, vec4
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec4
+from taichi_render.kernels.lang.vectors import clamp, maximum, minimum
 from taichi_render.kernels.layouts import Wrap
 from taichi_render.kernels.textures.footprint import center_texel, extent, size_of
 from taichi_render.kernels.textures.image import wrap_index

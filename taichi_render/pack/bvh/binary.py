@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.kernels.bvh.build import BINS, HIGH, LOW, WORKERS, split_level
-from taichi_render.kernels.lang.records import aligned_zeros
+from taichi_render.kernels.lang.arrays import aligned_zeros
 from taichi_render.kernels.layouts import NONE
 
 # Past this depth ranges are halved, so that no arrangement of primitives can make a tree deep.

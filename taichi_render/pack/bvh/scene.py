@@ -1,4 +1,4 @@
-"""The trees that rays walk: one for the scene, and one for each instanced mesh."""
+"""The BVHs that rays walk: one for the scene, and one for each instanced mesh."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from taichi_render.kernels.bvh.build import HIGH, LOW
 from taichi_render.kernels.bvh.packets import BOX_ROWS, NOWHERE, TRIANGLE_ROWS
 from taichi_render.kernels.features import DEFAULT_STACK_DEPTH, BvhLayout
-from taichi_render.kernels.lang.records import aligned_zeros
+from taichi_render.kernels.lang.arrays import aligned_zeros
 from taichi_render.kernels.layouts import NONE
 from taichi_render.pack.bvh.binary import BinaryForest, BuildForest, empty_boxes
 from taichi_render.pack.bvh.wide import WideForest, collapse
@@ -20,7 +20,7 @@ _BOX_PADDING = 2.0**-22
 _AT_ONCE = 1 << 16
 
 
-@dataclass
+@dataclass(eq=False)
 class SceneBvh:
     arrays: dict[str, NDArray[Any]]
     stack_depth: int
@@ -28,10 +28,7 @@ class SceneBvh:
     """Of the whole scene: (low and high, 3)."""
 
 
-def build_scene_bvh(
-    geometry: Geometry, shutter: tuple[float, float], layout: BvhLayout, build: BuildForest
-) -> SceneBvh:
-    """Also sets the objects' roots."""
+def build_scene_bvh(geometry: Geometry, layout: BvhLayout, build: BuildForest) -> SceneBvh:
     instanced = [group for group in geometry.placed if group.instanced]
     ranges = [np.arange(geometry.rows[g].start, geometry.rows[g].stop) for g in instanced]
     objects = np.concatenate([np.zeros(0, int), *ranges])
@@ -41,7 +38,7 @@ def build_scene_bvh(
     # The primitives are those objects, each filling a leaf, and then all triangles.
     boxes = empty_boxes(len(objects) + len(geometry.triangles))
     if instanced:
-        swept = np.concatenate([group.swept_bounds(shutter) for group in instanced])
+        swept = np.concatenate([group.swept_bounds(geometry.shutter) for group in instanced])
         slack = 4 * _BOX_PADDING * np.abs(swept).max(axis=(1, 2), keepdims=True)
         boxes[: len(objects), :, :3] = swept + slack * [[-1], [1]]
         boxes[: len(objects), LOW, 3] = layout.leaf_width
@@ -52,9 +49,6 @@ def build_scene_bvh(
     del boxes
     wide = collapse(binary, layout.node_width)
 
-    roots = {mesh: root for root, mesh in enumerate(geometry.instanced_meshes, start=1)}
-    for group in instanced:
-        geometry.objects["root"][geometry.rows[group]] = roots[group.mesh] if group.mesh else NONE
     children, packets = _link_leaves(binary, wide, objects)
     arrays = {
         "node_bounds": _node_bounds(binary, wide),

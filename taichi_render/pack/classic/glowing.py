@@ -12,9 +12,10 @@ from taichi_render.kernels.layouts import Emitter, EmitterKind
 from taichi_render.pack.geometry.meshes import TriangleMesh
 from taichi_render.pack.geometry.placed import Placed
 from taichi_render.pack.packing import PackedScene
+from taichi_render.pack.sampling.distributions import pmf
 from taichi_render.pack.textures.records import is_srgb, transform_of
 from taichi_render.rows import unit_rows
-from taichi_render.scene import ImageTexture, Scene, Texture, TextureRef
+from taichi_render.scene import ImageTexture, Texture, TextureRef
 from taichi_render.scene.classic_advice import listed
 from taichi_render.scene.values import floats
 
@@ -72,9 +73,10 @@ def _wrapped(place: NDArray[Any], wrap: str) -> NDArray[Any]:
     return floats(place % 1 if wrap == "repeat" else 1 - np.abs(place % 2 - 1))
 
 
-def _radiance(scene: Scene, group: Placed, count: int) -> NDArray[Any]:
+def _radiance(packed: PackedScene, group: Placed, count: int) -> NDArray[Any]:
     """The mean radiance of each of the emitters of one copy, where that varies."""
-    emission, opacity = group.material.emission, group.material.opacity
+    scene, material = packed.scene, packed.materials[group]
+    emission, opacity = material.emission, material.opacity
     if isinstance(emission, TextureRef):
         by_face = np.maximum(_face_colors(scene.textures[emission.texture], group.mesh), 0)
         if emission.channel in ("r", "g", "b"):
@@ -85,7 +87,7 @@ def _radiance(scene: Scene, group: Placed, count: int) -> NDArray[Any]:
     if len(colors) > count:  # two triangles to a parallelogram
         colors = colors.reshape(count, -1, 3).mean(axis=1)
     if not isinstance(opacity, TextureRef):
-        cutoff = group.material.opacity_cutoff
+        cutoff = material.opacity_cutoff
         colors = colors * (opacity if cutoff is None else opacity >= cutoff)
     return np.broadcast_to(colors, (count, 3))
 
@@ -122,29 +124,29 @@ def glow_of(packed: PackedScene, group: Placed) -> Glow:
     first, stop = np.searchsorted(emitters["object"], (rows.start, rows.stop))
     pieces = emitters[first:stop].copy().reshape(len(group.matrices), -1)
     count, varies = pieces.shape[1], bool(pieces["varies"].any())
-    pieces["radiance"] = _radiance(packed.scene, group, count) if varies else 1
+    pieces["radiance"] = _radiance(packed, group, count) if varies else 1
 
     edge1, edge2 = floats(pieces["edge1"]), floats(pieces["edge2"])
     area_normals = np.cross(edge1, edge2) * (_AREAS[pieces["kind"]] * pieces["winding"])[..., None]
     centroids = pieces["origin"] + (edge1 + edge2) * _CENTROIDS[pieces["kind"], None]
     areas = np.linalg.norm(area_normals, axis=-1)
-    powers = _pmfs_of(areas * pieces["radiance"].sum(axis=-1))
-    mean_radiance = np.einsum("cp,cpi->ci", _pmfs_of(areas), pieces["radiance"])
-    # A texture's mean may have missed a bright spot, so no part is beyond sampling.
-    pmfs = 0.95 * powers + 0.05 * _pmfs_of(areas)
+    powers = pmf(areas * pieces["radiance"].sum(axis=-1))
+    mean_radiance = np.einsum("cp,cpi->ci", pmf(areas), pieces["radiance"])
+    # 5% goes by area, in case the estimate of a texture has missed a bright spot.
+    pmfs = 0.95 * powers + 0.05 * pmf(areas)
 
     if count > MOST_EXACT_PIECES:
         pieces = _merged(pieces, area_normals, centroids)
     return Glow(np.einsum("cp,cpi->ci", powers, centroids), pieces, pmfs, mean_radiance)
 
 
-def warn_of_approximations(glows: dict[Placed, Glow]) -> None:
+def warn_of_approximations(packed: PackedScene, glows: dict[Placed, Glow]) -> None:
     """Those of taking each object as a point."""
     merged = [group for group, glow in glows.items() if glow.pmfs.shape[1] > MOST_EXACT_PIECES]
     textured = [
         group
         for group in glows
-        if any(key in ("emission", "opacity") for key, _ in group.material.texture_uses())
+        if any(key in ("emission", "opacity") for key, _ in packed.materials[group].texture_uses())
     ]
     for groups, what in (
         (merged, f"a glow of over {MOST_EXACT_PIECES} faces has an approximate solid angle"),
@@ -152,9 +154,3 @@ def warn_of_approximations(glows: dict[Placed, Glow]) -> None:
     ):
         if groups:
             warn(f"{listed(f'objects.{group.source}' for group in groups)}: {what}")
-
-
-def _pmfs_of(weights: NDArray[Any]) -> NDArray[Any]:
-    """Along the last axis; equal where all are 0."""
-    weights = np.where(weights.any(axis=-1, keepdims=True), weights, 1)
-    return floats(weights / weights.sum(axis=-1, keepdims=True))

@@ -29,6 +29,7 @@ class ClassicLights:
     lamps: NDArray[np.void]
     """All white: their colours are in `records`."""
     pieces: NDArray[np.void]
+    emitter_pmfs: NDArray[np.float32]
     ambient: dict[str, Any]
 
 
@@ -55,16 +56,16 @@ def _ambient(lights: list[Light]) -> dict[str, Any]:
 
 
 class _ObjectPacker:
-    """Begins `scene.floats` with each emitter's chance within its object, then their CDFs."""
+    """Fills `emitter_pmfs` with each emitter's pmf within its object, then their CDFs."""
 
     def __init__(self, packed: PackedScene, numbers: Pool) -> None:
         self._packed, self._numbers, self._piece_count = packed, numbers, 0
-        self._glows = {g: glow_of(packed, g) for g in packed.geometry.placed if g.material.emits()}
+        self._glows = {g: glow_of(packed, g) for g, m in packed.materials.items() if m.emits()}
         self.pieces = [packed.arrays["emitters"][:0]]
         for glow in self._glows.values():
             numbers.add(glow.pmfs)
         if packed.scene.render.integrator != "distributed":
-            warn_of_approximations(self._glows)
+            warn_of_approximations(packed, self._glows)
 
     def records(self, group: Placed) -> NDArray[np.void]:
         """One for each copy, with the colours of its material."""
@@ -73,7 +74,7 @@ class _ObjectPacker:
         lights["lamp"], lights["object"] = NONE, rows.start + copy
         if (glow := self._glows.get(group)) is None:
             return lights
-        first_emitters = self._packed.geometry.objects["first_emitter"][rows]
+        first_emitters = self._packed.arrays["objects"]["first_emitter"][rows]
         lights["diffuse"] = self._packed.arrays["emitters"]["radiance"][first_emitters]
         lights["specular"] = lights["diffuse"]
         lights["center"], lights["mean_radiance"] = glow.centers, glow.mean_radiance
@@ -86,11 +87,10 @@ class _ObjectPacker:
         return lights
 
 
-def pack_lights(packed: PackedScene, numbers: Pool) -> ClassicLights:
-    """`numbers` becomes `scene.floats`, and must still be empty."""
-    scene = packed.scene
+def pack_classic_lights(packed: PackedScene) -> ClassicLights:
+    scene, numbers = packed.scene, Pool("lights", np.float32)
     described = [*scene.lights, *studio_lights(scene.environment)]
-    lamps = pack_lamps(scene.model_copy(update={"lights": described}))
+    lamps = pack_lamps(described)
     lamps["color"] = 1
     lamp_of = {int(source): index for index, source in enumerate(lamps["source"])}
     group_of = {group.source - len(scene.objects): group for group in packed.geometry.placed}
@@ -112,8 +112,10 @@ def pack_lights(packed: PackedScene, numbers: Pool) -> ClassicLights:
             continue
         names.append(f"studio lamp {index - len(scene.lights)}" if in_studio else f"lights.{index}")
     for group in packed.geometry.placed:
-        if group.source < len(scene.objects) and group.material.emits():
+        if group.source < len(scene.objects) and packed.materials[group].emits():
             parts.append(objects.records(group))
             names += [f"objects.{group.source}"] * len(group.matrices)
     pieces = np.concatenate(objects.pieces)
-    return ClassicLights(np.concatenate(parts), names, lamps, pieces, _ambient(described))
+    return ClassicLights(
+        np.concatenate(parts), names, lamps, pieces, numbers.joined(), _ambient(described)
+    )

@@ -3,22 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.kernels.integrators.classic.tables import ObjectShading, PolygonPart, ShadingMode
+from taichi_render.kernels.integrators.classic.tables import PolygonPart, ShadingMode
 from taichi_render.pack.geometry.arrays import Geometry
 from taichi_render.pack.geometry.meshes import TriangleMesh
 from taichi_render.rows import number_rows
-from taichi_render.scene import RenderSettings
+from taichi_render.scene import Scene
 
 _WHOLE_OUTLINE = 0b111
 
 
-def pack_shadings(geometry: Geometry, render: RenderSettings) -> NDArray[np.void]:
+def pack_shadings(geometry: Geometry, scene: Scene) -> NDArray[np.int32]:
     """An exact sphere or disk has no polygons, and is lit at each pixel."""
-    shadings = ObjectShading.zeros(len(geometry.objects))
+    modes = np.zeros(len(geometry.objects), np.int32)
     for group, rows in geometry.rows.items():
         if group.mesh is not None:
-            shadings["mode"][rows] = ShadingMode[(group.item.shading or render.shading).upper()]
-    return shadings
+            own = scene.objects[group.source].shading if group.source < len(scene.objects) else None
+            modes[rows] = ShadingMode[(own or scene.render.shading).upper()]
+    return modes
 
 
 def _parts_of(mesh: TriangleMesh) -> NDArray[np.void]:

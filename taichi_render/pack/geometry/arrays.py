@@ -17,8 +17,9 @@ from taichi_render.kernels.layouts import (
     VertexExtras,
 )
 from taichi_render.pack.geometry.meshes import TriangleMesh
-from taichi_render.pack.geometry.placed import Placed
+from taichi_render.pack.geometry.placed import MeshCache, Placed, place_all
 from taichi_render.rows import unit_rows
+from taichi_render.scene import Object as AnyObject
 
 Table = NDArray[np.void]
 
@@ -31,7 +32,7 @@ _ATTRIBUTE_FLAGS = {
 _EXTRAS = {"uvs2", "colors", "tangents"}
 
 
-@dataclass
+@dataclass(eq=False)
 class Geometry:
     placed: list[Placed]
     rows: dict[Placed, slice]
@@ -44,10 +45,15 @@ class Geometry:
     vertex_extras: Table
     world_triangles: int
     instanced_meshes: list[TriangleMesh]
+    """The BVH of the first has its root at node 1, and so on."""
+    shutter: tuple[float, float]
 
 
-def pack_geometry(placed: list[Placed]) -> Geometry:
-    """All but the objects' materials, emitters and tree roots."""
+def pack_geometry(
+    shapes: dict[int, AnyObject], shutter: tuple[float, float], cache: MeshCache
+) -> Geometry:
+    """All but the objects' materials and emitters."""
+    placed = place_all(shapes, shutter, cache)
     ends = np.cumsum([len(group.matrices) for group in placed], dtype=int).tolist()
     rows = {
         group: slice(end - len(group.matrices), end)
@@ -67,16 +73,18 @@ def pack_geometry(placed: list[Placed]) -> Geometry:
         owners = np.arange(rows[group].start, rows[group].stop)
         own["first_triangle"], own["extras_shift"] = writer.write(mesh, owners, group.matrices)
     world_triangles = writer.triangle_count
+    roots = {mesh: root for root, mesh in enumerate(shared, start=1)}
     places = {mesh: writer.write(mesh, np.array([NONE]), None) for mesh in shared}
     for group in placed:
         if group.mesh and group.instanced:
             own = objects[rows[group]]
             own["first_triangle"], own["extras_shift"] = places[group.mesh]
+            own["root"] = roots[group.mesh]
 
     motions = _pack_motions(placed, rows, objects)
     return Geometry(
         placed, rows, objects, motions, writer.triangles, writer.vertices, writer.extras,
-        world_triangles, shared,
+        world_triangles, shared, shutter,
     )  # fmt: skip
 
 

@@ -25,6 +25,10 @@ class TriangleMesh:
     """Those of `VERTEX_ATTRIBUTES` that it has."""
 
     @functools.cached_property
+    def has_vertex_alpha(self) -> bool:
+        return "colors" in self.attributes and bool((self.attributes["colors"][:, 3:] < 1).any())
+
+    @functools.cached_property
     def bounds(self) -> NDArray[np.float64]:
         """(low and high, 3)."""
         return np.array([(axis.min(), axis.max()) for axis in self.positions.T], np.float64).T

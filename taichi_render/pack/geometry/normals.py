@@ -1,4 +1,4 @@
-"""Vertex normals for meshes that have none: the sum of the normals of the faces round a vertex."""
+"""Vertex normals for meshes that have none, split at creases."""
 
 import math
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.normals import corner_angles, summed_normals
 from taichi_render.rows import Indices, number_rows, sum_rows, unit_rows
 
 Floats = NDArray[np.float32]
@@ -22,12 +23,10 @@ def _face_normals_and_weights(
 ) -> tuple[Floats, Floats]:
     """Each triangle's polygon's normal, and the weight of each corner."""
     scale = np.float32(1 / max(float(np.ptp(positions, axis=0).max()), 1e-30))
-    edges = [(positions[faces[:, (i + 1) % 3]] - positions[faces[:, i]]) * scale for i in range(3)]
-    normals = np.cross(edges[2], edges[0])
+    corners = [(positions[column] - positions[faces[:, 0]]) * scale for column in faces.T]
+    normals = np.cross(corners[1], corners[2])
     if weighting == "angle":
-        twice_area = np.sqrt(np.einsum("ij,ij->i", normals, normals))
-        cosines = [-np.einsum("ij,ij->i", edges[i], edges[i - 1]) for i in range(3)]
-        weights = np.arctan2(twice_area[:, None], np.stack(cosines, axis=1)).ravel()
+        weights = corner_angles(corners, np.sqrt(np.einsum("ij,ij->i", normals, normals))).ravel()
     elif polygons is None:
         weights = np.ones(faces.size, np.float32)
     else:  # a polygon counts once at a vertex, however many of its triangles meet there
@@ -67,10 +66,10 @@ def vertex_normals(
     point_rows, point_of_vertex = number_rows(*(positions + np.float32(0)).T)  # −0 becomes 0
     points = point_of_vertex[faces].ravel()
     face_normals, weights = _face_normals_and_weights(positions, faces, polygons, points, weighting)
-    sums = np.zeros((len(point_rows), 3), np.float32)
-    for corner in range(3):
-        sums += _sum_by(points[corner::3], face_normals * weights[corner::3, None], len(sums))
-    smooth = unit_rows(sums)
+    sums = summed_normals(
+        face_normals, weights.reshape(-1, 3), points.reshape(-1, 3), len(point_rows)
+    )
+    smooth = unit_rows(sums).astype(np.float32)
     sources, normals = np.arange(len(positions)), smooth[point_of_vertex]
     if crease_angle >= 180:
         return sources, faces, normals

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,14 +15,11 @@ from taichi_render.pack.geometry import meshes
 from taichi_render.pack.geometry.meshes import TriangleMesh
 from taichi_render.scene import (
     Box,
-    Diffuse,
     Disk,
     DiskLight,
-    Material,
     Mesh,
     Object,
     Rectangle,
-    RectangleLight,
     Scene,
     Sphere,
     SphereLight,
@@ -42,9 +40,9 @@ class Placed:
     """All the copies of one object."""
 
     item: Object
+    """Without the keys that say how it looks."""
     source: int
     """Its place in the scene's objects. An area light's is its place in the lights after those."""
-    material: Material
     shape: Shape
     mesh: TriangleMesh | None
     matrices: NDArray[np.float64]
@@ -99,49 +97,56 @@ def light_as_object(light: AreaLight) -> Object:
     return Rectangle(matrix=affine(axes * (width, height, min(width, height)), light.position))
 
 
-def _mesh_of(item: Object, made: dict[object, TriangleMesh]) -> TriangleMesh | None:
-    if isinstance(item, Mesh):
-        if item.geometry_key() not in made:
-            made[item.geometry_key()] = meshes.from_arrays(item)
-        return made[item.geometry_key()]
-    if isinstance(item, Sphere) and item.segments:
-        return meshes.tessellated_sphere(item.segments)
-    if isinstance(item, Rectangle | Box):
-        return meshes.rectangle() if isinstance(item, Rectangle) else meshes.box()
-    return None
+class MeshCache:
+    """Keeps the meshes of the latest scene, with their computed normals, while objects move."""
+
+    def __init__(self) -> None:
+        # Each item is held too, as its key is made of the ids of its arrays.
+        self._made: dict[object, tuple[Mesh, TriangleMesh]] = {}
+
+    def keep_only(self, items: Iterable[Object]) -> None:
+        keys = {item.geometry_key() for item in items if isinstance(item, Mesh)}
+        self._made = {key: made for key, made in self._made.items() if key in keys}
+
+    def mesh_of(self, item: Object) -> TriangleMesh | None:
+        if isinstance(item, Mesh):
+            if (key := item.geometry_key()) not in self._made:
+                self._made[key] = item, meshes.from_arrays(item)
+            return self._made[key][1]
+        if isinstance(item, Sphere) and item.segments:
+            return meshes.tessellated_sphere(item.segments)
+        if isinstance(item, Rectangle | Box):
+            return meshes.rectangle() if isinstance(item, Rectangle) else meshes.box()
+        return None
 
 
-def _items_with_materials(scene: Scene) -> list[tuple[int, Object, Material]]:
-    grey, white = Diffuse(), Diffuse(color=1.0)
-    items: list[tuple[int, Object, Material]] = []
-    for source, item in enumerate(scene.objects):
-        default = white if isinstance(item, Mesh) and item.colors is not None else grey
-        material = default if item.material is None else scene.materials[item.material]
-        items.append((source, item, material))
+def shapes_of(scene: Scene) -> dict[int, Object]:
+    """By their `Placed.source`, and with only the keys that geometry depends on."""
+    looks = {"material": None, "shading": None}
+    shapes = {source: item.model_copy(update=looks) for source, item in enumerate(scene.objects)}
     for source, light in enumerate(scene.lights, start=len(scene.objects)):
-        if isinstance(light, RectangleLight | DiskLight | SphereLight):
-            glow = Diffuse(color=0.0, emission=tuple(floats(light.color) * light.intensity))
-            items.append((source, light_as_object(light), glow))
-    return items
+        if isinstance(light, AreaLight):
+            shapes[source] = light_as_object(light)
+    return shapes
 
 
-def place_all(scene: Scene) -> list[Placed]:
-    if sum(map(copies_of, scene.objects)) > MAX_INSTANCES:
+def place_all(
+    shapes: dict[int, Object], shutter: tuple[float, float], cache: MeshCache
+) -> list[Placed]:
+    if sum(map(copies_of, shapes.values())) > MAX_INSTANCES:
         raise SceneError(f"a scene may have at most {MAX_INSTANCES:,} objects and instances")
-    opens, closes = scene.shutter()
-    made: dict[object, TriangleMesh] = {}
+    opens, closes = shutter
+    cache.keep_only(shapes.values())
     placed = []
-    for source, item, material in _items_with_materials(scene):
-        mesh = _mesh_of(item, made)
+    for source, item in shapes.items():
+        mesh = cache.mesh_of(item)
         shape = Shape.MESH if mesh else Shape.DISK if isinstance(item, Disk) else Shape.SPHERE
         movement = movement_of(item) if closes > opens else None
         if copies_of(item) and (mesh is None or len(mesh.faces)):
-            placed.append(
-                Placed(item, source, material, shape, mesh, placements_of(item, opens), movement)
-            )
+            placed.append(Placed(item, source, shape, mesh, placements_of(item, opens), movement))
     _choose_instances(placed)
     for group in placed:
-        _check_placement(group, (opens, closes))
+        _check_placement(group, shutter)
     return [group for group in placed if len(group.matrices)]
 
 

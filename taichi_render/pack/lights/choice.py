@@ -9,16 +9,15 @@ from numpy.typing import NDArray
 from taichi_render.imaging.color import luminance
 from taichi_render.kernels.layouts import NONE, LampKind
 from taichi_render.pack.bvh.binary import BuildForest
-from taichi_render.pack.geometry.arrays import Geometry
-from taichi_render.pack.lights.emitters import pack_emitters
+from taichi_render.pack.lights.emitters import Glowing, pack_emitters
 from taichi_render.pack.lights.lamps import lamp_bounds, pack_lamps
 from taichi_render.pack.lights.tree import LightBounds, build_light_tree
-from taichi_render.scene import Scene
+from taichi_render.scene import Light
 
 _LEAST_GROUP_PMF = 0.1
 
 
-@dataclass
+@dataclass(eq=False)
 class Lights:
     arrays: dict[str, NDArray[Any]]
     settings: dict[str, Any]
@@ -27,16 +26,16 @@ class Lights:
 
 
 def pack_lights(
-    scene: Scene,
-    geometry: Geometry,
-    materials: NDArray[np.void],
+    lights: list[Light],
+    glowing: list[Glowing],
+    shutter: tuple[float, float],
     scene_size: float,
     environment_brightness: float,
     build: BuildForest,
 ) -> Lights:
     """`environment_brightness` is the mean luminance of the environment, if that is sampled."""
-    emitters, emitter_bounds = pack_emitters(scene, geometry, materials)
-    lamps = pack_lamps(scene)
+    emitters, emitter_bounds = pack_emitters(glowing, shutter)
+    lamps = pack_lamps(lights)
     bounds = LightBounds.joined([*emitter_bounds, lamp_bounds(lamps, scene_size)])
     codes = np.concatenate([2 * np.arange(len(emitters)), 2 * np.arange(len(lamps)) + 1])
     sampled = np.flatnonzero(bounds.intensity > 0)

@@ -10,10 +10,7 @@ from numpy.typing import NDArray
 from taichi_render.imaging.color import luminance
 from taichi_render.kernels.layouts import EmitterKind, LampKind
 from taichi_render.kernels.lights.emission import Sources
-from taichi_render.pack.lights.environment import pack_environment
 from taichi_render.pack.packing import PackedScene
-from taichi_render.pack.pool import Pool
-from taichi_render.pack.textures.images import ImagePacker
 
 _MOST_COLUMNS = 4096
 _RANDOM_STEPS = 1 << 24
@@ -54,7 +51,7 @@ def _pmfs(packed: PackedScene, box: NDArray[np.float64]) -> NDArray[np.float64]:
     sides = np.where(emitters["kind"] == EmitterKind.SPHERE, 4, 1) * (1 + emitters["two_sided"])
     local = packed.light_bounds.intensity * np.concatenate([np.pi * sides, _solid_angles(lamps)])
     suns = np.pi * luminance(lamps["color"]) * (np.abs(lamps["direction"]) @ faces) * is_sun
-    sky = 2 * np.pi * _sky_brightness(packed) * faces.sum()
+    sky = 2 * np.pi * packed.environment_brightness * faces.sum()
 
     fluxes = np.zeros((3, len(local) + 1))
     fluxes[0, :-1], fluxes[1, len(emitters) : -1], fluxes[2, -1] = local, suns, sky
@@ -72,17 +69,8 @@ def _solid_angles(lamps: NDArray[np.void]) -> NDArray[Any]:
     return 2 * np.pi * np.where(lamps["kind"] == LampKind.SPOT, spread, 2)
 
 
-def _sky_brightness(packed: PackedScene) -> float:
-    """The environment's mean luminance."""
-    environment = packed.scene.environment
-    _, of_map = pack_environment(environment, ImagePacker(), Pool("tables", np.float32))
-    if packed.features.environment_map:
-        return of_map
-    return float(luminance(packed.arrays["settings"]["environment_color"][0]))
-
-
 def _exact_cdf(weights: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Along the last axis, in whole steps of a random number, so that each chance is what it says.
+    """Along the last axis, in whole steps of a random number, so that the pmf is exact.
 
     No weight above zero is rounded away.
     """

@@ -1,29 +1,21 @@
 """The glowing pieces of a scene's surfaces."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError
 from taichi_render.imaging.color import luminance
-from taichi_render.kernels.layouts import (
-    NONE,
-    Emitter,
-    EmitterKind,
-    MaterialFlag,
-    ObjectFlag,
-    Shape,
-)
+from taichi_render.kernels.layouts import NONE, Emitter, EmitterKind, Shape
 from taichi_render.limits import MAX_EMITTERS
-from taichi_render.pack.geometry.arrays import Geometry
 from taichi_render.pack.geometry.meshes import TriangleMesh
 from taichi_render.pack.geometry.placed import Placed
 from taichi_render.pack.lights.tree import LightBounds
 from taichi_render.pack.textures.records import brightness_over
 from taichi_render.rows import unit_rows
-from taichi_render.scene import Scene, TextureRef
+from taichi_render.scene import Material, Texture, TextureRef
 from taichi_render.scene.values import floats
 
 _AREA_OF_UNIT_PATCH = {
@@ -41,6 +33,17 @@ class _Patches:
     kind: EmitterKind
     frames: NDArray[Any]
     """(patches, origin and two edges, 3)."""
+
+
+class Glowing(NamedTuple):
+    """All that an object's emitters depend on."""
+
+    group: Placed
+    first_object: int
+    material: Material
+    texture: Texture | None
+    """Of its emission."""
+    is_cut_out: bool
 
 
 def _mesh_patches(mesh: TriangleMesh) -> _Patches:
@@ -64,51 +67,54 @@ def _patches_of(group: Placed) -> _Patches:
     return _Patches(kind, np.eye(3, k=-1)[None])
 
 
-def _brightness(scene: Scene, group: Placed, patches: _Patches) -> NDArray[Any]:
+def _brightness(glowing: Glowing, patches: _Patches) -> NDArray[Any]:
     """The luminance of each patch, roughly."""
-    emission = group.material.emission
+    emission = glowing.material.emission
     if not isinstance(emission, TextureRef):
         return np.full(len(patches.frames), luminance(emission))
-    by_face = brightness_over(scene.textures[emission.texture], group.mesh)
+    assert glowing.texture is not None
+    by_face = brightness_over(glowing.texture, glowing.group.mesh)
     by_patch = by_face.reshape(len(patches.frames), -1).mean(axis=1)
     return np.asarray(by_patch * luminance(emission.factor))
 
 
 def _bounds(
-    scene: Scene, group: Placed, patches: _Patches, frames: NDArray[Any], rows: NDArray[np.void]
+    glowing: Glowing,
+    shutter: tuple[float, float],
+    patches: _Patches,
+    frames: NDArray[Any],
+    rows: NDArray[np.void],
 ) -> LightBounds:
     """`frames` and `rows` are (copies, patches, ...), the frames in world space."""
+    group = glowing.group
     origin, edge1, edge2 = frames[:, :, 0], frames[:, :, 1], frames[:, :, 2]
     normals = np.cross(edge1, edge2)
     area = np.linalg.norm(normals, axis=-1) * _AREA_OF_UNIT_PATCH[patches.kind]
     if group.mesh is None or group.movement is not None:
-        boxes = np.repeat(group.swept_bounds(scene.shutter()), len(patches.frames), axis=0)
+        boxes = np.repeat(group.swept_bounds(shutter), len(patches.frames), axis=0)
     else:
         far = edge1 + edge2 if patches.kind == EmitterKind.PARALLELOGRAM else edge2
         offsets = np.stack([np.zeros_like(far), edge1, edge2, far])
         boxes = np.stack([origin + offsets.min(axis=0), origin + offsets.max(axis=0)], axis=2)
     all_round = patches.kind == EmitterKind.SPHERE or group.movement is not None
-    all_round = all_round or group.material.emission_sides == "both"
+    all_round = all_round or glowing.material.emission_sides == "both"
     axes = unit_rows(normals) * rows["winding"][..., None] * (not all_round)
-    intensity = area * _brightness(scene, group, patches)
+    intensity = area * _brightness(glowing, patches)
     return LightBounds(boxes.reshape(-1, 2, 3), intensity.ravel(), axes.reshape(-1, 3))
 
 
 def pack_emitters(
-    scene: Scene, geometry: Geometry, materials: NDArray[np.void]
+    glowing_objects: list[Glowing], shutter: tuple[float, float]
 ) -> tuple[NDArray[np.void], list[LightBounds]]:
-    """Also sets the objects' first emitters. The emitters' tree slots are left to fill."""
-    glowing = [(group, _patches_of(group)) for group in geometry.placed if group.material.emits()]
-    count = sum(len(group.matrices) * len(patches.frames) for group, patches in glowing)
+    """In the order of their objects. Their slots in the light tree are left to fill."""
+    cut = [(glowing, _patches_of(glowing.group)) for glowing in glowing_objects]
+    count = sum(len(glowing.group.matrices) * len(patches.frames) for glowing, patches in cut)
     if count > MAX_EMITTERS:
         raise SceneError(f"at most {MAX_EMITTERS:,} triangles may glow, and here {count:,} do")
     emitters, bounds, start = Emitter.zeros(count), [], 0
-    for group, patches in glowing:
-        span, copies, size = geometry.rows[group], len(group.matrices), len(patches.frames)
-        objects = geometry.objects[span]
-        objects["first_emitter"] = start + size * np.arange(copies)
-        if patches.kind == EmitterKind.PARALLELOGRAM:
-            objects["flags"] |= int(ObjectFlag.PAIRED)
+    for glowing, patches in cut:
+        group, material = glowing.group, glowing.material
+        copies, size = len(group.matrices), len(patches.frames)
         rows = emitters[start : start + copies * size].reshape(copies, size)
         start += copies * size
 
@@ -120,15 +126,9 @@ def pack_emitters(
         mirrored &= group.movement is None and patches.kind != EmitterKind.SPHERE
         rows["winding"] = np.where(mirrored != group.item.flip_normals, -1, 1)[:, None]
 
-        material = group.material
-        is_cut_out = materials[objects["material"][0]]["flags"] & MaterialFlag.CUT_OUT
-        varies = (
-            isinstance(material.emission, TextureRef)
-            or bool(is_cut_out)
-            or material.type == "unlit"
-        )
+        varies = glowing.texture is not None or glowing.is_cut_out or material.type == "unlit"
         rows["radiance"], rows["varies"] = 1 if varies else floats(material.emission), varies
         rows["kind"], rows["two_sided"] = patches.kind, material.emission_sides == "both"
-        rows["object"], rows["tree_slot"] = np.arange(span.start, span.stop)[:, None], NONE
-        bounds.append(_bounds(scene, group, patches, frames, rows))
+        rows["object"], rows["tree_slot"] = glowing.first_object + np.arange(copies)[:, None], NONE
+        bounds.append(_bounds(glowing, shutter, patches, frames, rows))
     return emitters, bounds

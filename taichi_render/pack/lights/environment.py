@@ -1,14 +1,14 @@
 """The environment: its map, and the tables that sample it."""
 
 import functools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.imaging.color import luminance
-from taichi_render.kernels.layouts import NONE
-from taichi_render.pack.pool import Pool
+from taichi_render.pack.sampling.distributions import cdf
 from taichi_render.pack.textures.images import ImagePacker, linear_rgba
 from taichi_render.scene import Environment
 from taichi_render.scene.values import floats
@@ -62,41 +62,36 @@ def _cell_brightness(brightness: NDArray[Any]) -> NDArray[np.float64]:
     return cells
 
 
-def _cdf(weights: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Along the last axis, from 0 to 1."""
-    weights = np.where(weights.any(axis=-1, keepdims=True), weights, 1)
-    sums = np.insert(np.cumsum(weights, axis=-1), 0, 0, axis=-1)
-    return np.asarray(sums / sums[..., -1:])
+def environment_color(environment: Environment) -> NDArray[np.float64]:
+    """Its radiance, or the tint of its map."""
+    default = float(environment.shows_studio() or environment.image is not None)
+    return np.ones(3) * floats(environment.color or default) * environment.intensity
 
 
-def pack_environment(
-    environment: Environment, images: ImagePacker, tables: Pool
-) -> tuple[dict[str, Any], float]:
-    """Its settings, and its mean luminance if it is to be sampled as a light."""
-    pixels = studio_map() if environment.shows_studio() else environment.image
-    default = 0.0 if pixels is None else 1.0
-    color = np.ones(3) * floats(environment.color or default) * environment.intensity
-    settings = {
-        "environment_color": color,
-        "environment_from_world": environment.world_from_environment().T,
-        "environment_image": NONE,
-    }
+@dataclass(eq=False)
+class EnvironmentMap:
+    images: NDArray[np.void]
+    texels: NDArray[np.int32]
+    cdfs: NDArray[np.float32]
+    """That of the rows of cells, then each row's."""
+    cells: tuple[int, ...] = (0, 0)
+    """How many rows and columns."""
+    brightness: float = 0.0
+    """The mean luminance."""
+
+
+def pack_environment_map(pixels: Any, color: NDArray[Any], mip_mapped: bool) -> EnvironmentMap:
+    """It is empty if `pixels` is None."""
+    images = ImagePacker()
     if pixels is None:
-        return settings, 0.0
-
-    assert isinstance(pixels, np.ndarray)
+        return EnvironmentMap(images.records(), images.texels.joined(), np.zeros(0, np.float32))
     rgba = np.maximum(linear_rgba(pixels, srgb=pixels.dtype.kind != "f"), 0)
     cells = _cell_brightness(luminance(rgba[..., :3] * color.astype(np.float32)))
     row_areas = -np.diff(np.cos(np.linspace(0, np.pi, len(cells) + 1))) / 2
     brightness = float(cells.mean(axis=1) @ row_areas)
-    # A material's own samples find even light well enough, so ours go to what outshines the mean
+    # BSDF sampling finds even light well, so NEE favours the cells that are brighter than the mean
     # (Karlík et al., "MIS Compensation", 2019). Forward tracing needs every cell to keep some.
     weights = np.maximum(cells - 0.8 * brightness, 0.2 * cells) * row_areas[:, None]
-    settings |= {
-        "environment_image": images.add(rgba, srgb=False),
-        "environment_table": tables.add(_cdf(weights.sum(axis=1))),
-        "environment_rows": cells.shape[0],
-        "environment_columns": cells.shape[1],
-    }
-    tables.add(_cdf(weights))
-    return settings, brightness
+    (images.add_mip_map if mip_mapped else images.add)(rgba, srgb=False)
+    cdfs = np.concatenate([cdf(weights.sum(axis=1)), cdf(weights).ravel()], dtype=np.float32)
+    return EnvironmentMap(images.records(), images.texels.joined(), cdfs, cells.shape, brightness)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.imaging.color import luminance
-from taichi_render.kernels.lang.vectors import FAR
+from taichi_render.kernels.lang.types import FAR
 from taichi_render.kernels.layouts import Lamp, LampKind
 from taichi_render.pack.lights.tree import LightBounds
-from taichi_render.scene import DirectionalLight, Flaps, PointLight, Scene, SpotLight
+from taichi_render.scene import DirectionalLight, Flaps, Light, PointLight, SpotLight
 from taichi_render.scene.values import floats
 
 
@@ -48,10 +48,10 @@ def _row(source: int, light: PointLight | SpotLight | DirectionalLight) -> dict[
     return row | _spot_keys(light) if isinstance(light, SpotLight) else row
 
 
-def pack_lamps(scene: Scene) -> NDArray[np.void]:
-    """Directional lamps come first. Their chances are left to fill."""
+def pack_lamps(lights: list[Light]) -> NDArray[np.void]:
+    """Directional lamps come first. Their pmfs are left to fill."""
     kinds = PointLight | SpotLight | DirectionalLight
-    rows = [_row(i, light) for i, light in enumerate(scene.lights) if isinstance(light, kinds)]
+    rows = [_row(i, light) for i, light in enumerate(lights) if isinstance(light, kinds)]
     return Lamp.from_fields(sorted(rows, key=lambda row: row["kind"] != LampKind.DIRECTIONAL))
 
 

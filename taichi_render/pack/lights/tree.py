@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.kernels.bvh.build import LOW
-from taichi_render.kernels.lang.records import aligned_zeros
+from taichi_render.kernels.lang.arrays import aligned_zeros
 from taichi_render.kernels.layouts import LIGHT_TREE_WIDTH, NONE, LightRow
 from taichi_render.pack.bvh.binary import BuildForest, empty_boxes
 from taichi_render.pack.bvh.wide import collapse

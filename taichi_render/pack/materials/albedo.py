@@ -90,8 +90,8 @@ def plastic_table(ior: float, roughnesses: tuple[float, ...], beckmann: bool) ->
     rows = []
     for roughness in roughnesses:
         row = _with_average(_over_visible_facets(roughness**2, beckmann, carried))
-        # No more can come back than fails to get out, which reciprocity gives exactly. A smooth
-        # coat loses nothing else, and the columns are too coarse for its critical angle.
+        # By reciprocity, 1 − T/η² of the light stays under the coat, which bounds what it sends
+        # back. For a smooth coat that is exact, where the columns would miss the critical angle.
         kept_in = 1 - row[-1, 0] / ior**2
         row[:, 1] = kept_in if roughness < 0.1 else min(row[-1, 1], kept_in)
         rows.append(np.pad(row, ((0, 0), (0, 1))))

@@ -1,49 +1,51 @@
 """A scene's materials as records, with the bindings of their textures."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.imaging.color import srgb_to_linear
+from taichi_render.imaging.texels import has_alpha
 from taichi_render.kernels import layouts
-from taichi_render.kernels.layouts import MaterialFlag, MaterialKind, Use
+from taichi_render.kernels.layouts import MaterialFlag, Use
 from taichi_render.kernels.materials.common import SMOOTH_ALPHA
+from taichi_render.pack.geometry.placed import Placed
 from taichi_render.pack.materials.albedo import ALL_ROUGHNESSES, plastic_table, principled_table
 from taichi_render.pack.pool import Pool
-from taichi_render.pack.textures.records import TexturePacker
+from taichi_render.pack.textures.records import is_srgb
 from taichi_render.scene import (
     Bump,
     Conductor,
-    Dielectric,
+    Diffuse,
+    ImageTexture,
     Material,
     NormalMap,
     Phong,
     Plastic,
     Principled,
+    Scene,
+    Texture,
     TextureRef,
     Unlit,
 )
 from taichi_render.scene.metals import METALS
-from taichi_render.scene.values import is_nonzero
+from taichi_render.scene.values import floats
 
 _LUMINANCE = (0.2126, 0.7152, 0.0722, 0.0)
 _NORMAL_USES = {"bump": Use.BUMP, "normal_map": Use.NORMAL, "clearcoat_normal_map": Use.COAT_NORMAL}
 _FIELDS = layouts.Material.dtype
+_GREY, _WHITE = Diffuse(), Diffuse(color=1.0)
 
 
 def _transmission_flags(material: Material) -> int:
-    match material:
-        case Dielectric():
-            transmits, bends = True, not material.thin
-        case Principled():
-            transmits, bends = is_nonzero(material.transmission), not material.thin
-        case Phong():
-            transmits, bends = is_nonzero(material.kt), material.transparency == "refract"
-        case _:
-            return 0
+    traits = material.traits()
+    if not traits.transmits:
+        return 0
     # Between equal indices a refraction goes straight on, where Walter's formulas divide by zero.
-    bends = bends and not (abs(material.ior - 1) < 1e-4 and has_rough_facets(material))
-    return transmits * (MaterialFlag.TRANSMITS + bends * MaterialFlag.REFRACTS)
+    is_matched = abs(getattr(material, "ior", 1) - 1) < 1e-4 and has_rough_facets(material)
+    return MaterialFlag.TRANSMITS + (traits.refracts and not is_matched) * MaterialFlag.REFRACTS
 
 
 def _flags(material: Material, vertex_alpha: bool) -> int:
@@ -70,33 +72,72 @@ def _flags(material: Material, vertex_alpha: bool) -> int:
 
 
 def has_rough_facets(material: Material) -> bool:
-    if isinstance(material, Phong) and not (is_nonzero(material.kr) or is_nonzero(material.kt)):
-        return False
-    if not isinstance(material, Phong | Conductor | Dielectric | Plastic | Principled):
-        return False
-    return isinstance(material.roughness, TextureRef) or material.roughness**2 >= SMOOTH_ALPHA
+    roughness = getattr(material, "roughness", 0.0) if material.traits().has_facets else 0.0
+    return isinstance(roughness, TextureRef) or roughness**2 >= SMOOTH_ALPHA
 
 
-class MaterialPacker:
-    """Packs those materials that are asked for."""
+class MaterialUse(NamedTuple):
+    """A material, as some object has it."""
 
-    def __init__(self, textures: TexturePacker, tables: Pool) -> None:
-        self._textures, self._tables = textures, tables
-        self.materials: list[Material] = []
-        self._indices: dict[tuple[int, bool], int] = {}
-        self._rows: list[dict[str, Any]] = []
-        self._bindings: list[dict[str, Any]] = []
+    material: Material
+    vertex_alpha: bool
+
+
+@dataclass(eq=False)
+class PackedMaterials:
+    records: NDArray[np.void]
+    bindings: NDArray[np.void]
+    indices: list[int]
+    """The record of each use."""
+    used: list[Material]
+    kinds: tuple[str, ...]
+    textures: list[tuple[str, bool]]
+    """Those that the bindings number: the name of each, and whether it is read as sRGB."""
+    tables: NDArray[np.float32]
+    """How `scene.tables` begins."""
+
+
+def material_use(scene: Scene, group: Placed) -> MaterialUse:
+    if group.source >= len(scene.objects):
+        light = scene.lights[group.source - len(scene.objects)]
+        return MaterialUse(
+            Diffuse(color=0.0, emission=tuple(floats(light.color) * light.intensity)), False
+        )
+    name = scene.objects[group.source].material
+    colors = group.mesh.attributes.get("colors") if group.mesh else None
+    default = _GREY if colors is None else _WHITE
+    vertex_alpha = group.mesh is not None and group.mesh.has_vertex_alpha
+    return MaterialUse(default if name is None else scene.materials[name], vertex_alpha)
+
+
+def pack_materials(uses: list[MaterialUse], textures: dict[str, Texture]) -> PackedMaterials:
+    keys = [(id(use.material), use.vertex_alpha) for use in uses]
+    distinct = dict(zip(keys, uses, strict=True))
+    numbers = {key: number for number, key in enumerate(distinct)}
+    used = [use.material for use in distinct.values()]
+    packer = _RowPacker(tuple(sorted({material.type for material in used})), textures)
+    records = layouts.Material.from_fields([packer.row(*use) for use in distinct.values()])
+    return PackedMaterials(
+        records, layouts.Binding.from_fields(packer.bindings), [numbers[key] for key in keys],
+        used, packer.kinds, list(packer.texture_numbers), packer.tables.joined(),
+    )  # fmt: skip
+
+
+class _RowPacker:
+    def __init__(self, kinds: tuple[str, ...], textures: dict[str, Texture]) -> None:
+        self.kinds, self._textures = kinds, textures
+        self.bindings: list[dict[str, Any]] = []
+        self.texture_numbers: dict[tuple[str, bool], int] = {}
+        self.tables = Pool("tables", np.float32)
+        self.tables.add(srgb_to_linear(np.arange(256) / 255))  # at SRGB_TABLE
         self._albedo_tables: dict[int, tuple[int, NDArray[Any]]] = {}
 
-    def index_of(self, material: Material, vertex_alpha: bool) -> int:
-        key = id(material), vertex_alpha
-        if key not in self._indices:
-            self._indices[key] = len(self._rows)
-            self.materials.append(material)
-            self._rows.append(self._row(material, vertex_alpha))
-        return self._indices[key]
+    def _texture_number(self, name: str, for_color: bool) -> int:
+        texture = self._textures[name]
+        srgb = isinstance(texture, ImageTexture) and is_srgb(texture, for_color)
+        return self.texture_numbers.setdefault((name, srgb), len(self.texture_numbers))
 
-    def _row(self, material: Material, vertex_alpha: bool) -> dict[str, Any]:
+    def row(self, material: Material, vertex_alpha: bool) -> dict[str, Any]:
         row: dict[str, Any] = {"ior": 1.0, "opacity_cutoff": -1.0}
         for key, value in material:
             if key in (_FIELDS.names or ()) and value is not None:
@@ -108,23 +149,24 @@ class MaterialPacker:
         bindings = [self._binding(key, use) for key, use in material.texture_uses()]
         # Uses of one texture stand together, to share a look-up; a bump tilts the mapped normal.
         bindings.sort(key=lambda binding: (binding["use"] == Use.BUMP, binding["texture"]))
-        row |= {"first_binding": len(self._bindings), "binding_count": len(bindings)}
-        self._bindings += bindings
-        kind, flags = MaterialKind[material.type.upper()], _flags(material, vertex_alpha)
+        row |= {"first_binding": len(self.bindings), "binding_count": len(bindings)}
+        self.bindings += bindings
+        kind, flags = self.kinds.index(material.type), _flags(material, vertex_alpha)
         return row | {"kind": kind, "flags": flags} | self._albedo_keys(material)
 
     def _binding(self, key: str, use: TextureRef | Bump | NormalMap) -> dict[str, Any]:
         if not isinstance(use, TextureRef):
-            texture = self._textures.index_of(use.texture, for_color=False)
+            texture = self._texture_number(use.texture, for_color=False)
             keys = {"strength": use.strength, "channel_weights": _LUMINANCE}
             return {"texture": texture, "use": _NORMAL_USES[key], **keys}
         is_color = bool(_FIELDS[key].ndim)
         channel = use.channel
-        if channel is None and key == "opacity" and self._textures.has_alpha(use.texture):
+        pixels = getattr(self._textures[use.texture], "pixels", None)
+        if channel is None and key == "opacity" and pixels is not None and has_alpha(pixels):
             channel = "a"
         return {
             # Alpha is never encoded, so it can share the look-up of a colour.
-            "texture": self._textures.index_of(use.texture, for_color=is_color or channel == "a"),
+            "texture": self._texture_number(use.texture, for_color=is_color or channel == "a"),
             "use": Use.COLOR if is_color else Use.NUMBER,
             "target": layouts.Material.offset(key),
             "single_channel": channel is not None or not is_color,
@@ -141,11 +183,5 @@ class MaterialPacker:
         else:
             return {}
         if id(table) not in self._albedo_tables:
-            self._albedo_tables[id(table)] = self._tables.add(table), table
+            self._albedo_tables[id(table)] = self.tables.add(table), table
         return {"albedo_table": self._albedo_tables[id(table)][0], "albedo_rows": len(table)}
-
-    def records(self) -> dict[str, NDArray[np.void]]:
-        return {
-            "materials": layouts.Material.from_fields(self._rows),
-            "bindings": layouts.Binding.from_fields(self._bindings),
-        }

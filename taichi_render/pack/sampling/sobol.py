@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.kernels.lang.records import aligned_zeros
+from taichi_render.kernels.lang.arrays import aligned_zeros
 from taichi_render.kernels.sampling.sampler import SOBOL_BITS
 
 # Joe and Kuo's polynomials for the second to fourth dimensions: inner coefficients, first numbers.

@@ -1,13 +1,14 @@
 """A scene's textures as records."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.imaging.color import luminance
-from taichi_render.imaging.texels import has_alpha, linear_rgb
+from taichi_render.imaging.texels import linear_rgb
 from taichi_render.kernels import layouts
 from taichi_render.kernels.layouts import NONE, Filter, Mapping, Pattern, TextureKind, Wrap
 from taichi_render.pack.geometry.meshes import TriangleMesh
@@ -56,72 +57,61 @@ def brightness_over(texture: Texture, mesh: TriangleMesh | None) -> NDArray[Any]
     return np.asarray(0.98 * tapped + 0.02 * image.mean(dtype=float))
 
 
-class TexturePacker:
-    """Packs those textures that are asked for."""
+@dataclass(eq=False)
+class PackedTextures:
+    records: NDArray[np.void]
+    images: NDArray[np.void]
+    texels: NDArray[np.int32]
 
-    def __init__(self, textures: dict[str, Texture], images: ImagePacker) -> None:
-        self._textures, self._images = textures, images
-        self._indices: dict[tuple[str, bool], int] = {}
-        self._rows: list[dict[str, Any]] = []
 
-    def has_alpha(self, name: str) -> bool:
-        texture = self._textures[name]
-        return isinstance(texture, ImageTexture) and has_alpha(np.asarray(texture.pixels))
+def pack_textures(textures: list[tuple[Texture, bool]]) -> PackedTextures:
+    """Each comes with whether it is read as sRGB."""
+    images = ImagePacker()
+    records = layouts.Texture.from_fields([_row(images, *texture) for texture in textures])
+    return PackedTextures(records, images.records(), images.texels.joined())
 
-    def index_of(self, name: str, for_color: bool) -> int:
-        texture = self._textures[name]
-        srgb = isinstance(texture, ImageTexture) and is_srgb(texture, for_color)
-        if (name, srgb) not in self._indices:
-            self._indices[name, srgb] = len(self._rows)
-            self._rows.append(self._row(texture, srgb))
-        return self._indices[name, srgb]
 
-    def _row(self, texture: Texture, srgb: bool) -> dict[str, Any]:
-        s_row, t_row = transform_of(texture)
-        second_set = texture.mapping == "uv" and texture.uv_set == 1
-        row: dict[str, Any] = {
-            "kind": TextureKind[texture.type.upper()],
-            "mapping": Mapping.UV2 if second_set else Mapping[texture.mapping.upper()],
-            "s_row": s_row,
-            "t_row": t_row,
-            "summed_area": NONE,
-            "bump_step": _PROCEDURAL_BUMP_STEP,
+def _row(images: ImagePacker, texture: Texture, srgb: bool) -> dict[str, Any]:
+    s_row, t_row = transform_of(texture)
+    second_set = texture.mapping == "uv" and texture.uv_set == 1
+    row: dict[str, Any] = {
+        "kind": TextureKind[texture.type.upper()],
+        "mapping": Mapping.UV2 if second_set else Mapping[texture.mapping.upper()],
+        "s_row": s_row,
+        "t_row": t_row,
+        "summed_area": NONE,
+        "bump_step": _PROCEDURAL_BUMP_STEP,
+    }
+    if isinstance(texture, NoiseTexture):
+        # Its octaves fade as a mip map's levels do, for which rays must carry differentials.
+        row |= {"octaves": texture.octaves, "seed": texture.seed, "filter": Filter.TRILINEAR}
+        row["bump_step"] *= 2 ** (4 - texture.octaves)
+    else:
+        row |= {
+            "filter": Filter[texture.filter.upper()],
+            "pattern": Pattern[texture.pattern.upper()],
         }
-        if isinstance(texture, NoiseTexture):
-            # Its octaves fade as a mip map's levels do, for which rays must carry differentials.
-            row |= {"octaves": texture.octaves, "seed": texture.seed, "filter": Filter.TRILINEAR}
-            row["bump_step"] *= 2 ** (4 - texture.octaves)
-        else:
-            row |= {
-                "filter": Filter[texture.filter.upper()],
-                "pattern": Pattern[texture.pattern.upper()],
-            }
-        if isinstance(texture, ImageTexture):
-            return row | self._image_keys(texture, srgb)
-        if row["filter"] == Filter.AREA:  # it counts a checker's squares as texels
-            squares = floats(texture.colors)[[[1, 0], [0, 1]]]
-            row["image"], row["levels"] = self._images.add_mip_map(squares, srgb=False)
-        return row | {"color0": texture.colors[0], "color1": texture.colors[1]}
+    if isinstance(texture, ImageTexture):
+        return row | _image_keys(images, texture, srgb)
+    if row["filter"] == Filter.AREA:  # it counts a checker's squares as texels
+        squares = floats(texture.colors)[[[1, 0], [0, 1]]]
+        row["image"], row["levels"] = images.add_mip_map(squares, srgb=False)
+    return row | {"color0": texture.colors[0], "color1": texture.colors[1]}
 
-    def _image_keys(self, texture: ImageTexture, srgb: bool) -> dict[str, Any]:
-        assert texture.pixels is not None
-        wrap_s, wrap_t = (texture.wrap,) * 2 if isinstance(texture.wrap, str) else texture.wrap
-        height, width = texture.pixels.shape[:2]
-        keys: dict[str, Any] = {
-            "wrap_s": Wrap[wrap_s.upper()],
-            "wrap_t": Wrap[wrap_t.upper()],
-            "bump_step": (0.5 / width, 0.5 / height),
-        }
-        if texture.filter in ("trilinear", "area"):
-            keys["image"], keys["levels"] = self._images.add_mip_map(texture.pixels, srgb)
-        else:
-            keys["image"], keys["levels"] = self._images.add(texture.pixels, srgb), 1
-        if texture.filter == "summed_area":
-            keys |= self._images.add_summed_area(texture.pixels, srgb)
-        return keys
 
-    def has_stochastic_filter(self) -> bool:
-        return any(row["filter"] == Filter.STOCHASTIC for row in self._rows)
-
-    def records(self) -> NDArray[np.void]:
-        return layouts.Texture.from_fields(self._rows)
+def _image_keys(images: ImagePacker, texture: ImageTexture, srgb: bool) -> dict[str, Any]:
+    assert texture.pixels is not None
+    wrap_s, wrap_t = (texture.wrap,) * 2 if isinstance(texture.wrap, str) else texture.wrap
+    height, width = texture.pixels.shape[:2]
+    keys: dict[str, Any] = {
+        "wrap_s": Wrap[wrap_s.upper()],
+        "wrap_t": Wrap[wrap_t.upper()],
+        "bump_step": (0.5 / width, 0.5 / height),
+    }
+    if texture.filter in ("trilinear", "area"):
+        keys["image"], keys["levels"] = images.add_mip_map(texture.pixels, srgb)
+    else:
+        keys["image"], keys["levels"] = images.add(texture.pixels, srgb), 1
+    if texture.filter == "summed_area":
+        keys |= images.add_summed_area(texture.pixels, srgb)
+    return keys

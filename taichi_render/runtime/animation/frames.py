@@ -30,8 +30,6 @@ class Frame(NamedTuple):
     """None for a still picture."""
     scene: Scene
     """Prepared."""
-    only_view_changed: bool
-    """Since the frame before."""
 
 
 class Animation:
@@ -56,16 +54,11 @@ class Animation:
             described = load({"render.scene_time": self._start})
         self._first = prepare(described)
         self._framing = self._choose_framing(described.camera)
-        # It is set up for one view: from others its lamps would be in the picture.
+        # The studio turns with the camera, or its soft boxes would come into the picture.
         self._studio_turns = bool(turntable) and self._first.environment.shows_studio()
 
     def frames(self, numbers: Sequence[int]) -> Iterator[Frame]:
-        objects_move = self._fps and any(item.end for item in self._first.objects)
-        # The other integrators prepare lights or solutions from the environment.
-        light_moves = self._studio_turns and self._first.render.integrator != "path"
-        for index, number in enumerate(numbers):
-            is_same = index > 0 and not (self._duration or objects_move or light_moves)
-            yield Frame(number, self._scene_of(number), is_same)
+        return (Frame(number, self._scene_of(number)) for number in numbers)
 
     def _scene_of(self, number: int) -> Scene:
         scene, changes = self._first, dict(self._framing)

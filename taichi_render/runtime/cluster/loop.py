@@ -10,17 +10,18 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any
 
-from taichi_render.errors import SceneError, warn
+from taichi_render.errors import SceneError, errors_in, warn
 from taichi_render.runtime.cluster.connection import Connection
 from taichi_render.runtime.cluster.parts import Parts
-from taichi_render.runtime.cluster.tasks import Part, Report, view_of
+from taichi_render.runtime.cluster.tasks import Part, Report
 from taichi_render.runtime.device.backends import choose_backend
+from taichi_render.runtime.film.loop import SampleLoop
+from taichi_render.runtime.film.schedule import SampleSchedule
 from taichi_render.runtime.film.sums import Sums
-from taichi_render.runtime.loop import SampleLoop
 from taichi_render.runtime.plan import Plan
-from taichi_render.runtime.post.finishing import Finisher
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene import Scene
+from taichi_render.scene.changes import only_view_changed, view_of
 
 _WAIT_SECONDS = 0.1
 _PATIENCE_SECONDS = 5
@@ -44,48 +45,50 @@ class _Worker:
     overhead: float = 0.0
 
 
-class ClusterRender(SampleLoop):
-    def __init__(self, scene: Scene, connection: Connection, plan: Plan, watch: Stopwatch) -> None:
-        """Returns once one worker is ready to render."""
-        super().__init__(scene, watch)
-        self._connection = connection
+class ClusterLoop(SampleLoop):
+    def __init__(self, plan: Plan, watch: Stopwatch) -> None:
+        self._plan, self.watch, self._connection = plan, watch, Connection(plan)
+        self._published: Scene | None = None
         self._workers: dict[str, _Worker] = {}
-        self._used: dict[str, Report] = {}
         self._warned: set[str] = set()
-        self._alone_since = time.monotonic()
-        self._start_afresh()
-        with watch.stage("build"):
-            connection.publish(scene)
-            self._start_tasks(goal=0, seconds_left=0)
-        if plan.aovs or plan.denoise or scene.layers:
-            self._finish_here(plan)
-        self._wait_for_a_worker()
 
-    def _finish_here(self, plan: Plan) -> None:
+    def close(self) -> None:
+        self._connection.close()
+
+    def load(self, scene: Scene) -> None:
+        """Returns once one worker is ready to render."""
+        assert not self.is_in_pass()
+        self.scene = scene
+        self.start(None, SampleSchedule(1), offset=0, position=0)
+        if self._published is None or not only_view_changed(self._published, scene):
+            self._workers, self._used = {}, dict[str, Report]()
+            self._published, self._alone_since = scene, time.monotonic()
+            with self.watch.stage("build"):
+                self._connection.publish(scene)
+                self._start_tasks(goal=0, seconds_left=0)
+        if self._plan.needs_finishing(scene):
+            self._load_here(scene)
+        if not any(each.loaded for each in self._workers.values()):
+            self._wait_for_a_worker()
+
+    def _load_here(self, scene: Scene) -> None:
         with self.watch.stage("compile"):
-            from taichi_render.runtime.progressive import put_on_device  # imports Taichi
-        backend = choose_backend(plan.backend if self._connection.is_local else "auto")
-        self._device = put_on_device(self.scene, backend, plan.threads, self.watch)
-        with self.watch.stage("compile"):
-            self.finisher = Finisher(self._device, plan.aovs, plan.denoise)
-            self.finisher.compile()
+            from taichi_render.runtime.device.scene import DeviceScene  # imports Taichi
+            from taichi_render.runtime.device.session import session_on
+
+            backend = choose_backend(self._plan.backend if self._connection.is_local else "auto")
+            self.device = self.device or DeviceScene(session_on(backend, self._plan.threads))
+        with self.watch.stage("build"), errors_in(scene.source):
+            self.device.load(scene)
 
     def _wait_for_a_worker(self) -> None:
         seconds, before = self.watch.seconds, self.watch.seconds["compile"]
         with self.watch.stage("compile"):
             while not (ready := [each.loaded for each in self._workers.values() if each.loaded]):
-                self._advance(goal=0, seconds_left=0)
+                self.advance(goal=0, seconds_left=0)
         building = min(ready[0].seconds["build"], seconds["compile"] - before)
         seconds["build"] += building
         seconds["compile"] -= building
-
-    def restart(self, scene: Scene) -> None:
-        assert not self._is_in_pass()
-        self._begin(scene)
-        self._start_afresh()
-        if self.finisher is not None:
-            self._device.change_view(scene)
-            self.finisher.view_changed()
 
     def sums(self) -> Sums:
         return self._totals or Sums.zeros(self.scene.film.width, self.scene.film.height)
@@ -93,13 +96,16 @@ class ClusterRender(SampleLoop):
     def is_empty(self) -> bool:
         return self._totals is None
 
-    def _start_afresh(self) -> None:
-        self._parts = Parts(self.spp)
+    def start(
+        self, sums: Sums | None, schedule: SampleSchedule, offset: int, position: int
+    ) -> None:
+        super().start(sums, schedule, offset, position)
+        self._parts = Parts(position)
 
-    def _is_in_pass(self) -> bool:
+    def is_in_pass(self) -> bool:
         return any(worker.part for worker in self._workers.values())
 
-    def _advance(self, goal: int, seconds_left: float) -> int:
+    def advance(self, goal: int, seconds_left: float) -> None:
         began = time.perf_counter()
         self._start_tasks(goal, seconds_left)
         if tasks := [worker.task for worker in self._workers.values() if worker.task]:
@@ -112,7 +118,7 @@ class ClusterRender(SampleLoop):
         self._start_tasks(goal, seconds_left - (time.perf_counter() - began))
         if (sums := self._parts.in_order()) is not None:
             self._totals = self.sums().plus(sums)
-        return self._parts.complete
+        self.position = self._parts.complete
 
     def _start_tasks(self, goal: int, seconds_left: float) -> None:
         self._take_roll()
@@ -194,7 +200,7 @@ class ClusterRender(SampleLoop):
             self._warned.add(message)
             warn(message)
 
-    def _where(self) -> dict[str, Any]:
+    def where(self) -> dict[str, Any]:
         reports = self._used or {key: w.loaded for key, w in self._workers.items() if w.loaded}
         return {
             "backend": ", ".join(sorted({each.backend for each in reports.values()})),

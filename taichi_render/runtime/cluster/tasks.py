@@ -1,11 +1,13 @@
 """What runs on a worker. The scheduler imports this too, so Taichi is imported only on use."""
 
+import math
 import pickle
+import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from taichi_render import __version__
 from taichi_render.errors import SceneError, SceneWarning
@@ -14,17 +16,17 @@ from taichi_render.runtime.device.backends import choose_backend
 from taichi_render.runtime.film.schedule import SampleSchedule
 from taichi_render.runtime.film.sums import Sums
 from taichi_render.runtime.stopwatch import Stopwatch
-from taichi_render.scene import Scene
+from taichi_render.scene.changes import View, view_of, with_view
 
 if TYPE_CHECKING:
-    from taichi_render.runtime.progressive import ProgressiveRender
+    from taichi_render.runtime.loop import DeviceLoop
 
 # A client that was killed cannot say that it is done with its scene.
 _MOST_SCENES = 2
 
 # Taichi must be used from one thread, and Dask may run tasks on any of several.
 _taichi_thread = ThreadPoolExecutor(1, "taichi")
-_scenes: dict[str, "ProgressiveRender"] = {}
+_scenes: dict[str, "DeviceLoop"] = {}
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Part:
     stop: int
     schedule: SampleSchedule
     offset: int
-    view: dict[str, Any]
+    view: View
 
 
 @dataclass
@@ -47,12 +49,6 @@ class Report:
     sums: Sums | None = None
 
 
-def view_of(scene: Scene) -> dict[str, Any]:
-    """The scene's tables that may change from frame to frame without loading it again."""
-    tables = ["camera", "film", "render", *["environment"] * (scene.environment.image is None)]
-    return {table: getattr(scene, table) for table in tables}
-
-
 def load_scene(
     version: str, key: str, pickled: bytes, backend: BackendName, threads: int
 ) -> Report:
@@ -61,13 +57,15 @@ def load_scene(
         raise SceneError(f"it has taichi-render {__version__}, and this machine has {version}")
 
     def load(report: Report) -> None:
-        from taichi_render.runtime.progressive import ProgressiveRender
+        from taichi_render.runtime.loop import DeviceLoop
 
         forget_scene(key)
         for oldest in list(_scenes)[: 1 - _MOST_SCENES]:
             del _scenes[oldest]
         device, watch = choose_backend(backend), Stopwatch()
-        _scenes[key] = ProgressiveRender(pickle.loads(pickled), device, threads, watch)
+        loop = DeviceLoop(device, threads, watch)
+        loop.load(pickle.loads(pickled))
+        _scenes[key] = loop
         report.backend, report.device, report.seconds = device.name, device.device, watch.seconds
 
     return _reported(load)
@@ -77,14 +75,16 @@ def render_part(key: str, part: Part) -> Report:
     """The report has no sums if the scene must first be loaded again."""
 
     def render(report: Report) -> None:
-        work = _scenes.get(key)
-        if work is None or not work.device.session.is_current:
+        loop = _scenes.get(key)
+        if loop is None or not loop.device.session.is_current:
             return
-        if view_of(work.scene) != part.view:
-            work.restart(work.scene.model_copy(update=part.view))
-        work.watch.reset()
-        report.sums = work.sums_between(part.first, part.stop, part.schedule, part.offset)
-        report.seconds = work.watch.seconds
+        if view_of(loop.scene) != part.view:
+            loop.load(with_view(loop.scene, part.view))
+        began = time.perf_counter()
+        loop.start(None, part.schedule, part.offset, part.first)
+        while loop.position < part.stop:
+            loop.advance(part.stop, math.inf)
+        report.sums, report.seconds = loop.sums(), {"render": time.perf_counter() - began}
 
     return _reported(render)
 

@@ -4,10 +4,12 @@ import atexit
 import contextlib
 import os
 import time
+from collections.abc import Hashable
 from pathlib import Path
 
 from taichi_render.errors import SceneError, warn
-from taichi_render.kernels.lang import compiler
+from taichi_render.kernels.lang import startup
+from taichi_render.kernels.lang.kernel import Kernel
 from taichi_render.runtime.choices import MOST_THREADS
 from taichi_render.runtime.device.backends import Backend, usable_cores
 
@@ -22,15 +24,16 @@ class Session:
 
     def __init__(self, backend: Backend, threads: int) -> None:
         self.backend, self.threads = backend, threads
+        self.kernels: dict[Hashable, Kernel] = {}
         os.environ["TI_VISIBLE_DEVICE"] = str(backend.index)
         try:
-            self._program = compiler.start(backend.name, threads, _usable_cache_folder())
+            self._program = startup.start(backend.name, threads, _usable_cache_folder())
         except RuntimeError as error:
             raise SceneError(f"the {backend.name} back end did not start: {error}") from None
 
     @property
     def is_current(self) -> bool:
-        return compiler.is_running(self._program)
+        return startup.is_running(self._program)
 
 
 _current: Session | None = None
@@ -55,7 +58,7 @@ def session_on(backend: Backend, threads: int | None = None) -> Session:
 def end_session() -> None:
     """Taichi writes its kernel cache now."""
     if _current and _current.is_current:
-        compiler.stop()
+        startup.stop()
 
 
 def cache_folder() -> Path:

@@ -15,20 +15,19 @@ long render loses no precision. Folding at fixed counts keeps a picture the same
 def clear_film(device: DeviceScene, schedule: SampleSchedule, offset: int) -> None:
     """Empty the film, and tell each pixel which sample index it needs first."""
     film = device.packed.scene.film
-    device.check_size("film", 4 * film.width * film.height * SUMS)
-    empty = np.zeros((film.height, film.width, SUMS), np.float32)
+    device.write_zeros("film", (film.height, film.width, SUMS), np.float32)
     if not schedule.is_even:
-        empty[..., Sum.FIRST_DUE] = np.minimum(schedule.joins_at + offset, NEVER)
-    device.write("film", empty)
+        sums = device.read("film")
+        sums[..., Sum.FIRST_DUE] = np.minimum(schedule.joins_at + offset, NEVER)
+        device.write("film", sums)
 
 
 def read_film(device: DeviceScene) -> Sums:
     """On the CPU these are views of the film. Clearing replaces it, and so leaves them alone."""
-    film = device.packed.scene.film
-    slots = device.read("film").reshape(film.height, film.width, SUMS)
+    slots = device.read("film")
     example = None
     if discarded := int(slots[..., Sum.DISCARDED].sum(dtype=np.float64)):
-        y, x = divmod(int(np.argmax(slots[..., Sum.DISCARDED] > 0)), film.width)
+        y, x = divmod(int(np.argmax(slots[..., Sum.DISCARDED] > 0)), slots.shape[1])
         example = x, y, int(slots[y, x, Sum.LAST_DISCARDED])
     return Sums(
         slots[..., : Sum.ALPHA],

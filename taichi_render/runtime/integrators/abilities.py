@@ -1,8 +1,5 @@
 """What some integrators cannot do, and why. Nothing here imports Taichi."""
 
-NOT_SPLITTABLE: dict[str, str] = {}
-"""Their samples depend on the earlier ones: no checkpoints, merging or cluster."""
-
 NOT_ADAPTIVE: dict[str, str] = {
     "light": "its paths start on the lights, and cannot be aimed at the noisy pixels",
     "photon": "its photons cannot be aimed at the noisy pixels, and noise says nothing of its blur",

@@ -1,33 +1,37 @@
-"""What the progressive loop asks of an integrator."""
+"""What the loop asks of an integrator: the launches that add some samples."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from taichi_render.kernels.jobs import Job
-from taichi_render.runtime.device.scene import DeviceScene
+from taichi_render.runtime.device.scene import DeviceScene, Launch
+from taichi_render.scene import Scene
 
 
 class Integrator:
-    """By default one job does everything, with a pixel for its index."""
-
-    job: Job
+    jobs: Sequence[Job]
+    """Those to compile before the first launch."""
 
     def __init__(self, device: DeviceScene) -> None:
-        """Build what this integrator needs beyond the packed scene. Launch nothing yet."""
+        """Build what this integrator needs beyond the packed scene. `view_changed` follows."""
         self.device = device
 
-    def compile(self) -> None:
-        self.device.compile(self.job)
+    @property
+    def scene(self) -> Scene:
+        return self.device.packed.scene
+
+    @property
+    def pixels(self) -> int:
+        return self.scene.film.width * self.scene.film.height
 
     def view_changed(self) -> None:
-        """The camera, the picture's size or the seed in `device.packed.scene` is new."""
+        """All that `scene.changes.view_of` gives may be new."""
 
-    def add_samples(self, first: int, count: int) -> Iterator[None]:
-        """Add these samples to each pixel of the film. Yields after each launch."""
-        film = self.device.packed.scene.film
+    def launches(self, first: int, count: int) -> Iterator[Launch]:
+        """Those that add these samples to each pixel. Each has ended when the next is asked for.
+
+        By default the first job does everything, with a pixel for its index.
+        """
         # Some GPU drivers limit how long one thread may loop.
         step = count if self.device.on_cpu else 1
         for sample in range(first, first + count, step):
-            for _ in self.device.launch_in_parts(
-                self.job, 0, film.width * film.height, first_sample=sample, sample_count=step
-            ):
-                yield
+            yield Launch(self.jobs[0], self.pixels, {"first_sample": sample, "sample_count": step})

@@ -6,19 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from taichi_render.errors import warn
-from taichi_render.kernels.integrators.classic.tables import Notice, notice_word
 from taichi_render.kernels.integrators.classic.tree import depth_job, pixel_job
 from taichi_render.kernels.layouts import Pattern
-from taichi_render.pack.classic.packing import pack_classic, variant_of, view_settings
-from taichi_render.runtime.device.scene import DeviceScene
+from taichi_render.pack.classic.packing import occlusion_rays, pack_classic, variant_of
+from taichi_render.runtime.device.scene import DeviceScene, Launch
 from taichi_render.runtime.integrators.base import Integrator
 
 _WARNINGS = {
-    Notice.TREE_CUT: (
+    "tree_was_cut": (
         "some pixels' trees of rays are too large to trace whole, and their faintest branches "
         "are left out; lower render.bounces, or keep kr + kt within 1"
     ),
-    Notice.BEHIND_CAMERA: (
+    "polygon_is_behind_camera": (
         "polygons that reach behind the camera have no outline on the screen, "
         "so they are interpolated in perspective"
     ),
@@ -28,54 +27,45 @@ _WARNINGS = {
 class ClassicIntegrator(Integrator):
     def __init__(self, device: DeviceScene) -> None:
         super().__init__(device)
-        self.tables = tables = pack_classic(device.packed)
-        self._maps_due = list(enumerate(tables.map_sizes))
-        self._unreported = set(Notice)
-        size = len(tables.pmfs) + sum(tables.map_sizes)
-        device.check_size("shadow maps", 4 * size)
-        numbers = np.zeros(size, np.float32)
-        numbers[: len(tables.pmfs)] = tables.pmfs
-        device.write("floats", numbers)
-        self.view_changed()
+        self._unreported = dict(_WARNINGS)
+        self._pack()
+
+    def _pack(self) -> None:
+        self.tables, self._rotation = (
+            pack_classic(self.device.packed),
+            self.scene.environment.rotation,
+        )
+        for name, values in self.tables.arrays.items():
+            self.device.write(name, values)
+        self.device.write_zeros("shadow_depths", (sum(self.tables.map_sizes),), np.float32)
+        self._maps_due = list(enumerate(self.tables.map_sizes))
 
     def view_changed(self) -> None:
-        device, render = self.device, self.device.packed.scene.render
-        for key, value in view_settings(device.packed.scene).items():
-            self.tables.settings[key] = value
-        device.write("integers", self.tables.integers)
+        device, render, environment = self.device, self.scene.render, self.scene.environment
+        if environment.shows_studio() and environment.rotation != self._rotation:
+            self._pack()  # the studio's lamps have turned
+        self.tables.arrays["classic"]["occlusion_rays"] = occlusion_rays(self.scene)
+        device.write("classic", self.tables.arrays["classic"])
         self.variant = variant_of(device.packed, self.tables)
-        self.job = pixel_job(self.variant)
+        self.jobs = [pixel_job(self.variant), *[depth_job(self.variant)] * bool(self._maps_due)]
         # One sample is free of noise only at the pixel's centre.
         is_centred = render.spp == 1 and not self.variant.sampled
-        device.features = device.packed.features
         if is_centred and "sampler" not in render.model_fields_set:
             device.features = replace(device.features, pattern=Pattern.REGULAR)
 
-    def compile(self) -> None:
-        super().compile()
-        if self._maps_due:
-            self.device.compile(depth_job(self.variant))
-
-    def render_shadow_maps(self) -> Iterator[None]:
-        """Yields after each launch. The maps do not depend on the camera, and are made once."""
+    def shadow_map_launches(self) -> Iterator[Launch]:
+        """The maps do not depend on the camera, and are made once."""
         while self._maps_due:
             light, texels = self._maps_due[-1]
-            for _ in self.device.launch_in_parts(depth_job(self.variant), 0, texels, stage=light):
-                yield
+            yield Launch(depth_job(self.variant), texels, {"light": light})
             self._maps_due.pop()
 
-    def add_samples(self, first: int, count: int) -> Iterator[None]:
-        yield from self.render_shadow_maps()
-        yield from super().add_samples(first, count)
+    def launches(self, first: int, count: int) -> Iterator[Launch]:
+        yield from self.shadow_map_launches()
+        yield from super().launches(first, count)
         self.report_notices()
 
     def report_notices(self) -> None:
-        """A GPU's tables are fetched only if a kernel may have left a notice in them."""
-        settings = self.tables.settings[0]
-        may_branch = self.variant.pending_rays > 1
-        if self._unreported and (may_branch or settings["screen_interpolation"]):
-            words = self.device.read("integers")
-            for notice in sorted(self._unreported):
-                if words[notice_word(notice)]:
-                    self._unreported.remove(notice)
-                    warn(_WARNINGS[notice])
+        settings = self.device.read("classic")[0]
+        for name in [name for name in self._unreported if settings[name]]:
+            warn(self._unreported.pop(name))

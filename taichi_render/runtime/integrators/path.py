@@ -4,15 +4,17 @@ import math
 import os
 from collections.abc import Iterator
 
+import numpy as np
+
 from taichi_render.imaging.choices import check_choice
 from taichi_render.kernels.integrators.path import render_pixel
 from taichi_render.kernels.integrators.path_wavefront import (
     BLOCK_PIXELS,
     render_block,
-    scratch_lengths,
+    scratch_words,
 )
 from taichi_render.runtime.choices import SimdMode
-from taichi_render.runtime.device.scene import DeviceScene
+from taichi_render.runtime.device.scene import DeviceScene, Launch
 from taichi_render.runtime.integrators.base import Integrator
 
 _PATHS_WORTH_A_LONG_COMPILE = 100_000_000
@@ -34,20 +36,15 @@ def uses_lanes(device: DeviceScene) -> bool:
 
 
 class PathTracer(Integrator):
-    def __init__(self, device: DeviceScene) -> None:
-        super().__init__(device)
-        self.job = render_block if uses_lanes(device) else render_pixel
-        if self.job is render_block:
-            for name, length in scratch_lengths(device.features).items():
-                device.allocate(name, device.session.threads * length)
+    def view_changed(self) -> None:
+        self.jobs = [render_block if uses_lanes(self.device) else render_pixel]
+        if render_block in self.jobs:
+            for name, words in scratch_words(self.device.features).items():
+                self.device.write_zeros(name, (self.device.session.threads, words), np.int32)
 
-    def add_samples(self, first: int, count: int) -> Iterator[None]:
-        if self.job is not render_block:
-            yield from super().add_samples(first, count)
-            return
-        film = self.device.packed.scene.film
-        blocks = math.ceil(film.width * film.height / BLOCK_PIXELS)
-        for _ in self.device.launch_in_parts(
-            self.job, 0, blocks, first_sample=first, sample_count=count
-        ):
-            yield
+    def launches(self, first: int, count: int) -> Iterator[Launch]:
+        if render_block in self.jobs:
+            blocks = math.ceil(self.pixels / BLOCK_PIXELS)
+            yield Launch(render_block, blocks, {"first_sample": first, "sample_count": count})
+        else:
+            yield from super().launches(first, count)

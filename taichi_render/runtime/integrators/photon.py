@@ -10,12 +10,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from taichi_render.kernels.integrators.photon import grid
 from taichi_render.kernels.integrators.photon.gathering import gather_pixel, measure_distance
-from taichi_render.kernels.integrators.photon.grid import BUCKETS_AT_ONCE, SLOTS, Bucket, Photon
+from taichi_render.kernels.integrators.photon.grid import (
+    BUCKETS_AT_ONCE,
+    SLOTS,
+    Bucket,
+    Photon,
+    PhotonMap,
+    empty_buckets,
+    list_photons,
+    place_buckets,
+)
 from taichi_render.kernels.integrators.photon.tracing import trace_photons
-from taichi_render.runtime.device.scene import DeviceScene
-from taichi_render.runtime.integrators.forward import ForwardIntegrator, Workspace
+from taichi_render.runtime.device.scene import DeviceScene, Launch
+from taichi_render.runtime.integrators.forward import ForwardIntegrator
 
 _ALPHA = 2 / 3
 """The share of new photons that a pass keeps. This one makes the error fall fastest."""
@@ -36,47 +44,35 @@ def radius_of_pass(first_radius: float, index: int) -> float:
 
 
 class PhotonMapper(ForwardIntegrator):
-    jobs = (grid.empty_buckets, trace_photons, grid.place_buckets, grid.list_photons, gather_pixel)
-
     def __init__(self, device: DeviceScene) -> None:
         super().__init__(device)
         self.warn_of_unlit("it gives direct light only")
-        self.view_changed()
-
-    def compile(self) -> None:
-        super().compile()
-        if self.device.packed.scene.render.photon_radius is None:
-            self.device.compile(measure_distance)
+        self.jobs = [empty_buckets, trace_photons, place_buckets, list_photons, gather_pixel]
+        self.jobs += [measure_distance] * (self.scene.render.photon_radius is None)
 
     def view_changed(self) -> None:
-        room = self.device.session.backend.largest_array - 4096  # less the headers
-        self._paths = min(self.pixels, min(_MOST_BYTES, room) // _BYTES_PER_PATH)
-        self._buckets = max(1 << (self._paths - 1).bit_length(), BUCKETS_AT_ONCE)
-        self._first_radius: float | None = None
+        device = self.device
+        room = min(_MOST_BYTES, device.session.backend.largest_array)
+        self._paths = paths = min(self.pixels, room // _BYTES_PER_PATH)
+        self._buckets = buckets = max(1 << (paths - 1).bit_length(), BUCKETS_AT_ONCE)
+        self._first_radius = self.scene.render.photon_radius
+        device.write(
+            "photon_map", PhotonMap.from_fields([{"paths": paths, "bucket_count": buckets}])
+        )
+        device.write_zeros("photons", (SLOTS * paths,), Photon.dtype)
+        device.write_zeros("photon_counts", (paths,), np.int32)
+        device.write_zeros("buckets", (buckets,), Bucket.dtype)
+        device.write_zeros("photon_list", (SLOTS * paths,), np.int32)
 
-    def add_pass(self, index: int) -> Iterator[None]:
-        if self._first_radius is None:
-            given = self.device.packed.scene.render.photon_radius
-            self._first_radius = given or self._default_radius()
-            self._lay_out()
-        radius = radius_of_pass(self._first_radius, index)
+    def pass_launches(self, index: int) -> Iterator[Launch]:
+        self._first_radius = self._first_radius or self._default_radius()
+        radius = {"radius": radius_of_pass(self._first_radius, index)}
         if self.has_light_to_scatter:
-            groups = self._buckets // BUCKETS_AT_ONCE
-            yield from self.run(grid.empty_buckets, groups, index)
-            yield from self.run(trace_photons, self._paths, index, parameter=radius)
-            yield from self.run(grid.place_buckets, groups, index)
-            yield from self.run(grid.list_photons, self._paths, index, parameter=radius)
-        yield from self.run(gather_pixel, self.pixels, index, parameter=radius)
-
-    def _lay_out(self) -> None:
-        workspace = Workspace(self.emission, grid.PhotonMap)
-        header, slots = workspace.header, SLOTS * self._paths
-        header["paths"], header["bucket_count"] = self._paths, self._buckets
-        header["photons"] = workspace.reserve_integers(slots * Photon.size)
-        header["stored"] = workspace.reserve_integers(self._paths)
-        header["buckets"] = workspace.reserve_integers(self._buckets * Bucket.size)
-        header["list"] = workspace.reserve_integers(slots)
-        workspace.send(self.device)
+            yield Launch(empty_buckets, self._buckets // BUCKETS_AT_ONCE)
+            yield Launch(trace_photons, self._paths, radius)
+            yield Launch(place_buckets, self._buckets // BUCKETS_AT_ONCE)
+            yield Launch(list_photons, self._paths, radius)
+        yield Launch(gather_pixel, self.pixels, radius)
 
     def _default_radius(self) -> float:
         size = min(math.dist(*self.device.packed.bounds), self._size_of_view()) or 1.0
@@ -85,9 +81,10 @@ class PhotonMapper(ForwardIntegrator):
     def _size_of_view(self) -> float:
         """The picture's diagonal where it meets the scene. A vast floor must not blur it all."""
         pixels = np.linspace(0, self.pixels - 1, _MEASURED_PIXELS).astype(np.int32)
-        self.device.write("integers", pixels)
+        self.device.write("measured_pixels", pixels)
+        self.device.write_zeros("distances", pixels.shape, np.float32)
         self.device.launch(measure_distance, 0, len(pixels))
-        distances = self.device.read("integers").view(np.float32)
+        distances = self.device.read("distances")
         if not distances.any():
             return math.inf
         settings = self.device.packed.arrays["settings"][0]

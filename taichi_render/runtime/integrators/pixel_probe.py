@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.errors import SceneError, warn
+from taichi_render.errors import SceneError, errors_in, warn
 from taichi_render.kernels.film import SUMS, Sum
 from taichi_render.kernels.integrators.classic import journal
 from taichi_render.kernels.integrators.classic.journal import ENTRY_KINDS, ENTRY_SIZE, Lobe
-from taichi_render.kernels.integrators.classic.tables import ClassicSettings
 from taichi_render.kernels.integrators.classic.tree import pixel_job
 from taichi_render.kernels.layouts import NONE
 from taichi_render.runtime.device.backends import Backend
+from taichi_render.runtime.device.scene import DeviceScene
+from taichi_render.runtime.device.session import session_on
 from taichi_render.runtime.integrators.classic import ClassicIntegrator
-from taichi_render.runtime.progressive import put_on_device
-from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene import Scene
 from taichi_render.scene.advice import CLASSIC_INTEGRATORS
 from taichi_render.scene.overrides import with_overrides
@@ -42,7 +41,11 @@ def probe_pixel(scene: Scene, x: int, y: int, backend: Backend, threads: int | N
             f"to ({film.width - 1}, {film.height - 1})"
         )
     scene = with_overrides(scene, {"render.spp": 1, "render.sampler": "regular"})
-    integrator = ClassicIntegrator(put_on_device(scene, backend, threads, Stopwatch()))
+    device = DeviceScene(session_on(backend, threads))
+    with errors_in(scene.source):
+        device.load(scene)
+    integrator = ClassicIntegrator(device)
+    integrator.view_changed()
     words, color = _trace(integrator, y * film.width + x)
     tree = _Reader(integrator).tree(words)
     return {"pixel": [x, y], "integrator": name, "color": _plain(color), "ray": tree}
@@ -50,18 +53,16 @@ def probe_pixel(scene: Scene, x: int, y: int, backend: Backend, threads: int | N
 
 def _trace(integrator: ClassicIntegrator, pixel: int) -> tuple[NDArray[np.int32], NDArray[Any]]:
     """The journal, a row for each entry, and what the film received."""
-    device, tables = integrator.device, integrator.tables
-    for _ in integrator.render_shadow_maps():
-        pass
-    start = len(tables.integers)
-    tables.settings["journal"], tables.settings["journal_capacity"] = start, _MOST_ENTRIES
-    device.write("integers", np.pad(tables.integers, (0, (_MOST_ENTRIES + 1) * ENTRY_SIZE)))
-    device.write("film", np.zeros((pixel + 1) * SUMS, np.float32))
+    device, settings = integrator.device, integrator.tables.arrays["classic"]
+    device.finish(integrator.shadow_map_launches())
+    settings["journal_capacity"] = _MOST_ENTRIES
+    device.write("classic", settings)
+    device.write_zeros("journal", (_MOST_ENTRIES + 1, ENTRY_SIZE), np.int32)
+    device.write_zeros("film", (pixel + 1, SUMS), np.float32)
     job = pixel_job(replace(integrator.variant, probing=True))
     device.launch(job, pixel, pixel + 1, sample_count=1)
     integrator.report_notices()
-    words, sums = device.read("integers"), device.read("film")[pixel * SUMS :]
-    length = int(words[ClassicSettings.offset("journal_length")])
+    length, sums = int(device.read("classic")["journal_length"][0]), device.read("film")[pixel]
     if length > _MOST_ENTRIES:
         raise SceneError(
             f"this pixel's rays and lights make {length:,} entries, and probe shows at most "
@@ -69,7 +70,7 @@ def _trace(integrator: ClassicIntegrator, pixel: int) -> tuple[NDArray[np.int32]
         )
     if sums[Sum.DISCARDED] or not length:
         raise SceneError("this pixel's colour is not finite, or the device gave up on it")
-    return words[start:].reshape(-1, ENTRY_SIZE)[:length], sums[: Sum.ALPHA]
+    return device.read("journal")[:length], sums[: Sum.ALPHA]
 
 
 def _plain(value: Any) -> Any:
@@ -85,7 +86,7 @@ def _fields(entry: np.void, *names: str) -> Report:
 
 class _Reader:
     def __init__(self, integrator: ClassicIntegrator) -> None:
-        self._packed, self._names = integrator.device.packed, integrator.tables.lights.names
+        self._packed, self._names = integrator.device.packed, integrator.tables.light_names
 
     def tree(self, words: NDArray[np.int32]) -> Report:
         """A secondary ray that was too faint to trace has no `color`."""
@@ -93,19 +94,26 @@ class _Reader:
         traced: list[tuple[Report, np.void, list[Report]]] = []
         entries: dict[type, list[np.void]] = {kind: [] for kind in ENTRY_KINDS}
         children: list[Report] = []
+        arrivals: list[Report] = []
         for index, row in enumerate(words):
             kind = ENTRY_KINDS[row[0]]
             entry = row.view(kind.dtype)[0]
             entries[kind].append(entry)
-            if kind is journal.SpawnEntry:
+            if kind is journal.ArrivalEntry:
+                arrivals.append(_fields(entry, "to_light", "strength"))
+            elif kind is journal.CookTorranceEntry:
+                arrivals[-1] |= _fields(entry, "D", "G", "F")
+            elif kind is journal.SpawnEntry:
                 rays[index] = {"kind": Lobe(entry["lobe"]).name.lower()}
                 rays[index] |= _fields(entry, "factor", "direction")
                 children.append(rays[index])
             elif kind is journal.RayEntry:
                 ray = rays[int(entry["spawn"])]
-                ray |= _fields(entry, "origin", "direction") | self._findings(entry, entries)
+                ray |= _fields(entry, "origin", "direction") | self._findings(
+                    entry, entries, arrivals
+                )
                 traced.append((ray, entry, children))
-                entries, children = {kind: [] for kind in ENTRY_KINDS}, []
+                entries, children, arrivals = {kind: [] for kind in ENTRY_KINDS}, [], []
         for ray, entry, children in reversed(traced):  # children come after their parents
             brought = [np.multiply(c["factor"], c["color"]) for c in children if "color" in c]
             ray["color"] = _plain(entry["unabsorbed"] * sum(brought, entry["own_color"]))
@@ -113,10 +121,12 @@ class _Reader:
         _trim(rays[NONE])
         return rays[NONE]
 
-    def _findings(self, ray: np.void, entries: dict[type, list[np.void]]) -> Report:
+    def _findings(
+        self, ray: np.void, entries: dict[type, list[np.void]], arrivals: list[Report]
+    ) -> Report:
         if ray["object"] == NONE:
             return {"hit": None, "environment": _plain(ray["emitted"])}
-        sites, arrivals = entries[journal.SiteEntry], entries[journal.ArrivalEntry]
+        sites = entries[journal.SiteEntry]
         found: Report = {"hit": self._hit(ray), "emission": _plain(ray["emitted"])}
         found["sites"] = [
             _fields(site, "position", "normal", "to_viewer", "weight") for site in sites
@@ -126,10 +136,7 @@ class _Reader:
         found["lights"] = [
             {
                 "name": self._names[light["light"]],
-                "sites": [
-                    _fields(arrival, "to_light", "strength")
-                    for arrival in arrivals[i * len(sites) : (i + 1) * len(sites)]
-                ],
+                "sites": arrivals[i * len(sites) : (i + 1) * len(sites)],
                 "visibility": _plain(light["visibility"]) if light["tested"] else None,
                 **_fields(light, "ambient", "diffuse", "specular"),
             }

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from taichi_render.imaging.arrays import Floats
-from taichi_render.kernels.integrators.aovs import CENTRAL, AovSample, Request, aov_job
-from taichi_render.runtime.device.scene import DeviceScene
+from taichi_render.kernels.integrators.aovs import CENTRAL, AovRequest, AovSample, aov_job
+from taichi_render.runtime.device.scene import DeviceScene, Launch
 
 Indices = NDArray[np.intp]
 
@@ -30,19 +30,18 @@ def look(
     for_denoiser: bool = False,
 ) -> Iterator[tuple[Indices, NDArray[np.void]]]:
     """What these pixels see in a range of their samples. Yields pixels and their `AovSample`s."""
-    own, job = device.with_own_job_arrays(), aov_job(for_denoiser)
-    requests = Request.zeros(len(pixels))
+    job = aov_job(for_denoiser)
+    requests = AovRequest.zeros(len(pixels))
     requests["pixel"], requests["first"], requests["stop"] = pixels, first, stop
     for start in range(0, len(pixels), _MOST_REQUESTS):
         band = requests[start : start + _MOST_REQUESTS]
-        own.write("integers", band)
-        own.write("floats", AovSample.zeros(len(band)))
+        device.write("aov_requests", band)
+        device.write_zeros("aov_samples", band.shape, AovSample.dtype)
         most = int((band["stop"] - band["first"]).max())
         step = min(most, _SAMPLES_AT_ONCE[device.on_cpu])
         for done in range(0, most, step):
-            for _ in own.launch_in_parts(job, 0, len(band), first_sample=done, sample_count=step):
-                pass
-        yield pixels[start : start + _MOST_REQUESTS], own.read("floats").view(AovSample.dtype)
+            device.finish([Launch(job, len(band), {"first_sample": done, "sample_count": step})])
+        yield pixels[start : start + _MOST_REQUESTS], device.read("aov_samples")
 
 
 class AovBuffers:
@@ -64,7 +63,7 @@ class AovBuffers:
         return np.zeros((self._size[0] * self._size[1], *AovSample.dtype[name].shape), np.float32)
 
     def compile(self) -> None:
-        self._device.with_own_job_arrays().compile(aov_job(self._for_denoiser))
+        self._device.compile(aov_job(self._for_denoiser))
 
     def catch_up(self, samples: NDArray[Any], alpha: Floats | None) -> None:
         """Trace those of the picture's samples that are needed, given how many each pixel has."""

@@ -12,7 +12,7 @@ from taichi_render.imaging.choices import default_opacity
 from taichi_render.imaging.chroma import ChromaKey
 from taichi_render.imaging.fitting import fit_to, in_frame
 from taichi_render.kernels.compositing import DEPTH, Compositing, Mode, composite_layer
-from taichi_render.kernels.lang.vectors import FAR
+from taichi_render.kernels.lang.types import FAR
 from taichi_render.scene import Film, Layer
 
 _ALPHA = 3

@@ -10,7 +10,7 @@ In the order of reading:
 - `shadows`, `shadow_maps`: whether it gets there
 - `polygons`: flat and Gouraud shading, and interpolation on the screen
 - `environment`: what a ray sees when it misses
-- `tables`, `vertices`, `pending`, `journal`: the data that they work on
+- `tables`, `interactions`, `pending`, `journal`: the data that they work on
 
 Here N, L and V are `normal`, `to_light` and `to_viewer`, in world space.
 """

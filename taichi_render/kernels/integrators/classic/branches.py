@@ -10,38 +10,31 @@ from taichi_render.kernels.geometry.differentials import Differentials, deflect
 from taichi_render.kernels.geometry.frame import reflect, to_world
 from taichi_render.kernels.geometry.surface import spawn_ray
 from taichi_render.kernels.integrators.classic.illumination import next_numbers
+from taichi_render.kernels.integrators.classic.interactions import just_beyond
 from taichi_render.kernels.integrators.classic.journal import Lobe, SpawnEntry, note
 from taichi_render.kernels.integrators.classic.pending import push
 from taichi_render.kernels.integrators.classic.reflection import (
-    PHYSICAL,
     Local,
     coat_lobe,
     facet_lobe,
     local_weight,
     phong_transmittance,
+    physical_kinds,
     uses,
 )
-from taichi_render.kernels.integrators.classic.vertices import just_beyond
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import (
-    FAR,
-    TINY,
-    Ref,
-    dot,
-    f32,
-    i32,
-    max_component,
-    u1,
-    vec2,
-    vec3,
-)
-from taichi_render.kernels.layouts import MaterialFlag, MaterialKind
+from taichi_render.kernels.lang.types import FAR, TINY, Ref, f32, i32, u1, vec2, vec3
+from taichi_render.kernels.lang.vectors import dot, max_component
+from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import coats, facets
 from taichi_render.kernels.materials.bsdf import facet_weights
 from taichi_render.kernels.materials.common import FacetWeights
 from taichi_render.kernels.materials.fresnel import cos_refracted
+from taichi_render.kernels.materials.kinds import is_kind, kinds_with
 from taichi_render.kernels.materials.microfacet import sample_visible_normal
+from taichi_render.kernels.materials.phong import with_total_reflection
 from taichi_render.kernels.materials.shading import visible_normal
+from taichi_render.kernels.media.medium import medium_towards
 from taichi_render.kernels.sampling.sampler import next_random
 
 _FACET_TRIES = 8
@@ -58,11 +51,8 @@ class Onward(Struct):
 
 @ti.func
 def _phong_weights(scene: Ref, bsdf: Ref, cos_theta: f32) -> FacetWeights:
-    mirror = bsdf.material.kr * local_weight(scene, bsdf.material)
-    weights = FacetWeights(mirror, phong_transmittance(bsdf.material))
-    if bsdf.has(MaterialFlag.REFRACTS) and cos_refracted(cos_theta, bsdf.eta) == 0.0:
-        weights = FacetWeights(mirror + weights.transmitted, vec3(0.0))
-    return weights
+    kr = bsdf.material.kr * local_weight(scene, bsdf.material)
+    return with_total_reflection(bsdf, cos_theta, kr, phong_transmittance(bsdf.material))
 
 
 @ti.func
@@ -79,7 +69,7 @@ def _random_facet(scene: Ref, local: Ref, numbers: Ref) -> vec3:
         fits = reflect(wo, drawn).z > 0.0
         if bsdf.has(MaterialFlag.REFRACTS) and cos_refracted(dot(wo, drawn), bsdf.eta) > 0.0:
             fits = fits and facets.deflect(bsdf, wo, drawn, True).z < 0.0
-        if fits or bsdf.material.kind != MaterialKind.PHONG:
+        if fits or not bsdf.is_kind("phong"):
             h = drawn
             break
         u = vec2(next_random(numbers.state), next_random(numbers.state))
@@ -91,8 +81,8 @@ def _off_facet(scene: Ref, local: Ref, h: vec3, transmit: u1) -> Onward:
     bsdf, wo = local.bsdf, local.wo
     onward = Onward(facets.deflect(bsdf, wo, h, transmit), pdf=FAR)
     weights = FacetWeights()
-    if bsdf.material.kind == MaterialKind.PHONG:
-        if ti.static(uses(scene, MaterialKind.PHONG)):
+    if bsdf.is_kind("phong"):
+        if ti.static(uses(scene, "phong")):
             weights = _phong_weights(scene, bsdf, dot(wo, h))
     else:
         weights = facet_weights(bsdf, dot(wo, h))
@@ -100,8 +90,8 @@ def _off_facet(scene: Ref, local: Ref, h: vec3, transmit: u1) -> Onward:
     if ti.static(scene.features.rough_facets):
         if not bsdf.is_smooth():
             onward.blurred = scene.variant.sampled
-            if ti.static(uses(scene, *PHYSICAL)):
-                if bsdf.material.kind != MaterialKind.PHONG:
+            if ti.static(physical_kinds(scene)):
+                if not bsdf.is_kind("phong"):
                     pdf = 0.0
                     if ti.static(scene.variant.sampled):
                         lobe = facet_lobe(bsdf, wo, onward.wi)
@@ -128,12 +118,12 @@ def _off_coat(scene: Ref, local: Ref, numbers: Ref) -> Onward:
 
 
 @ti.func
-def has_secondary_rays(material: Ref) -> bool:
-    kind = material.kind
-    has_facets = kind != MaterialKind.DIFFUSE and kind != MaterialKind.COOK_TORRANCE
-    return has_facets and (
-        kind != MaterialKind.PHONG or max_component(material.kr + material.kt) > 0.0
-    )
+def has_secondary_rays(scene: Ref, material: Ref) -> bool:
+    features = scene.features
+    has_facets = is_kind(features, material, *kinds_with(features.materials, "facet"))
+    if is_kind(features, material, "phong"):
+        has_facets = max_component(material.kr + material.kt) > 0.0
+    return has_facets
 
 
 @ti.func
@@ -171,8 +161,7 @@ def add_secondary_rays(
                     eta = ti.select(bends, local.bsdf.eta, 1.0)
                     differentials = deflect(scene, si.differentials, surface, to_viewer, wi, eta)
                     child.differentials = differentials
-            if bends:
-                child.absorption = ti.select(surface.front, si.material.absorption, 0.0)
+            child.medium = medium_towards(scene, branch.medium, si, wi)
             child.spawn = note(scene, SpawnEntry, lobe=lobe, direction=wi, factor=factor)
             push(pending, child, siblings)
 

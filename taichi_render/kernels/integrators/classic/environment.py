@@ -2,20 +2,8 @@
 
 import taichi as ti
 
-from taichi_render.kernels.integrators.classic.tables import changed
-from taichi_render.kernels.lang.vectors import (
-    PI,
-    Ref,
-    apply,
-    clamp,
-    f32,
-    i32,
-    length,
-    maximum,
-    minimum,
-    vec2,
-    vec3,
-)
+from taichi_render.kernels.lang.types import PI, Ref, f32, i32, vec2, vec3
+from taichi_render.kernels.lang.vectors import apply, clamp, length, maximum, minimum
 from taichi_render.kernels.layouts import Wrap
 from taichi_render.kernels.lights.environment import map_place
 from taichi_render.kernels.textures.image import bilinear
@@ -25,16 +13,8 @@ _MOST_TAPS = 8
 
 @ti.func
 def _level_at(scene: Ref, level: i32, place: vec2) -> vec3:
-    """Level 0 is the scene's own image, and the smaller ones are among our tables."""
-    value = vec3(0.0)
-    if level == 0:
-        image = scene.images[scene.settings.environment_image]
-        value = bilinear(scene, image, place, Wrap.REPEAT, Wrap.CLAMP, False).xyz
-    else:
-        own = changed(scene, texels=scene.integers)
-        image = scene.environment_images[level - 1]
-        value = bilinear(own, image, place, Wrap.REPEAT, Wrap.CLAMP, False).xyz
-    return value
+    image = scene.images[scene.settings.environment_image + level]
+    return bilinear(scene, image, place, Wrap.REPEAT, Wrap.CLAMP, False).xyz
 
 
 @ti.func
@@ -60,9 +40,9 @@ def environment_seen(scene: Ref, direction: vec3, differentials: Ref) -> vec3:
         along_x, along_y = length(dx * texels), length(dy * texels)
         longer, width = maximum(along_x, along_y), maximum(minimum(along_x, along_y), 1.0)
         taps = i32(clamp(longer / width + 0.5, 1.0, _MOST_TAPS))
-        # A level's bilinear blend spreads a texel further, so somewhat smaller texels are enough.
+        # 0.7 of the width, as bilinear blending adds blur of its own; 1.442695 is 1/ln 2.
         level = ti.log(maximum(0.7 * maximum(width, longer / taps), 1.0)) * 1.442695
-        level = minimum(level, scene.classic.environment_levels)
+        level = minimum(level, scene.settings.environment_levels - 1)
         lower, step = i32(level), ti.select(along_x > along_y, dx, dy)
         radiance = vec3(0.0)
         for look in range(2 * taps):

@@ -28,18 +28,10 @@ from taichi_render.kernels.integrators.classic.shadows import unoccluded, visibi
 from taichi_render.kernels.integrators.classic.tables import ShadingMode
 from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, variable
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import (
-    FAR,
-    Ref,
-    apply,
-    dot,
-    i32,
-    max_component,
-    normalize,
-    vec3,
-    vec4,
-)
+from taichi_render.kernels.lang.types import FAR, Ref, i32, vec3, vec4
+from taichi_render.kernels.lang.vectors import apply, dot, max_component, normalize
 from taichi_render.kernels.lights.common import LightSample
+from taichi_render.kernels.media.medium import Medium
 from taichi_render.kernels.sampling.sampler import FIRST_PATH_GROUP, draw, first_random_state
 
 
@@ -69,7 +61,7 @@ class View(Struct):
     is_distant: i32  # then V is the same at every site
     smooth_normal: vec3  # the shading normal before any map tilted it
     paint: vec3  # the material's colour, without that of the vertices
-    medium: vec3  # the absorption of what the surface lies in
+    medium: Medium  # that the surface lies in
     has_glossy_rays: i32  # whether rays will be sent on, which can meet the lights too
 
 
@@ -100,7 +92,7 @@ def _ambient(scene: Ref, si: Ref, corners: Ref, view: Ref, numbers: Ref) -> tupl
     term, reflectance, open_fraction = vec3(0.0), vec3(0.0), 1.0
     for k in range(site_count(scene, corners)):
         site, to_viewer = _enter_site(scene, si, corners, view, k)
-        own = ambient_reflectance(si.material) * site.weight
+        own = ambient_reflectance(scene, si.material) * site.weight
         term += own * (scene.classic.ambient + apply(scene.classic.ambient_slope, site.normal))
         reflectance += own
         if site.weight != 0.0:

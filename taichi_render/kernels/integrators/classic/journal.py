@@ -7,10 +7,9 @@ from enum import IntEnum
 
 import taichi as ti
 
-from taichi_render.kernels.integrators.classic.tables import ClassicSettings
-from taichi_render.kernels.lang.compiler import Expression, assign, components, element, variable
-from taichi_render.kernels.lang.records import Record
-from taichi_render.kernels.lang.vectors import f32, i32, vec3
+from taichi_render.kernels.lang.compiler import Expression, assign, variable
+from taichi_render.kernels.lang.records import Record, Records
+from taichi_render.kernels.lang.types import f32, i32, vec3
 
 ENTRY_SIZE = 32
 
@@ -64,6 +63,15 @@ class ArrivalEntry(Record, size=ENTRY_SIZE):
     strength: vec3
 
 
+class CookTorranceEntry(Record, size=ENTRY_SIZE):
+    """The terms of a highlight. It follows the `ArrivalEntry` of its light and site."""
+
+    kind: i32
+    D: f32
+    G: f32
+    F: vec3
+
+
 class LightEntry(Record, size=ENTRY_SIZE):
     kind: i32
     light: i32
@@ -81,7 +89,15 @@ class SpawnEntry(Record, size=ENTRY_SIZE):
     factor: vec3
 
 
-ENTRY_KINDS = (RayEntry, SiteEntry, AmbientEntry, ArrivalEntry, LightEntry, SpawnEntry)
+ENTRY_KINDS = (
+    RayEntry,
+    SiteEntry,
+    AmbientEntry,
+    ArrivalEntry,
+    CookTorranceEntry,
+    LightEntry,
+    SpawnEntry,
+)
 
 
 def note(scene: Expression, layout: type[Record], **fields: Expression) -> Expression:
@@ -89,14 +105,8 @@ def note(scene: Expression, layout: type[Record], **fields: Expression) -> Expre
     if not scene.variant.probing:
         return 0
     index = variable(scene.classic.journal_length)
-    assign(element(scene.integers, ClassicSettings.offset("journal_length")), index + 1)
-    start = variable(
-        scene.classic.journal + ti.min(index, scene.classic.journal_capacity) * ENTRY_SIZE
-    )
+    assign(scene.classic.journal_length, index + 1)
+    entry = Records(layout, scene.journal)[ti.min(index, scene.classic.journal_capacity)]
     for name, value in (fields | {"kind": ENTRY_KINDS.index(layout)}).items():
-        field = layout.dtype[name]
-        for i, scalar in enumerate(components(value) if field.ndim else [value]):
-            is_float = field.base.kind == "f"
-            word = ti.bit_cast(ti.cast(scalar, f32), i32) if is_float else ti.cast(scalar, i32)
-            assign(element(scene.integers, start + layout.offset(name) + i), word)
+        entry.store(name, value)
     return index

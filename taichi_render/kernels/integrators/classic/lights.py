@@ -8,24 +8,16 @@ import taichi as ti
 
 from taichi_render.kernels.geometry.placement import placement_of
 from taichi_render.kernels.integrators.classic.tables import ShadowMode
+from taichi_render.kernels.lang.types import BELOW_ONE, FAR, PI, TINY, Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
-    BELOW_ONE,
-    FAR,
-    PI,
-    TINY,
-    Ref,
     apply,
     dot,
-    f32,
-    i32,
     length,
     max_component,
     maximum,
     minimum,
     mix,
     normalize,
-    vec2,
-    vec3,
 )
 from taichi_render.kernels.layouts import NONE, EmitterKind, LampKind
 from taichi_render.kernels.lights.common import LightSample
@@ -35,7 +27,7 @@ from taichi_render.kernels.sampling.warps import invert_cdf
 
 # A shadow ray stops this share of its length short, clear of a ceiling that the light lies in.
 _CLEARANCE = 1e-4
-# About that of a direction to one of the soft boxes. It serves only to share light out.
+# About the pdf of a direction to a soft box. Only MIS weights use it, so it need not be exact.
 _STUDIO_PDF = 2.5
 
 
@@ -93,7 +85,7 @@ def _as_point(scene: Ref, light: Ref, point: vec3, time: f32) -> LightSample:
             angle = _sphere_solid_angle(scene, item.first_emitter, point, time)
         strength += piece.radiance * (angle / PI)
     target = mix(center, point, _CLEARANCE)
-    return LightSample(normalize(center - point), strength, FAR, False, False, target, NONE)
+    return LightSample(normalize(center - point), strength, FAR, True, False, target, NONE)
 
 
 @ti.func
@@ -102,7 +94,7 @@ def _on_object(scene: Ref, light: Ref, point: vec3, time: f32, u: vec3) -> Light
     sample = LightSample(emitter=NONE)
     if light.emitter_count > 0:
         cell, _, pmf = invert_cdf(
-            scene.floats, light.emitter_cdf, light.emitter_count, minimum(u.z, BELOW_ONE)
+            scene.emitter_pmfs, light.emitter_cdf, light.emitter_count, minimum(u.z, BELOW_ONE)
         )
         index = scene.objects[light.object].first_emitter + cell
         sample = sample_emitter(scene, index, point, time, u.xy)
@@ -118,7 +110,7 @@ def _on_object(scene: Ref, light: Ref, point: vec3, time: f32, u: vec3) -> Light
 @ti.func
 def _from_lamp(scene: Ref, light: Ref, point: vec3, u: vec2) -> LightSample:
     lamp = scene.classic_lamps[light.lamp]
-    sample = LightSample(-lamp.direction, vec3(1.0), FAR, False, True, lamp.position, NONE)
+    sample = LightSample(-lamp.direction, vec3(1.0), FAR, True, True, lamp.position, NONE)
     if ti.static(scene.variant.sampled):
         sample = sample_lamp(lamp, point, u)
         sample.radiance *= 1 / PI  # these lamps are white
@@ -146,7 +138,7 @@ def arrival(scene: Ref, light: Ref, point: vec3, time: f32, u: vec3) -> LightSam
 
 @ti.func
 def emission_mis_weight(scene: Ref, ray: Ref, ray_pdf: f32, surface: Ref) -> f32:
-    """How much of a glowing surface a ray may see, when a highlight has shown it already.
+    """The weight of a glowing surface that a ray meets, if NEE has shown it as a highlight too.
 
     With rays that are sampled this is the balance heuristic (Veach and Guibas 1995).
     """
@@ -157,7 +149,7 @@ def emission_mis_weight(scene: Ref, ray: Ref, ray_pdf: f32, surface: Ref) -> f32
             weight = 0.0
             if ti.static(scene.variant.sampled):
                 pdf = emitter_pdf(scene, emitter, ray.origin, ray.direction, surface)
-                weight = ray_pdf / (ray_pdf + pdf * scene.floats[emitter] + TINY)
+                weight = ray_pdf / (ray_pdf + pdf * scene.emitter_pmfs[emitter] + TINY)
     return weight
 
 

@@ -21,7 +21,9 @@ from taichi_render.kernels.lang.compiler import (
     vector,
 )
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, f32, i32, total, vec3
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
+from taichi_render.kernels.lang.vectors import total
+from taichi_render.kernels.media.medium import Medium
 
 MOST_PENDING = 16
 """Enough for halves of halves down to 2⁻¹⁶. A GPU takes far longer to compile a larger stack."""
@@ -39,7 +41,7 @@ class Branch(Struct):
     weight: vec3  # of its colour in the pixel's
     level: i32  # 0 for the camera's
     pdf: f32  # FAR, unless it comes from a lobe that has shown the lights as highlights
-    absorption: vec3  # of the medium that it runs through
+    medium: Medium
     travelled: f32  # from the camera to its origin
     spawn: i32  # its entry in the journal
 
@@ -56,7 +58,7 @@ def _words_of(scene: Expression, branch: Expression) -> list[tuple[Expression, E
             differentials.direction_dy,
         ]
     if scene.features.absorption:
-        vectors.append(branch.absorption)
+        vectors += branch.medium.values()
     floats = [scalar for vector in vectors for scalar in components(vector)]
     floats += [ray.t_min, ray.t_max, branch.pdf] + [branch.travelled] * scene.variant.polygons
     integers = [ray.from_triangle, ray.from_instance, branch.level]

@@ -9,27 +9,18 @@ import taichi as ti
 from taichi_render.kernels.camera import camera_pose
 from taichi_render.kernels.geometry.placement import Placement, placement_of
 from taichi_render.kernels.geometry.surface import corners_of
-from taichi_render.kernels.integrators.classic.tables import Notice, ShadingMode, notice_word
+from taichi_render.kernels.integrators.classic.tables import ShadingMode
 from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.types import FAR, TINY, Ref, f32, i32, u1, uvec4, vec2, vec3, vec4
 from taichi_render.kernels.lang.vectors import (
-    FAR,
-    TINY,
-    Ref,
     apply,
     apply_transposed,
     cross,
     dot,
-    f32,
-    i32,
     length,
     maximum,
     mix,
     normalize,
-    u1,
-    uvec4,
-    vec2,
-    vec3,
-    vec4,
 )
 from taichi_render.kernels.layouts import NONE, ObjectFlag
 
@@ -136,7 +127,7 @@ def _scan(scene: Ref, surface: Ref, corners: Ref) -> bool:
                 elif pixel.x < x < across.y:
                     ends[2], ends[3], down[1], across[1] = ti.u32(start), ti.u32(end), share, x
     if not in_front:
-        scene.integers[notice_word(Notice.BEHIND_CAMERA)] = 1
+        scene.classic.polygon_is_behind_camera = 1
     # Rounding can put a pixel just outside the outline, with an edge on one side only.
     has_left, has_right = across.x > -FAR, across.y < FAR
     found = in_front and (has_left or has_right)
@@ -166,7 +157,7 @@ def corners_at(scene: Ref, surface: Ref, on_screen: u1) -> Corners:
     """Also changes the surface's shading normal and barycentrics, as its shading asks."""
     corners = Corners(anchor=surface.position, color=vec4(1.0))
     if surface.triangle != NONE:
-        corners.mode = scene.shadings[surface.object].mode
+        corners.mode = scene.shadings[surface.object]
         if ti.static(scene.features.instances):
             identity = ti.Matrix.identity(f32, 3)
             corners.placement = Placement(vec3(0.0), identity, identity)

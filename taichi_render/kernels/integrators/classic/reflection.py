@@ -4,38 +4,23 @@ phong           kd·color·(N·L)⁺  and  ks·((R·V)⁺)ⁿ or ks·((N·H)⁺)
 any other       π·(N·L)⁺·f, where f is the BRDF that the path tracer uses
 """
 
-from dataclasses import replace
-
 import taichi as ti
 
 from taichi_render.kernels.geometry.frame import frame_about, reflect, to_local
-from taichi_render.kernels.integrators.classic.tables import changed
+from taichi_render.kernels.integrators.classic.journal import CookTorranceEntry, note
 from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, variable
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import (
-    PI,
-    Ref,
-    dot,
-    f32,
-    max_component,
-    maximum,
-    minimum,
-    normalize,
-    vec3,
-)
-from taichi_render.kernels.layouts import MaterialFlag, MaterialKind
+from taichi_render.kernels.lang.types import PI, Ref, f32, vec3
+from taichi_render.kernels.lang.vectors import dot, max_component, maximum, minimum, normalize
+from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import coats, cook_torrance, facets
-from taichi_render.kernels.materials.bsdf import facet_weights, providers
+from taichi_render.kernels.materials.bsdf import evaluate_body, facet_weights
 from taichi_render.kernels.materials.common import Bsdf, BsdfEval
 from taichi_render.kernels.materials.fresnel import schlick
+from taichi_render.kernels.materials.kinds import is_kind, kinds_with
 
-PHYSICAL = (
-    MaterialKind.CONDUCTOR,
-    MaterialKind.DIELECTRIC,
-    MaterialKind.PLASTIC,
-    MaterialKind.PRINCIPLED,
-)
-"""The materials that have facets with a Fresnel term."""
+_OWN_FORMULAS = ("diffuse", "phong", "cook_torrance", "unlit")
+"""Every other kind of material is *physical*: it is lit through its BSDF."""
 
 
 class Terms(Struct):
@@ -43,17 +28,12 @@ class Terms(Struct):
     specular: vec3
 
 
-def uses(scene: Expression, *kinds: MaterialKind) -> bool:
-    """Whether the scene has any of these."""
-    return not scene.features.materials.isdisjoint(kinds)
+def physical_kinds(scene: Expression) -> list[str]:
+    return [kind for kind in scene.features.materials if kind not in _OWN_FORMULAS]
 
 
-def physical_bsdf(
-    scene: Expression, material: Expression, front: Expression, coat_normal: Expression
-) -> Bsdf:
-    """A material, to functions that need compile only the `PHYSICAL` kinds."""
-    features = replace(scene.features, materials=scene.features.materials & set(PHYSICAL))
-    return Bsdf(changed(scene, features=features), material, front, coat_normal)
+def uses(scene: Expression, kind: str) -> bool:
+    return kind in scene.features.materials
 
 
 class Local(CompileTimeObject):
@@ -63,22 +43,22 @@ class Local(CompileTimeObject):
         self, scene: Expression, si: Expression, normal: Expression, to_viewer: Expression
     ) -> None:
         self.frame = frame_about(normal)
-        # A vertex beyond the silhouette faces away, yet lends its colour to what is seen.
+        # Gouraud shading also lights vertices that face away from the viewer: mirror their V.
         wo = variable(to_local(self.frame, to_viewer))
         self.wo = variable(maximum(maximum(wo, wo * vec3(1.0, 1.0, -1.0)), vec3(-1.0, -1.0, 1e-6)))
         coat_normal = vec3(0.0, 0.0, 1.0)
         if scene.features.coats and scene.features.normal_maps:
             coat_normal = to_local(self.frame, si.coat_normal)
-        self.bsdf = physical_bsdf(scene, si.material, si.surface.front, coat_normal)
+        self.bsdf = Bsdf(scene, si.material, si.surface.front, coat_normal, physical_kinds(scene))
 
 
 @ti.func
-def ambient_reflectance(material: Ref) -> vec3:
-    """ka·color, where a physical material has ka = 1 and its diffuse colour."""
-    kind, ka = material.kind, vec3(0.0)
-    if kind == MaterialKind.PHONG or kind == MaterialKind.COOK_TORRANCE:
+def ambient_reflectance(scene: Ref, material: Ref) -> vec3:
+    """ka·color, where any other material with a body has ka = 1 and its diffuse colour."""
+    features, ka = scene.features, vec3(0.0)
+    if is_kind(features, material, "phong", "cook_torrance"):
         ka = material.ka
-    elif kind != MaterialKind.CONDUCTOR and kind != MaterialKind.DIELECTRIC:
+    elif is_kind(features, material, *kinds_with(features.materials, "body")):
         ka = vec3((1.0 - material.metallic) * (1.0 - material.transmission))
     return ka * material.color
 
@@ -125,10 +105,7 @@ def _highlight(lobe: Ref, light_pdf: f32) -> vec3:
 
 @ti.func
 def _physical(bsdf: Ref, wo: vec3, wi: vec3, light_pdf: f32) -> Terms:
-    terms = Terms()
-    for kind, body in ti.static(providers(bsdf, "body")):
-        if bsdf.material.kind == kind:
-            terms.diffuse = body(bsdf, wo, wi).value * PI
+    terms = Terms(evaluate_body(bsdf, wo, wi).value * PI)
     if ti.static(bsdf.features.rough_facets):
         if not bsdf.is_smooth():
             terms.specular = _highlight(facet_lobe(bsdf, wo, wi), light_pdf)
@@ -147,19 +124,21 @@ def reflected(
 ) -> Terms:
     material, terms, cosine = si.material, Terms(), dot(normal, to_light)
     if cosine > 0.0:
-        if material.kind == MaterialKind.DIFFUSE:
+        if is_kind(scene.features, material, "diffuse"):
             terms.diffuse = material.color * cosine
-        elif material.kind == MaterialKind.PHONG:
-            if ti.static(uses(scene, MaterialKind.PHONG)):
+        elif is_kind(scene.features, material, "phong"):
+            if ti.static(uses(scene, "phong")):
                 terms = _phong(material, normal, to_light, to_viewer)
-        elif ti.static(uses(scene, MaterialKind.COOK_TORRANCE, *PHYSICAL)):
+        elif ti.static(uses(scene, "cook_torrance") or physical_kinds(scene)):
             local = Local(scene, si, normal, to_viewer)
             wi = to_local(local.frame, to_light)
-            if material.kind != MaterialKind.COOK_TORRANCE:
+            if not local.bsdf.is_kind("cook_torrance"):
                 terms = _physical(local.bsdf, local.wo, wi, light_pdf)
-            elif ti.static(uses(scene, MaterialKind.COOK_TORRANCE)):
-                highlight = cook_torrance.highlight(local.bsdf, local.wo, wi)
-                terms = Terms(material.kd * material.color * cosine, highlight.value * PI)
+            elif ti.static(uses(scene, "cook_torrance")):
+                d, g, f = cook_torrance.d_g_f(local.bsdf, local.wo, wi)
+                note(scene, CookTorranceEntry, D=d, G=g, F=f)
+                highlight = cook_torrance.highlight(local.bsdf, local.wo, d, g, f)
+                terms = Terms(material.kd * material.color * cosine, highlight * PI)
     return terms
 
 

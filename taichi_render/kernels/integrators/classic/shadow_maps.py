@@ -8,33 +8,24 @@ import taichi as ti
 from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import Ray, free_ray, is_found
-from taichi_render.kernels.geometry.surface import ROUNDING, surface_at
-from taichi_render.kernels.integrators.classic.tables import MapKind
-from taichi_render.kernels.integrators.classic.vertices import (
+from taichi_render.kernels.geometry.surface import ROUNDING, object_of, surface_at
+from taichi_render.kernels.integrators.classic.interactions import (
     coverage,
     interaction_at,
     just_beyond,
-    object_of,
 )
+from taichi_render.kernels.integrators.classic.tables import MapKind
+from taichi_render.kernels.lang.types import FAR, TINY, Ref, f32, i32, u1, u32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
-    FAR,
-    TINY,
-    Ref,
     apply,
     apply_transposed,
     clamp,
     dot,
-    f32,
-    i32,
     length,
     max_component,
     maximum,
     minimum,
     normalize,
-    u1,
-    u32,
-    vec2,
-    vec3,
 )
 
 CUBE_FACES = 6
@@ -92,7 +83,7 @@ def render_depth(scene: Ref, light: i32, texel: i32) -> None:
             si = interaction_at(scene, surface, Differentials(), random_state, True)
             casts = casts and coverage(scene, si.material) >= 0.5
         depth, ray.t_min = ti.select(casts, hit.t, FAR), just_beyond(hit.t)
-    scene.floats[camera.first_depth + texel] = depth
+    scene.shadow_depths[camera.first_depth + texel] = depth
 
 
 @ti.func
@@ -128,6 +119,6 @@ def mapped_visibility(scene: Ref, camera: Ref, surface: Ref, buried: u1) -> f32:
         depth = distance
         if follows_surface and not buried:
             depth = _own_depth(_texel_ray(scene, camera, face, column, row), surface, distance)
-        stored = scene.floats[camera.first_depth + (face * size + row) * size + column]
+        stored = scene.shadow_depths[camera.first_depth + (face * size + row) * size + column]
         lit += ti.select(depth - bias <= stored, 1, 0)
     return lit / (taps * taps)

@@ -3,45 +3,30 @@
 import taichi as ti
 
 from taichi_render.kernels.bvh.traversal import intersect
+from taichi_render.kernels.cast import material_of
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.ray import Ray, is_found
-from taichi_render.kernels.geometry.surface import ROUNDING, spawn_ray, surface_at
-from taichi_render.kernels.integrators.classic.reflection import (
-    PHYSICAL,
-    phong_transmittance,
-    physical_bsdf,
-    uses,
-)
-from taichi_render.kernels.integrators.classic.shadow_maps import mapped_visibility
-from taichi_render.kernels.integrators.classic.tables import ShadowMode
-from taichi_render.kernels.integrators.classic.vertices import (
+from taichi_render.kernels.geometry.surface import ROUNDING, object_of, spawn_ray, surface_at
+from taichi_render.kernels.integrators.classic.interactions import (
     coverage,
     interaction_at,
     just_beyond,
-    object_of,
 )
+from taichi_render.kernels.integrators.classic.reflection import phong_transmittance, physical_kinds
+from taichi_render.kernels.integrators.classic.shadow_maps import mapped_visibility
+from taichi_render.kernels.integrators.classic.tables import ShadowMode
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import (
-    Ref,
-    dot,
-    f32,
-    i32,
-    length,
-    max_component,
-    mean,
-    minimum,
-    mix,
-    u1,
-    u32,
-    vec2,
-    vec3,
-)
-from taichi_render.kernels.layouts import NONE, MaterialFlag, MaterialKind
+from taichi_render.kernels.lang.types import Ref, f32, i32, u1, u32, vec2, vec3
+from taichi_render.kernels.lang.vectors import dot, length, max_component, mean, minimum, mix
+from taichi_render.kernels.layouts import NONE, MaterialFlag
 from taichi_render.kernels.lights.common import shadow_ray
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.materials.bsdf import facet_weights
+from taichi_render.kernels.materials.common import Bsdf
+from taichi_render.kernels.materials.kinds import is_kind
 from taichi_render.kernels.materials.shading import emitted
+from taichi_render.kernels.media.medium import Medium, medium_towards, transmittance, travel_to
 from taichi_render.kernels.sampling.hashing import mix_bits, unit_float
 from taichi_render.kernels.sampling.warps import cosine_direction
 
@@ -50,24 +35,24 @@ _LETS_THROUGH = int(MaterialFlag.TRANSMITS | MaterialFlag.CUT_OUT)
 _R2_STEPS = (0xC13FA9A9, 0x91E10DA5)
 
 
-class ShadowRay(Struct):
+class ShadowWalk(Struct):
     ray: Ray
     goal: i32  # an object on which the ray has arrived as soon as it meets it, or NONE
     emitter: i32  # one that it must end on, and whose radiance there it brings back, or NONE
     buried_in: i32  # an object that it must first come out of, or NONE
-    absorption: vec3  # of the medium that it starts in
+    medium: Medium
 
 
 @ti.func
-def _transmittance(scene: Ref, si: Ref, direction: vec3) -> vec3:
+def _surface_transmittance(scene: Ref, si: Ref, direction: vec3) -> vec3:
     """What a surface lets through of a ray that it does not bend."""
     material, passed = si.material, vec3(0.0)
     if ti.static(scene.features.transmission):
-        if material.kind == MaterialKind.PHONG:
+        if is_kind(scene.features, material, "phong"):
             passed = phong_transmittance(material)
-        elif ti.static(uses(scene, *PHYSICAL)):
+        elif ti.static(physical_kinds(scene)):
             # As if from outside: a straight ray leaves a pane or a ball at the angle it entered.
-            bsdf = physical_bsdf(scene, material, 1, vec3(0.0, 0.0, 1.0))
+            bsdf = Bsdf(scene, material, 1, vec3(0.0, 0.0, 1.0), physical_kinds(scene))
             cosine = abs(dot(direction, si.surface.shading_normal))
             passed = facet_weights(bsdf, cosine).transmitted
     return mix(vec3(1.0), passed, coverage(scene, material))
@@ -91,7 +76,7 @@ def _walk(scene: Ref, shadow: Ref, random_state: Ref) -> vec3:
         if index == shadow.goal:
             shadow.ray.t_max = hit.t
             break
-        flags = scene.materials[scene.objects[index].material].flags
+        flags = material_of(scene, index).flags
         if index == shadow.buried_in:
             shadow.buried_in = NONE
         elif (flags & _LETS_THROUGH) == 0 and shadow.emitter == NONE:
@@ -101,22 +86,16 @@ def _walk(scene: Ref, shadow: Ref, random_state: Ref) -> vec3:
             si = interaction_at(scene, surface, Differentials(), random_state, True)
             if ti.static(reads):
                 if shadow.emitter != NONE and emitter_of(scene, surface) == shadow.emitter:
-                    passed *= emitted(si) * coverage(scene, si.material)
+                    passed *= emitted(scene, si) * coverage(scene, si.material)
                     shadow.emitter = NONE
                     break
-            passed *= _transmittance(scene, si, ray.direction)
-            if ti.static(features.absorption):
-                inside = ti.select((flags & MaterialFlag.REFRACTS) != 0, 1, 0)
-                if inside and not surface.front:
-                    shadow.absorption = si.material.absorption
-                passed *= ti.exp(shadow.absorption * (shadow.ray.t_min - hit.t))
-                if inside:
-                    shadow.absorption = ti.select(surface.front, si.material.absorption, 0.0)
+            passed *= _surface_transmittance(scene, si, ray.direction)
+            passed *= travel_to(scene, shadow.medium, si, hit.t - shadow.ray.t_min)
+            shadow.medium = medium_towards(scene, shadow.medium, si, ray.direction)
         else:
             passed = vec3(0.0)
         shadow.ray.t_min = just_beyond(hit.t)
-    if ti.static(features.absorption):
-        passed *= ti.exp(shadow.absorption * (shadow.ray.t_min - shadow.ray.t_max))
+    passed *= transmittance(scene, shadow.medium, shadow.ray.t_max - shadow.ray.t_min)
     return ti.select(shadow.buried_in == NONE and shadow.emitter == NONE, passed, 0.0)
 
 
@@ -130,7 +109,7 @@ def is_on_ground(scene: Ref, surface: Ref) -> bool:
 
 @ti.func
 def visibility(
-    scene: Ref, surface: Ref, index: i32, light: Ref, rounded: u1, medium: vec3, random_state: Ref
+    scene: Ref, surface: Ref, index: i32, light: Ref, rounded: u1, medium: Ref, random_state: Ref
 ) -> vec3:
     """Of the light with this index, given its `LightSample`.
 
@@ -150,7 +129,7 @@ def visibility(
     elif mode == ShadowMode.RAYS or (mode == ShadowMode.PLANAR and is_on_ground(scene, surface)):
         passed = vec3(0.0)
         if rounded or not buried:
-            shadow = ShadowRay(shadow_ray(surface, light), NONE, light.emitter, NONE, medium)
+            shadow = ShadowWalk(shadow_ray(surface, light), NONE, light.emitter, NONE, medium)
             if ti.static(not scene.variant.sampled):
                 shadow.goal = scene.classic_lights[index].object
             shadow.buried_in = ti.select(buried, surface.object, NONE)
@@ -178,7 +157,7 @@ def unoccluded(scene: Ref, surface: Ref, sampler: Ref, random_state: Ref) -> f32
         direction = to_world(frame, cosine_direction(u))
         # A shading normal tilts part of the hemisphere under the surface: fold that back.
         direction -= surface.normal * (2.0 * minimum(dot(direction, surface.normal), 0.0))
-        shadow = ShadowRay(spawn_ray(surface, direction), NONE, NONE, NONE)
+        shadow = ShadowWalk(spawn_ray(surface, direction), NONE, NONE, NONE)
         shadow.ray.t_max = scene.classic.occlusion_distance
         open_fraction += mean(_walk(scene, shadow, random_state))
     return open_fraction / count

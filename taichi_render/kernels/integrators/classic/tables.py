@@ -1,19 +1,17 @@
-"""What the classic integrators know beyond the packed scene.
+"""What the classic integrators know beyond the packed scene."""
 
-`scene.integers` holds `ClassicSettings` and then the tables that it points to. `scene.floats` holds
-the chances of the emitters, and the depths of the shadow maps.
-"""
-
-import copy
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
-from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression
+import taichi as ti
+
+from taichi_render.kernels.integrators.classic.journal import ENTRY_SIZE
+from taichi_render.kernels.jobs import Single
+from taichi_render.kernels.lang.compiler import Changed
 from taichi_render.kernels.lang.records import Record
-from taichi_render.kernels.lang.vectors import f32, i32, mat3, vec2, vec3, vec4
-from taichi_render.kernels.layouts import Emitter, Filter, Image, Lamp
-from taichi_render.kernels.workspace import record_at
+from taichi_render.kernels.lang.types import f32, i32, mat3, vec2, vec3, vec4
+from taichi_render.kernels.layouts import Emitter, Filter, Lamp
 
 
 @dataclass(frozen=True)
@@ -46,15 +44,11 @@ class ShadowMode(IntEnum):
     PLANAR = 3
 
 
-class Notice(IntEnum):
-    """What only a kernel can find out and the user must be told: a word of `notices` for each."""
-
-    TREE_CUT = 0
-    BEHIND_CAMERA = 1
-
-
 class ClassicSettings(Record):
-    notices: vec2
+    # Kernels set these two, so that the user can be told.
+    tree_was_cut: i32
+    polygon_is_behind_camera: i32
+
     levels: i32  # of the tree of rays
     distant_viewer: i32
     flat_at_first_vertex: i32
@@ -78,20 +72,9 @@ class ClassicSettings(Record):
     cue_scales: vec2
 
     light_count: i32
-    environment_levels: i32  # those of its mip map beyond the map itself
     backdrop_limit: f32  # radiance above this belongs to the studio's lamps
     journal_capacity: i32
     journal_length: i32
-
-    # Where each table starts in `scene.integers`.
-    lights: i32
-    lamps: i32
-    pieces: i32
-    polygons: i32
-    shadings: i32
-    shadow_maps: i32
-    environment_images: i32
-    journal: i32
 
 
 class Light(Record):
@@ -107,7 +90,7 @@ class Light(Record):
     first_piece: i32
     piece_count: i32
     emitter_count: i32
-    emitter_cdf: i32  # in `scene.floats`
+    emitter_cdf: i32  # in `emitter_pmfs`
     mean_radiance: vec3  # over the object; 1 unless it varies
 
 
@@ -117,10 +100,6 @@ class PolygonPart(Record):
     first_triangle: i32
     triangle_count: i32
     outline: i32  # bit i is set if the edge from corner i to the next bounds the polygon
-
-
-class ObjectShading(Record):
-    mode: i32
 
 
 class MapKind(IntEnum):
@@ -137,42 +116,26 @@ class ShadowMap(Record):
     world_from_map: mat3  # its columns point right, up and forward
     half_view: vec2  # at depth 1, or in metres if parallel
     near: f32
-    first_depth: i32  # in `scene.floats`
+    first_depth: i32  # in `shadow_depths`
 
 
-class Table(CompileTimeObject):
-    """Records that lie end to end in `scene.integers`."""
-
-    def __init__(self, scene: Expression, layout: type[Record], start: Expression) -> None:
-        self.scene, self.layout, self.start = scene, layout, start
-
-    def __getitem__(self, index: Expression) -> Any:
-        return record_at(self.scene, self.layout, self.start, index)
-
-
-def changed(view: Any, **attributes: object) -> Any:
-    """A copy of a compile-time object, with these attributes added or replaced."""
-    other = copy.copy(view)
-    vars(other).update(attributes)
-    return other
+CLASSIC_BUFFERS = {
+    "classic": Single(ClassicSettings),
+    "classic_lights": Light,
+    "classic_lamps": Lamp,
+    "pieces": Emitter,
+    "emitter_pmfs": f32,  # of each emitter within its object, and then their CDFs
+    "polygons": PolygonPart,
+    "shadings": i32,  # each object's `ShadingMode`
+    "shadow_maps": ShadowMap,
+    "shadow_depths": f32,
+    "journal": ti.types.vector(ENTRY_SIZE, i32),
+}
 
 
 def classic_view(scene: Any, variant: Variant) -> Any:
-    """The scene, with the variant and the tables above."""
-    classic = record_at(scene, ClassicSettings, 0)
-    return changed(
-        scene,
-        variant=variant,
-        classic=classic,
-        classic_lights=Table(scene, Light, classic.lights),
-        classic_lamps=Table(scene, Lamp, classic.lamps),
-        pieces=Table(scene, Emitter, classic.pieces),
-        polygons=Table(scene, PolygonPart, classic.polygons),
-        shadings=Table(scene, ObjectShading, classic.shadings),
-        shadow_maps=Table(scene, ShadowMap, classic.shadow_maps),
-        environment_images=Table(scene, Image, classic.environment_images),
-        has_footprints=scene.features.footprints or scene.features.environment_map,
-    )
+    has_footprints = scene.features.footprints or scene.features.environment_map
+    return Changed(scene, variant=variant, has_footprints=has_footprints)
 
 
 def camera_view(scene: Any) -> Any:
@@ -180,9 +143,4 @@ def camera_view(scene: Any) -> Any:
     if not scene.has_footprints:
         return scene
     filters = frozenset({Filter.TRILINEAR})
-    return changed(scene, features=replace(scene.features, area_filters=filters))
-
-
-def notice_word(notice: Notice) -> int:
-    """Its index in `scene.integers`."""
-    return ClassicSettings.offset("notices") + notice
+    return Changed(scene, features=replace(scene.features, area_filters=filters))

@@ -22,6 +22,7 @@ from taichi_render.kernels.integrators.classic.branches import (
 )
 from taichi_render.kernels.integrators.classic.environment import environment_seen
 from taichi_render.kernels.integrators.classic.illumination import Lit, Numbers, View, illuminate
+from taichi_render.kernels.integrators.classic.interactions import coverage, interaction_at
 from taichi_render.kernels.integrators.classic.journal import RayEntry, note
 from taichi_render.kernels.integrators.classic.lights import (
     emission_mis_weight,
@@ -32,32 +33,21 @@ from taichi_render.kernels.integrators.classic.polygons import Corners, corners_
 from taichi_render.kernels.integrators.classic.reflection import local_weight
 from taichi_render.kernels.integrators.classic.shadow_maps import render_depth
 from taichi_render.kernels.integrators.classic.tables import (
-    Notice,
+    CLASSIC_BUFFERS,
     ShadingMode,
     Variant,
     camera_view,
     classic_view,
-    notice_word,
 )
-from taichi_render.kernels.integrators.classic.vertices import coverage, interaction_at
-from taichi_render.kernels.jobs import Job
-from taichi_render.kernels.lang.vectors import (
-    FAR,
-    Ref,
-    clamp,
-    columns,
-    dot,
-    f32,
-    i32,
-    max_component,
-    mix,
-    vec3,
-)
+from taichi_render.kernels.jobs import Job, job
+from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec3
+from taichi_render.kernels.lang.vectors import clamp, columns, dot, max_component, mix
 from taichi_render.kernels.layouts import NONE, MaterialFlag
 from taichi_render.kernels.materials.shading import emitted, scatters
+from taichi_render.kernels.media.medium import travel_to
 from taichi_render.kernels.sampling.sampler import start_sample
 
-# A tree that lacks more of its three weights than this is reported.
+# The user is told if the rays that were left out weigh more than this, summed over R, G and B.
 _NOTICEABLE = 3e-3
 
 
@@ -108,24 +98,13 @@ def _depth_cue(scene: Ref, surface: Ref) -> f32:
 
 
 @ti.func
-def _absorb(scene: Ref, branch: Ref, si: Ref) -> vec3:
-    """Beer's law along the ray. Meeting glass from behind shows that it ran inside."""
-    kept, surface = vec3(1.0), si.surface
-    if ti.static(scene.features.absorption):
-        if not surface.front and si.material.flags & MaterialFlag.REFRACTS:
-            branch.absorption = si.material.absorption
-        kept = ti.exp(branch.absorption * (branch.ray.t_min - surface.distance))
-        branch.weight *= kept
-    return kept
-
-
-@ti.func
 def _shade(scene: Ref, branch: Ref, hit: Ref, numbers: Ref, pending: Ref) -> vec3:
     """The colour of a surface without that of its secondary rays, which it adds to `pending`."""
     si, corners, view = _arrive(scene, branch, hit, numbers)
     surface, material, siblings = si.surface, si.material, pending.size
-    unabsorbed = _absorb(scene, branch, si)
-    view.medium = branch.absorption
+    unabsorbed = travel_to(scene, branch.medium, si, surface.distance - branch.ray.t_min)
+    branch.weight *= unabsorbed
+    view.medium = branch.medium
     covered = coverage(scene, material)
     if ti.static(scene.features.culling):
         if branch.level == 0 and not surface.front and material.flags & MaterialFlag.BACK_CULLED:
@@ -137,8 +116,8 @@ def _shade(scene: Ref, branch: Ref, hit: Ref, numbers: Ref, pending: Ref) -> vec
     glow, color = vec3(0.0), vec3(0.0)
     if covered > 0.0:
         if material.flags & MaterialFlag.EMITS:
-            glow = emitted(si) * emission_mis_weight(scene, branch.ray, branch.pdf, surface)
-        lit, is_lit = Lit(vec3(0.0), vec3(1.0)), scatters(si) and scene.classic.levels > 0
+            glow = emitted(scene, si) * emission_mis_weight(scene, branch.ray, branch.pdf, surface)
+        lit, is_lit = Lit(vec3(0.0), vec3(1.0)), scatters(scene, si) and scene.classic.levels > 0
         if is_lit:
             lit = illuminate(scene, si, corners, view, numbers)
         cue = 1.0
@@ -148,7 +127,11 @@ def _shade(scene: Ref, branch: Ref, hit: Ref, numbers: Ref, pending: Ref) -> vec
         color = color * lit.unpainted + scene.classic.shadow_color * (1.0 - lit.unpainted)
         color = (color * cue + scene.classic.cue_color * (1.0 - cue)) * covered
         if ti.static(scene.variant.secondary_rays):
-            if is_lit and branch.level + 1 < scene.classic.levels and has_secondary_rays(material):
+            if (
+                is_lit
+                and branch.level + 1 < scene.classic.levels
+                and has_secondary_rays(scene, material)
+            ):
                 weight = lit.unpainted * (cue * covered)
                 add_secondary_rays(scene, branch, si, weight, numbers, pending, siblings)
     note(
@@ -194,29 +177,29 @@ def trace(scene: Ref, pixel: i32, index: i32) -> tuple[vec3, f32]:
         color += branch.weight * found
         unfinished = pop(pending, branch)
     if pending.left_out > _NOTICEABLE:
-        scene.integers[notice_word(Notice.TREE_CUT)] = 1
-    # Some drivers end a long loop on their own. Report the sample, not a part of it.
+        scene.classic.tree_was_cut = 1
+    # Some drivers end a long loop on their own. A NaN has the sample reported, not used in part.
     return ti.select(unfinished, ti.math.nan, color), alpha
 
 
 @functools.cache
 def pixel_job(variant: Variant) -> Job:
     @ti.func
-    def render_pixel(scene: Ref, pixel: i32) -> None:
+    def trace_pixel(scene: Ref, pixel: i32) -> None:
         first, stop = samples_due(scene, pixel)
         for index in range(first, stop):
             color, alpha = trace(classic_view(scene, variant), pixel, index)
             add_sample(scene, pixel, index, color, alpha)
 
-    return render_pixel
+    return job(CLASSIC_BUFFERS)(trace_pixel)
 
 
 @functools.cache
 def depth_job(variant: Variant) -> Job:
-    """Its index is a texel of the shadow map of the light that `launch.stage` names."""
+    """Its index is a texel of the shadow map of the launch's `light`."""
 
     @ti.func
     def render_texel(scene: Ref, texel: i32) -> None:
-        render_depth(classic_view(scene, variant), scene.launch.stage, texel)
+        render_depth(classic_view(scene, variant), scene.launch.light, texel)
 
-    return render_texel
+    return job(CLASSIC_BUFFERS, light=i32)(render_texel)

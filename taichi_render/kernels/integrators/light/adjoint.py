@@ -4,9 +4,11 @@ Shading normals and refraction both make a material differ between the two direc
 here is the path tracer's own, taken from the side that the light goes on to, and converted from
 radiance to flux by the cosines of the true surface. Both then compute the same picture.
 
-A sharp bounce cannot be evaluated, and takes Veach's factor for shading normals instead. That is
+A delta lobe cannot be evaluated, and takes Veach's factor for shading normals instead. That is
 exact except where `shading.visible_normal` bends the normal, which has no inverse.
 """
+
+from typing import Any
 
 import taichi as ti
 
@@ -14,22 +16,9 @@ from taichi_render.kernels.cast import SurfaceInteraction
 from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.surface import Surface
 from taichi_render.kernels.lang.compiler import Expression, variable
-from taichi_render.kernels.lang.vectors import (
-    BELOW_ONE,
-    PI,
-    Ref,
-    cross,
-    dot,
-    f32,
-    length,
-    maximum,
-    minimum,
-    mix,
-    square,
-    u1,
-    vec3,
-)
-from taichi_render.kernels.layouts import MaterialFlag, MaterialKind
+from taichi_render.kernels.lang.types import BELOW_ONE, PI, Ref, f32, u1, vec3
+from taichi_render.kernels.lang.vectors import cross, dot, length, maximum, minimum, mix
+from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.common import BsdfSample
 from taichi_render.kernels.sampling.warps import cosine_direction
@@ -53,21 +42,24 @@ def _seen_from(si: Expression, direction: Expression) -> SurfaceInteraction:
     return SurfaceInteraction(surface, si.material, coat_normal, si.differentials)
 
 
+def shading_from_light(scene: Any, si: Any, to_light: Expression) -> materials.Shading:
+    return materials.Shading(scene, si, to_light, materials.TransportMode.IMPORTANCE)
+
+
 @ti.func
 def evaluate_adjoint(scene: Ref, si: Ref, to_light: vec3, onward: vec3) -> vec3:
     """The share of the arriving flux that leaves along `onward`, per unit solid angle."""
     shading = materials.Shading(scene, _seen_from(si, onward), onward)
     value = materials.evaluate(shading, to_light).value
-    value /= square(materials.index_ratio(shading, to_light))
     normal = si.surface.normal
     return value * (abs(dot(onward, normal)) / maximum(dot(to_light, normal), LEAST_COSINE))
 
 
 @ti.func
-def _geometric_normal_pmf(si: Ref, shading: Ref) -> f32:
+def _geometric_normal_pmf(shading: Ref) -> f32:
     """Light also leaves between the two normals' horizons, where a material never samples."""
     pmf = 0.0
-    if si.material.kind == MaterialKind.DIFFUSE:
+    if shading.bsdf.is_kind("diffuse"):
         pmf = 1.0
     elif materials.has_non_delta(shading):
         pmf = minimum(length(cross(shading.frame.z, shading.geometric_normal)), 0.5)
@@ -76,8 +68,8 @@ def _geometric_normal_pmf(si: Ref, shading: Ref) -> f32:
 
 @ti.func
 def sample_adjoint(scene: Ref, si: Ref, shading: Ref, to_light: vec3, u: vec3) -> BsdfSample:
-    """`shading` is the vertex as seen from the light. The weight is given for every bounce."""
-    normal, pmf = shading.geometric_normal, _geometric_normal_pmf(si, shading)
+    """`shading` is from `shading_from_light`."""
+    normal, pmf = shading.geometric_normal, _geometric_normal_pmf(shading)
     sides = ti.select(si.material.flags & MaterialFlag.TRANSMITS, 2.0, 1.0)
     bounce = BsdfSample()
     if u.z < pmf:
@@ -85,7 +77,7 @@ def sample_adjoint(scene: Ref, si: Ref, shading: Ref, to_light: vec3, u: vec3) -
         bounce.wi = to_world(frame_about(normal * side), cosine_direction(u.xy))
     else:
         rest = minimum((u.z - pmf) / (1.0 - pmf), BELOW_ONE)
-        bounce = materials.sample(shading, vec3(u.xy, rest))
+        bounce = materials.sample_direction(shading, vec3(u.xy, rest))
 
     cos_onward = dot(bounce.wi, normal)
     if bounce.is_delta:

@@ -4,7 +4,7 @@ import taichi as ti
 
 from taichi_render.kernels.camera import camera_ray
 from taichi_render.kernels.cast import Purpose, SurfaceInteraction, cast
-from taichi_render.kernels.lang.vectors import Ref, i32, vec3
+from taichi_render.kernels.lang.types import Ref, i32, vec3
 from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.sampling.sampler import first_random_state, start_sample
@@ -19,7 +19,7 @@ def look(scene: Ref, pixel: i32, index: i32) -> tuple[bool, SurfaceInteraction, 
     stopped, si = cast(scene, ray, differentials, Purpose.CAMERA, random_state)
     radiance = vec3(0.0)
     if stopped:
-        radiance = materials.emitted(si)
+        radiance = materials.emitted(scene, si)
     elif scene.settings.environment_visible:
         radiance, _ = environment_light(scene, ray.direction)
     return stopped, si, radiance

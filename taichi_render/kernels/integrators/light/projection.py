@@ -4,17 +4,8 @@ import taichi as ti
 
 from taichi_render.kernels.camera import INVERSE_CDF_CELLS, camera_pose, quantile
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import (
-    Ref,
-    apply,
-    apply_transposed,
-    f32,
-    length,
-    on_circle,
-    vec2,
-    vec3,
-    vec4,
-)
+from taichi_render.kernels.lang.types import Ref, f32, vec2, vec3, vec4
+from taichi_render.kernels.lang.vectors import apply, apply_transposed, length, on_circle
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.sampling.warps import in_disk, invert_cdf
 

@@ -1,7 +1,6 @@
 """Light tracing (Dutré et al. 1993): each vertex of a path from a light is joined to the camera.
 
-A pass clears the splats, traces one path for each pixel, and adds the splats to the film. They are
-three floats a pixel, from `Splats.start` in `scene.floats`.
+A pass clears the splats, traces one path for each pixel, and adds the splats to the film.
 """
 
 import taichi as ti
@@ -11,7 +10,8 @@ from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray_to
-from taichi_render.kernels.integrators.light.adjoint import evaluate_adjoint
+from taichi_render.kernels.integrators.common import clamped
+from taichi_render.kernels.integrators.light.adjoint import evaluate_adjoint, shading_from_light
 from taichi_render.kernels.integrators.light.direct_view import look
 from taichi_render.kernels.integrators.light.projection import filter_radius, filter_weight, project
 from taichi_render.kernels.integrators.light.walk import (
@@ -22,20 +22,16 @@ from taichi_render.kernels.integrators.light.walk import (
     scatter,
     start_walk,
 )
-from taichi_render.kernels.integrators.path import medium_towards
-from taichi_render.kernels.lang.compiler import Expression
-from taichi_render.kernels.lang.records import Record
+from taichi_render.kernels.jobs import job
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import Ref, dot, f32, i32, max_component, vec2, vec3, vec4
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3, vec4
+from taichi_render.kernels.lang.vectors import atomic_add_each, dot, max_component
 from taichi_render.kernels.layouts import MaterialFlag
-from taichi_render.kernels.lights.emission import Sources
-from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.lights.emission import EMISSION_BUFFERS
+from taichi_render.kernels.media.medium import medium_towards, transmittance
 from taichi_render.kernels.sampling.sampler import draw
-from taichi_render.kernels.workspace import add_floats, load_floats, record_at, store_floats
 
-
-class Splats(Record):
-    start: i32
+SPLAT_BUFFERS = {"splats": vec4}
 
 
 class Connection(Struct):
@@ -47,10 +43,6 @@ class Connection(Struct):
     radiance: vec3
 
 
-def _splat_of(scene: Expression, pixel: Expression) -> Expression:
-    return record_at(scene, Splats, Sources.size).start + 3 * pixel
-
-
 @ti.func
 def _connect(scene: Ref, walk: Ref, si: Ref, u: vec4) -> Connection:
     settings, surface, connection = scene.settings, si.surface, Connection()
@@ -60,12 +52,12 @@ def _connect(scene: Ref, walk: Ref, si: Ref, u: vec4) -> Connection:
         radiance = flux_of(walk) * evaluate_adjoint(scene, si, -walk.ray.direction, seen.direction)
         radiance *= seen.importance / (f32(settings.width) * f32(settings.height))
         ray = spawn_ray_to(surface, seen.target)
-        if ti.static(scene.features.absorption):
-            radiance *= ti.exp(medium_towards(walk, si, seen.direction) * -ray.t_max)
-        if ti.static(scene.features.culling):  # which faces it passes depends on the ray's sense
+        medium = medium_towards(scene, walk.medium, si, seen.direction)
+        radiance = clamped(
+            scene, radiance * transmittance(scene, medium, ray.t_max), walk.bounces > 0
+        )
+        if ti.static(scene.features.culling):  # cast it as the camera would, through back faces
             ray.origin, ray.direction = seen.target, -ray.direction
-        if max_component(radiance) > settings.clamp and walk.bounces > 0:
-            radiance *= settings.clamp / max_component(radiance)
         connection = Connection(not max_component(radiance) <= 0.0, ray, seen.place, radiance)
     return connection
 
@@ -79,14 +71,16 @@ def _splat(scene: Ref, place: vec2, radiance: vec3) -> None:
         along_row = radiance * filter_weight(scene, center.y - y)
         for x in range(ti.max(int(first.x), 0), ti.min(int(stop.x), settings.width)):
             value = along_row * filter_weight(scene, center.x - x)
-            add_floats(scene, _splat_of(scene, y * settings.width + x), value)
+            atomic_add_each(scene.splats[y * settings.width + x], value)
 
 
+@job(SPLAT_BUFFERS)
 @ti.func
 def clear_splats(scene: Ref, pixel: i32) -> None:
-    store_floats(scene, _splat_of(scene, pixel), vec3(0.0))
+    scene.splats[pixel] = vec4(0.0)
 
 
+@job(EMISSION_BUFFERS | SPLAT_BUFFERS)
 @ti.func
 def trace_light(scene: Ref, index: i32) -> None:
     walk, connection = start_walk(scene, scene.launch.first_sample, index), Connection()
@@ -104,15 +98,16 @@ def trace_light(scene: Ref, index: i32) -> None:
                 _splat(scene, connection.place, connection.radiance)
         elif arrive(scene, walk, stopped, si):
             connection = _connect(scene, walk, si, on_lens)
-            shading = materials.Shading(scene, si, -walk.ray.direction)
+            shading = shading_from_light(scene, si, -walk.ray.direction)
             scatter(scene, walk, si, shading, scene.settings.roulette_start)
 
 
+@job(SPLAT_BUFFERS)
 @ti.func
 def add_splats(scene: Ref, pixel: i32) -> None:
     """A camera ray supplies the emitters, the background and the alpha."""
     first, stop = samples_due(scene, pixel)
     for index in range(first, stop):
         stopped, _, emitted = look(scene, pixel, index)
-        scattered = load_floats(scene, _splat_of(scene, pixel), 3)
+        scattered = scene.splats[pixel].xyz
         add_sample(scene, pixel, index, emitted + scattered, ti.select(stopped, 1.0, 0.0))

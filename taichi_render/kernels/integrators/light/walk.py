@@ -7,20 +7,12 @@ import taichi as ti
 
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.integrators.common import russian_roulette
 from taichi_render.kernels.integrators.light.adjoint import sample_adjoint
-from taichi_render.kernels.integrators.path import medium_towards
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import (
-    Ref,
-    f32,
-    i32,
-    max_component,
-    minimum,
-    u32,
-    vec3,
-    vec4,
-)
-from taichi_render.kernels.layouts import NONE, LampKind, MaterialFlag
+from taichi_render.kernels.lang.types import Ref, f32, i32, u32, vec3, vec4
+from taichi_render.kernels.lang.vectors import max_component
+from taichi_render.kernels.layouts import NONE, LampKind
 from taichi_render.kernels.lights.emission import (
     Emission,
     beyond_inverse_square,
@@ -30,6 +22,7 @@ from taichi_render.kernels.lights.emission import (
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.lamps import within_flaps
 from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.media.medium import Medium, medium_towards, travel_to
 from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
     Sampler,
@@ -41,25 +34,24 @@ from taichi_render.kernels.sampling.sampler import (
 _SOURCE_GROUP, _RAY_GROUP, LENS_GROUP, _FIRST_BOUNCE_GROUP = range(
     FIRST_PATH_GROUP, FIRST_PATH_GROUP + 4
 )
-_MOST_SURVIVAL = 0.95
 
 
 class Walk(Struct):
     sampler: Sampler
     random_state: u32
-    start: Emission  # its `lamp` is kept only until the first bounce that is not sharp
+    start: Emission  # its `lamp` is kept only until the first non-delta bounce
     ray: Ray
     throughput: vec3
     bounces: i32
     alive: i32
     travelled: f32  # from the lamp
     falloff: f32  # what the lamp's law makes of that distance
-    absorption: vec3  # of the medium that it is in
+    medium: Medium
 
 
 @ti.func
 def start_walk(scene: Ref, pass_index: i32, index: i32) -> Walk:
-    # A pass takes the place of a pixel, so that its paths are spread evenly among themselves.
+    # The pass is the sampler's "pixel", so that the paths of one pass are stratified.
     sampler = start_sample(scene, ~pass_index, index)
     start = emit(scene, draw(scene, sampler, _SOURCE_GROUP), draw(scene, sampler, _RAY_GROUP))
     random_state = first_random_state(sampler)
@@ -94,22 +86,19 @@ def _fall_off(scene: Ref, walk: Ref, surface: Ref) -> None:
 @ti.func
 def arrive(scene: Ref, walk: Ref, stopped: Ref, si: Ref) -> bool:
     """Whether light has landed on a surface that scatters it."""
-    features, surface, material = scene.features, si.surface, si.material
-    landed = stopped and materials.scatters(si)
+    features, surface = scene.features, si.surface
+    landed = stopped and materials.scatters(scene, si)
     walk.alive = landed
     if ti.static(features.varying_emitters):
         if walk.start.emitter != NONE:
             walk.alive = stopped and emitter_of(scene, surface) == walk.start.emitter
-            walk.start.flux *= materials.emitted(si)
+            walk.start.flux *= materials.emitted(scene, si)
             walk.start.emitter, landed = NONE, False
     if landed:
         if ti.static(features.lamps):
             if walk.start.lamp != NONE:
                 _fall_off(scene, walk, surface)
-        if ti.static(features.absorption):
-            if not surface.front and material.flags & MaterialFlag.REFRACTS:
-                walk.absorption = material.absorption
-            walk.throughput *= ti.exp(walk.absorption * -surface.distance)
+        walk.throughput *= travel_to(scene, walk.medium, si, surface.distance)
     walk.alive = walk.alive and max_component(flux_of(walk)) > 0.0
     return landed and walk.alive
 
@@ -130,11 +119,5 @@ def scatter(scene: Ref, walk: Ref, si: Ref, shading: Ref, roulette_start: i32) -
         walk.throughput *= bounce.weight
         walk.ray = spawn_ray(si.surface, bounce.wi)
         walk.start.lamp = ti.select(bounce.is_delta, walk.start.lamp, NONE)
-        if ti.static(scene.features.absorption):
-            walk.absorption = medium_towards(walk, si, bounce.wi)
-
-        survival = minimum(max_component(walk.throughput), _MOST_SURVIVAL)
-        walk.alive = survival > 0.0
-        if walk.bounces >= roulette_start:
-            walk.alive = u.w < survival
-            walk.throughput /= survival
+        walk.medium = medium_towards(scene, walk.medium, si, bounce.wi)
+        russian_roulette(walk, max_component(walk.throughput), u.w, walk.bounces >= roulette_start)

@@ -4,6 +4,7 @@ import taichi as ti
 
 from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.geometry.differentials import Differentials
+from taichi_render.kernels.integrators.light.adjoint import shading_from_light
 from taichi_render.kernels.integrators.light.walk import (
     arrive,
     flux_of,
@@ -11,30 +12,16 @@ from taichi_render.kernels.integrators.light.walk import (
     scatter,
     start_walk,
 )
-from taichi_render.kernels.integrators.photon.grid import (
-    SLOTS,
-    bucket_at,
-    bucket_holding,
-    photon_at,
-    photon_map,
-)
-from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, variable, vector
-from taichi_render.kernels.lang.vectors import Ref, f32, i32, mix
+from taichi_render.kernels.integrators.photon.grid import SLOTS, bucket_holding, photon_job
+from taichi_render.kernels.lang.compiler import Changed, Expression, variable, vector
+from taichi_render.kernels.lang.types import Ref, f32, i32
+from taichi_render.kernels.lang.vectors import mix
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.sampling.sampler import SHUTTER_GROUP, draw, next_random, start_sample
 
 _ROULETTE_START = 2
 """Early, since photons of about equal flux give the least noise."""
-
-
-class _Changed(CompileTimeObject):
-    def __init__(self, original: Expression, **changes: Expression) -> None:
-        self._original = original
-        vars(self).update(changes)
-
-    def __getattr__(self, name: str) -> Expression:
-        return getattr(self._original, name)
 
 
 def at_one_moment(scene: Expression) -> Expression:
@@ -45,9 +32,7 @@ def at_one_moment(scene: Expression) -> Expression:
     if not scene.features.motion:
         return scene
     time = _time_of_pass(scene)
-    return _Changed(
-        scene, settings=_Changed(scene.settings, shutter=variable(vector([time, time])))
-    )
+    return Changed(scene, settings=Changed(scene.settings, shutter=variable(vector([time, time]))))
 
 
 @ti.func
@@ -59,14 +44,15 @@ def _time_of_pass(scene: Ref) -> f32:
 
 @ti.func
 def _store(scene: Ref, index: i32, walk: Ref, surface: Ref) -> None:
-    photon = photon_at(scene, index)
+    photon = scene.photons[index]
     photon.store("position", surface.position)
     photon.store("normal", surface.normal)
     photon.store("wi", -walk.ray.direction)
-    photon.store("flux", flux_of(walk) / photon_map(scene).paths)
+    photon.store("flux", flux_of(walk) / scene.photon_map.paths)
     photon.bounces, photon.from_lamp = walk.bounces, i32(walk.start.lamp != NONE)
 
 
+@photon_job
 @ti.func
 def trace_photons(scene: Ref, path: i32) -> None:
     """A path that lands more often than it has slots keeps a random few, which stand for all."""
@@ -75,7 +61,7 @@ def trace_photons(scene: Ref, path: i32) -> None:
         ray = next_ray(scene, walk)
         stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
         if arrive(scene, walk, stopped, si):
-            shading = materials.Shading(scene, si, -walk.ray.direction)
+            shading = shading_from_light(scene, si, -walk.ray.direction)
             if walk.bounces > 0 and materials.has_non_delta(shading):
                 slot = landings
                 landings += 1
@@ -86,8 +72,8 @@ def trace_photons(scene: Ref, path: i32) -> None:
             scatter(scene, walk, si, shading, _ROULETTE_START)
 
     stored = ti.min(landings, SLOTS)
-    scene.integers[photon_map(scene).stored + path] = stored
+    scene.photon_counts[path] = stored
     for index in range(path * SLOTS, path * SLOTS + stored):
-        photon = photon_at(scene, index)
+        photon = scene.photons[index]
         photon.store("flux", photon.flux * (f32(landings) / stored))
-        ti.atomic_add(bucket_at(scene, bucket_holding(scene, photon.position)).count, 1)
+        ti.atomic_add(scene.buckets[bucket_holding(scene, photon.position)].count, 1)

@@ -15,41 +15,34 @@ from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.integrators.common import (
+    emitted_light,
+    escaped_light,
+    next_event,
+    shadow_purpose,
+    unoccluded_light,
+)
 from taichi_render.kernels.integrators.light.walk import (
     arrive,
     bounce_numbers,
     next_ray,
     start_walk,
 )
-from taichi_render.kernels.integrators.path import power_heuristic
 from taichi_render.kernels.integrators.radiosity.patches import (
+    PATCH_BUFFERS,
     locate,
     piece_side,
-    solver,
     surface_on,
 )
-from taichi_render.kernels.integrators.radiosity.reflectance import diffuse_color
-from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.jobs import job
 from taichi_render.kernels.lang.records import Record
-from taichi_render.kernels.lang.vectors import (
-    PI,
-    Ref,
-    dot,
-    f32,
-    i32,
-    is_finite,
-    max_component,
-    mix,
-    total,
-    vec2,
-    vec3,
-)
+from taichi_render.kernels.lang.types import PI, Ref, i32, vec2, vec3
+from taichi_render.kernels.lang.vectors import dot, is_finite, max_component, mix, total
 from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.lights.common import LightSample, shadow_ray
-from taichi_render.kernels.lights.emitters import emitter_of
-from taichi_render.kernels.lights.environment import environment_light
-from taichi_render.kernels.lights.sampling import LightSampleContext, light_pdf, sample_light
-from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.lights.emission import EMISSION_BUFFERS
+from taichi_render.kernels.lights.sampling import LightSampleContext
+from taichi_render.kernels.materials.common import BsdfEval
+from taichi_render.kernels.materials.shading import diffuse_color
 from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
     draw,
@@ -57,7 +50,6 @@ from taichi_render.kernels.sampling.sampler import (
     start_sample,
 )
 from taichi_render.kernels.sampling.warps import cosine_direction, in_triangle
-from taichi_render.kernels.workspace import record_at
 
 BURIED = -2
 """In the place of the target of a link that does not count."""
@@ -72,16 +64,19 @@ class Link(Record):
     reflectance: vec3  # at the point that it meets
 
 
-def link_at(scene: Expression, index: Expression) -> Expression:
-    return record_at(scene, Link, solver(scene).links, index)
+LINK_BUFFERS = PATCH_BUFFERS | {
+    "reached": i32,  # for each side of a piece, whether light gets there
+    "first_links": i32,  # for each side of a patch, and one more
+    "links": Link,
+}
 
 
 @ti.func
 def links_of(scene: Ref, side: i32) -> tuple[i32, i32]:
-    entry = solver(scene).first_links + side
-    return scene.integers[entry], scene.integers[entry + 1]
+    return scene.first_links[side], scene.first_links[side + 1]
 
 
+@job(LINK_BUFFERS | EMISSION_BUFFERS)
 @ti.func
 def survey(scene: Ref, index: i32) -> None:
     """Follow light as if everything were white, and mark the pieces that it reaches."""
@@ -91,7 +86,7 @@ def survey(scene: Ref, index: i32) -> None:
         stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
         if stopped:
             side, _ = locate(scene, si.surface)
-            scene.integers[solver(scene).reached + piece_side(scene, side)] = 1
+            scene.reached[piece_side(scene, side)] = 1
         if arrive(scene, walk, stopped, si):
             onward = cosine_direction(bounce_numbers(scene, walk).xy)
             walk.ray = spawn_ray(si.surface, to_world(frame_about(si.surface.normal), onward))
@@ -99,32 +94,17 @@ def survey(scene: Ref, index: i32) -> None:
 
 
 @ti.func
-def _cosine_pdf(surface: Ref, wi: vec3) -> f32:
-    """Also a white matte surface's value."""
+def _white_lambert(surface: Ref, wi: vec3) -> BsdfEval:
     pdf = dot(wi, surface.shading_normal) / PI
-    return ti.select(pdf > 0.0 and dot(wi, surface.normal) > 0.0, pdf, 0.0)
+    pdf = ti.select(pdf > 0.0 and dot(wi, surface.normal) > 0.0, pdf, 0.0)
+    return BsdfEval(vec3(pdf), pdf)
 
 
-@ti.func
-def _light_met(scene: Ref, context: Ref, wi: vec3, pdf: f32, stopped: Ref, si: Ref) -> vec3:
-    """The part of the direct light that a link's own ray accounts for."""
-    radiance, other_pdf = vec3(0.0), 0.0
-    if stopped:
-        radiance = materials.emitted(si)
-        if ti.static(scene.features.emitters):
-            emitter = emitter_of(scene, si.surface)
-            if emitter != NONE:
-                other_pdf = light_pdf(scene, emitter, context, wi, si.surface)
-    else:
-        radiance, other_pdf = environment_light(scene, wi)
-        other_pdf *= scene.settings.environment_pmf
-    return radiance * power_heuristic(pdf, other_pdf)
-
-
+@job(LINK_BUFFERS)
 @ti.func
 def cast_link(scene: Ref, index: i32) -> None:
     """From a random point of a patch, cast one ray to a light and one by the cosine."""
-    features, link = scene.features, link_at(scene, index)
+    link = scene.links[index]
     first, stop = links_of(scene, link.side)
     sample = (scene.launch.first_sample * (stop - first) + index - first) & 0x7FFFFFFF
     sampler = start_sample(scene, ~link.side, sample)
@@ -133,35 +113,29 @@ def cast_link(scene: Ref, index: i32) -> None:
     time = mix(scene.settings.shutter.x, scene.settings.shutter.y, v.w)
     surface = surface_on(scene, link.side, in_triangle(u.zw), time)
 
-    context, light = LightSampleContext(surface.position, surface.shading_normal), LightSample()
-    if ti.static(features.emitters or features.lamps or features.environment_map):
-        light = sample_light(scene, context, time, v.xyz)
+    context = LightSampleContext(surface.position, surface.shading_normal)
+    shadow = next_event(scene, surface, context, _white_lambert, surface, v.xyz)
     wi = to_world(frame_about(surface.shading_normal), cosine_direction(u.xy))
-    value, pdf = _cosine_pdf(surface, light.wi), _cosine_pdf(surface, wi)
-    lit = light.pdf > 0.0 and value * max_component(light.radiance) > 0.0
+    pdf = _white_lambert(surface, wi).pdf
 
     direct, target, reflectance = vec3(0.0), NONE, vec3(0.0)
-    for turn in range(ti.select(lit, 0, 1), ti.select(pdf > 0.0, 2, 1)):
+    # The shadow ray and then the link's own go through one `cast`, which is so compiled once.
+    for turn in range(ti.select(shadow.pending, 0, 1), ti.select(pdf > 0.0, 2, 1)):
         ray, purpose = spawn_ray(surface, wi), Purpose.SCATTERED
         if turn == 0:
-            ray = shadow_ray(surface, light)
-            purpose = ti.select(light.emitter == NONE, Purpose.SHADOW, Purpose.SCATTERED)
+            ray, purpose = shadow.ray, shadow_purpose(shadow)
         stopped, si = cast(scene, ray, Differentials(), purpose, random_state)
         if turn == 0:
-            weight = power_heuristic(light.pdf, value * light.can_be_hit) / light.pdf
-            direct = light.radiance * (value * weight)
-            if light.emitter != NONE:
-                stopped = not (stopped and emitter_of(scene, si.surface) == light.emitter)
-                direct *= materials.emitted(si)
-            direct = ti.select(stopped, 0.0, direct)
+            direct = unoccluded_light(scene, shadow, stopped, si)
+        elif not stopped:
+            direct += escaped_light(scene, wi, pdf)
         else:
-            direct += _light_met(scene, context, wi, pdf, stopped, si)
-            if stopped:
-                target, _ = locate(scene, si.surface)
-                reflectance = diffuse_color(scene, si)
-                reached = scene.integers[solver(scene).reached + piece_side(scene, target)]
-                if not (si.surface.front or reached or max_component(direct) > 0.0):
-                    target = BURIED
+            direct += emitted_light(scene, si, context, wi, pdf)
+            target, _ = locate(scene, si.surface)
+            reflectance = diffuse_color(scene, si)
+            reached = scene.reached[piece_side(scene, target)]
+            if not (si.surface.front or reached or max_component(direct) > 0.0):
+                target = BURIED
     # One NaN would spread through the whole solution.
     link.target = ti.select(is_finite(total(direct + reflectance)), target, BURIED)
     link.store("place", in_triangle(u.zw))

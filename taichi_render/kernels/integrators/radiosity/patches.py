@@ -14,38 +14,9 @@ from taichi_render.kernels.geometry.surface import Surface, interpolate, surface
 from taichi_render.kernels.integrators.light.adjoint import other_side_if
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.records import Record
-from taichi_render.kernels.lang.vectors import (
-    TINY,
-    Ref,
-    apply,
-    f32,
-    i32,
-    ivec3,
-    length,
-    maximum,
-    total,
-    vec2,
-    vec3,
-)
+from taichi_render.kernels.lang.types import TINY, Ref, f32, i32, ivec3, vec2, vec3
+from taichi_render.kernels.lang.vectors import apply, length, maximum, total
 from taichi_render.kernels.layouts import NONE, Shape
-from taichi_render.kernels.lights.emission import Sources
-from taichi_render.kernels.workspace import record_at
-
-
-class Solver(Record):
-    """Where each table starts."""
-
-    # In `scene.integers`:
-    first_roots: i32  # for each object, the `Split` of its first face
-    splits: i32
-    patches: i32
-    reached: i32  # for each side of a piece, whether light gets there
-    first_links: i32  # for each side of a patch, and one more
-    links: i32
-    # In `scene.floats`:
-    iterates: i32  # for each side of a patch, two colours that take turns
-    latest: i32  # for each side of a vertex, one pass's weighted sum of colours and its weight
-    solution: i32  # the mean of those over the passes
 
 
 class Split(Record):
@@ -64,12 +35,15 @@ class Patch(Record):
     area: f32
 
 
-def solver(scene: Expression) -> Expression:
-    return record_at(scene, Solver, Sources.size)
+PATCH_BUFFERS = {
+    "first_roots": i32,  # for each object, the `Split` of its first face
+    "splits": Split,
+    "patches": Patch,
+}
 
 
 def patch_at(scene: Expression, side: Expression) -> Expression:
-    return record_at(scene, Patch, solver(scene).patches, side >> 1)
+    return scene.patches[side >> 1]
 
 
 def piece_side(scene: Expression, side: Expression) -> Expression:
@@ -102,9 +76,9 @@ def _face_of(scene: Ref, surface: Ref) -> tuple[i32, vec3]:
 def locate(scene: Ref, surface: Ref) -> tuple[i32, vec3]:
     """The side of a patch on which a point lies, and the weights of its corners there."""
     node, weights = _face_of(scene, surface)
-    node += scene.integers[solver(scene).first_roots + surface.object]
+    node += scene.first_roots[surface.object]
     while True:
-        split = record_at(scene, Split, solver(scene).splits, node)
+        split = scene.splits[node]
         node = split.child
         if split.edge == NONE:
             break

@@ -1,8 +1,9 @@
-"""Running ordinary kernel code on many paths at once, one in each lane of the CPU's vectors.
+"""Running ordinary kernel code on many inputs at once, one in each lane of the CPU's vectors.
 
-One path is a long chain of dependent steps, on which a processor mostly waits. This package
+One input is often a long chain of dependent steps, on which a processor mostly waits. This package
 compiles the same `ti.func`s that a GPU runs so that every scalar becomes a vector of WIDTH lanes,
-as ISPC does (Pharr and Mark, 2012). Nothing elsewhere in `kernels` needs to know of it.
+as ISPC does (Pharr and Mark, 2012). Those functions need not import it, but must keep to what
+`interpreter` knows. Only the code that deals out work to lanes calls it.
 
 - `values`: scalars and small vectors whose lanes differ, and their arithmetic
 - `flow`: branches and loops, as masks of the lanes that take them

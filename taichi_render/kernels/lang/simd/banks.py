@@ -8,7 +8,7 @@ from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, s
 from taichi_render.kernels.lang.simd.routines import WIDTH
 from taichi_render.kernels.lang.simd.values import Value, reinterpret
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import i32
+from taichi_render.kernels.lang.types import i32
 
 
 def scalar_kinds(layout: type[Struct]) -> Iterator[Any]:

@@ -4,7 +4,8 @@ import math
 
 import taichi as ti
 
-from taichi_render.kernels.lang.vectors import PI, clamp, f32, i32, maximum, minimum, on_circle
+from taichi_render.kernels.lang.types import PI, f32, i32
+from taichi_render.kernels.lang.vectors import clamp, maximum, minimum, on_circle
 
 _LN2 = math.log(2)
 _LN2_HIGH = 355 / 512  # so few bits that its multiples are exact

@@ -24,7 +24,7 @@ from taichi_render.kernels.lang.simd.values import (
     negation,
     truth,
 )
-from taichi_render.kernels.lang.vectors import Ref, f32, i32
+from taichi_render.kernels.lang.types import Ref, f32, i32
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,

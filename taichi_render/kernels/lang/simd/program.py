@@ -25,7 +25,8 @@ from taichi_render.kernels.lang.simd.values import (
     reinterpret,
 )
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.vectors import f32, i32, maximum, minimum
+from taichi_render.kernels.lang.types import f32, i32
+from taichi_render.kernels.lang.vectors import maximum, minimum
 
 Function = Callable[..., Any]
 
@@ -100,25 +101,27 @@ def _taichi_functions() -> dict[str, Function]:
 
 
 def run_in_lanes(
-    function: Function, scene: Any, *arguments: Any, replacing: Mapping[Function, Function]
+    function: Function,
+    *arguments: Any,
+    replacing: Mapping[Function, Function] | None = None,
+    copies: Expression = None,
 ) -> None:
-    """Compile a `ti.func` of the scene for all lanes, from ordinary kernel code.
+    """Compile a `ti.func` for all lanes, from ordinary kernel code.
 
-    All lanes get the same `arguments`. `replacing` gives other code for some functions.
+    All lanes get the same `arguments`. `replacing` gives other code for some functions. `copies`
+    is an array for `Record.local_copy`, with a row for each lane of each thread.
     """
-    replacements = {_source_of(old): new for old, new in replacing.items()}
+    replacements = {_source_of(old): new for old, new in (replacing or {}).items()}
 
     def call(source: Function, *given: Any, **named: Any) -> Any:
         if source in replacements:
             return replacements[source](*given, **named)
         return interpret(source, *given, **named)
 
-    dialect = compiler.Dialect(
-        _LaneBuilder(scene.material_copies), _taichi_functions(), call, _construct
-    )
+    dialect = compiler.Dialect(_LaneBuilder(copies), _taichi_functions(), call, _construct)
     with flow.all_lanes(), compiler.speaking(dialect):
         try:
-            function(scene, *map(memory.wrapped, arguments))
+            function(*map(memory.wrapped, arguments))
         except TypeError as error:  # Taichi would keep only its message, without the place
             raise RuntimeError(str(error)) from error
 

@@ -10,10 +10,10 @@ import taichi as ti
 
 from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.compiler import Expression, assign, components, element, vector
-from taichi_render.kernels.lang.vectors import i32
+from taichi_render.kernels.lang.types import i32
 
 WIDTH = 16
-"""Paths at once: one AVX-512 register, or two of AVX2."""
+"""The number of lanes: one AVX-512 register, or two of AVX2."""
 
 
 def _lanes_of(kind: Any) -> Any:

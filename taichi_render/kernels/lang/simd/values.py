@@ -6,7 +6,7 @@ from typing import Any
 
 from taichi import bit_cast, cast, f32, i32, select, u1, u32
 
-from taichi_render.kernels.lang.compiler import Expression, constant, scalars
+from taichi_render.kernels.lang.compiler import Expression, constant, is_variable, scalars
 from taichi_render.kernels.lang.simd.routines import WIDTH, Routines
 
 _BY_RANK = (u1, i32, u32, f32)
@@ -68,7 +68,7 @@ class Value(Arithmetic):
 
     def settled(self) -> "Value":
         """The same, but worked out once however often it is used."""
-        if self.expression.ptr.is_lvalue():
+        if is_variable(self.expression):
             return self
         return Value(scalars.variable(self.expression), self.kind, self.uniform)
 

@@ -6,26 +6,18 @@ opacity itself, so the classic integrators stop at every surface.
 
 import taichi as ti
 
-from taichi_render.kernels.cast import SurfaceInteraction
+from taichi_render.kernels.cast import SurfaceInteraction, material_of
 from taichi_render.kernels.geometry.surface import ROUNDING
 from taichi_render.kernels.lang.compiler import Expression
-from taichi_render.kernels.lang.vectors import Ref, clamp, f32, i32
-from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.lang.types import Ref, f32
+from taichi_render.kernels.lang.vectors import clamp
 from taichi_render.kernels.textures.bindings import apply_textures, apply_vertex_colors
 
 
-def material_of(scene: Expression, index: Expression) -> Expression:
-    """Of an object. It is a copy that may be changed, if materials vary over surfaces."""
-    material = scene.materials[scene.objects[index].material]
+def _own_material(scene: Expression, index: Expression) -> Expression:
+    """A copy that may be changed, if materials vary over surfaces."""
+    material = material_of(scene, index)
     return material.local_copy() if scene.features.varying_materials else material
-
-
-@ti.func
-def object_of(scene: Ref, hit: Ref) -> i32:
-    index = hit.instance
-    if index == NONE:
-        index = scene.triangles[hit.triangle].object
-    return index
 
 
 @ti.func
@@ -33,7 +25,7 @@ def interaction_at(
     scene: Ref, surface: Ref, differentials: Ref, random_state: Ref, with_colors: Ref
 ) -> SurfaceInteraction:
     """Apply the textures, and `with_colors` the vertex colours. May tilt the shading normal."""
-    material, coat_normal = material_of(scene, surface.object), surface.shading_normal
+    material, coat_normal = _own_material(scene, surface.object), surface.shading_normal
     if ti.static(scene.features.textures):
         apply_textures(scene, surface, differentials, random_state, material, coat_normal)
     if ti.static(scene.features.vertex_colors and with_colors):

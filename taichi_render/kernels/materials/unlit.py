@@ -1,0 +1,1 @@
+"""A surface with neither facets nor a body. `shading.emitted` gives its colour."""

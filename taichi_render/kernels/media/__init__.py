@@ -1,0 +1,1 @@
+"""What rays run through between surfaces."""
