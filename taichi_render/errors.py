@@ -52,4 +52,22 @@ def errors_in(name: object, keys_only: bool = False) -> Iterator[None]:
     except SceneError as error:
         if name is None or (keys_only and not problems_of(error)):
             raise
-        raise SceneError(f"{name}: {error}") from None
+        raise type(error)(f"{name}: {error}") from None
+
+
+class DeviceError(RuntimeError):
+    """A GPU has failed. Under the back end `auto`, the next one takes over."""
+
+
+class DeviceRefusal(DeviceError, SceneError):
+    """A device cannot take a scene, or cannot be used at all."""
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """For work in another process, whose log nobody sees. The list is filled at the end."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SceneWarning)
+        yield messages
+    messages += [str(each.message) for each in caught if each.category is SceneWarning]

@@ -9,9 +9,19 @@ from typing import Annotated
 import typer
 
 from taichi_render import __version__
-from taichi_render.cli import compare, inspecting, merge, pictures, preview, probe, render
+from taichi_render.cli import (
+    compare,
+    compile,
+    doctor,
+    inspecting,
+    merge,
+    pictures,
+    preview,
+    probe,
+    render,
+)
 from taichi_render.cli.messages import report_error, show_warning
-from taichi_render.errors import SceneError, SceneWarning
+from taichi_render.errors import DeviceError, SceneError, SceneWarning
 
 BAD_INPUT = 2
 
@@ -30,6 +40,8 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         inspecting.scenes,
         inspecting.schema,
         inspecting.backends,
+        doctor.doctor,
+        compile.compile,
     ],
     "Finished pictures": [pictures.convert, pictures.composite, pictures.halftone],
 }
@@ -62,6 +74,9 @@ def main() -> None:
         except SceneError as error:
             report_error(str(error))
             sys.exit(BAD_INPUT)
+        except DeviceError as error:
+            report_error(str(error))
+            sys.exit(1)
         except MemoryError:
             report_error("out of memory")
             sys.exit(1)

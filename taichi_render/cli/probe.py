@@ -28,15 +28,13 @@ def probe(
     threads: options.Threads = None,
 ) -> None:
     """Show how a classic integrator works out one pixel: N, L, V, each term and each ray."""
-    from taichi_render.runtime.device.backends import choose_backend
-
     overrides = options.overrides_from(
         assignments, size, env, bounces=bounces, integrator=integrator, seed=seed
     )
-    prepared, device = options.open_scene(scene, overrides, defines), choose_backend(backend)
+    prepared = options.open_scene(scene, overrides, defines)
     from taichi_render.runtime.integrators.pixel_probe import probe_pixel  # imports Taichi
 
-    report = probe_pixel(prepared, x, y, device, threads)
+    report = probe_pixel(prepared, x, y, backend, threads)
     print(json.dumps(report, indent=2) if as_json else plain("\n".join(describe(report))))
 
 

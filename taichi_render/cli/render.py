@@ -113,7 +113,7 @@ def render(
         noise=noise,
         first_sample=first_sample,
         checkpoint_every=CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every,
-        aovs=tuple(dict.fromkeys(name.strip() for each in aov or () for name in each.split(","))),
+        aovs=aov_names(aov),
         denoise=denoise,
         backend=backend,
         threads=threads,
@@ -139,6 +139,10 @@ def render(
         yield from Animation(read, None if frames is None else rate, turntable).frames(numbers)
 
     render_to_files(shots(), numbers or [None], plan, destinations, None if output else spare)
+
+
+def aov_names(given: list[str] | None) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name.strip() for each in given or () for name in each.split(",")))
 
 
 def _frame_range(text: str) -> range:

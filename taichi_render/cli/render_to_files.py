@@ -121,19 +121,11 @@ def _render_frame(
             raise
         _save(job, frame, files, report)
     for path in files.meshes:  # Ctrl-C may end this: a checkpoint's passes are solved again for it
-        _save_lit_mesh(job, path)
+        job.local_loop.save_lit_mesh(path)
         say(f"saved {path}")
     job.check_saved()
     if stop.is_set():
         raise Exit(INTERRUPTED)
-
-
-def _save_lit_mesh(job: RenderJob, path: Path) -> None:
-    from taichi_render.runtime.integrators.radiosity import RadiositySolver
-    from taichi_render.runtime.loop import DeviceLoop
-
-    assert isinstance(job.loop, DeviceLoop) and isinstance(job.loop.integrator, RadiositySolver)
-    job.loop.integrator.save_ply(path, passes=max(job.loop.position, 1))
 
 
 def _follow(job: RenderJob, display: ProgressDisplay, stop: Event) -> None:

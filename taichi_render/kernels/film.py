@@ -1,4 +1,10 @@
-"""The sums that jobs add their samples to."""
+"""The sums that jobs add their samples to.
+
+A GPU needs more threads than a picture has pixels, so its film has several layers: a power of two.
+Sample i goes to layer i mod layers, where no other thread is adding at the time.
+
+`scene.first_due` gives each pixel's first sample: it has those before, or needs none.
+"""
 
 from enum import IntEnum
 
@@ -20,7 +26,6 @@ class Sum(IntEnum):
     SAMPLES = 5
     DISCARDED = 6  # samples that were not finite; they count as black
     LAST_DISCARDED = 7  # the index of such a sample, to report it by
-    FIRST_DUE = 8  # set by the host: the pixel has the samples before this one, or needs none
 
 
 SUMS = len(Sum)
@@ -31,17 +36,26 @@ def luminance(color: Expression) -> Expression:
     return 0.2126 * red + 0.7152 * green + 0.0722 * blue
 
 
+def pixel_count(scene: Expression) -> Expression:
+    return scene.settings.width * scene.settings.height
+
+
 @ti.func
-def samples_due(scene: Ref, pixel: i32) -> tuple[i32, i32]:
-    """The range of sample indices that this launch should add to a pixel. It may be empty."""
-    first, stop = scene.launch.first_sample, scene.launch.first_sample + scene.launch.sample_count
-    return ti.max(first, i32(scene.film[pixel * SUMS + Sum.FIRST_DUE])), stop
+def samples_due(scene: Ref, index: i32) -> tuple[i32, i32, i32]:
+    """A pixel, and the range of samples that this launch should add to it, which may be empty.
+
+    The indices run through the pixels, and then again for each further `sample_count` samples.
+    """
+    turn, count = ti.raw_div(index, pixel_count(scene)), scene.launch.sample_count
+    pixel, first = index - turn * pixel_count(scene), scene.launch.first_sample + turn * count
+    return pixel, ti.max(first, scene.first_due[pixel]), first + count
 
 
 @ti.func
 def add_sample(scene: Ref, pixel: i32, index: i32, radiance: vec3, alpha: f32) -> None:
-    """Only the thread that owns the pixel may call this."""
-    film, first = scene.film, pixel * SUMS
+    """Only the thread that owns the pixel in this sample's layer may call this."""
+    layer = index & (scene.launch.film_layers - 1)
+    film, first = scene.film, (layer * pixel_count(scene) + pixel) * SUMS
     color = radiance * scene.settings.exposure
     if not is_finite(total(color)):
         color = vec3(0.0)

@@ -35,9 +35,13 @@ class Job:
     buffers: Buffers
     """Beyond the scene's."""
     numbers: Mapping[str, Any]
-    """The type of each that a launch gives it, beyond the range of samples."""
+    """The type of each that a launch gives it, beyond its samples and the film's layers."""
     block: int = 64
     """How many indices a CPU thread, or a GPU's block of threads, takes at a time."""
+    length: Callable[[Any], Expression] | None = None
+    """Of a range that only the device knows. The launch's own is then just its upper bound."""
+    setup: Callable[[Any], None] | None = None
+    """Run by one thread, before the others."""
 
 
 def job(buffers: Buffers | None = None, block: int = 64, **numbers: Any) -> Callable[..., Job]:
@@ -70,21 +74,39 @@ def scene_buffers(layout: BvhLayout) -> Buffers:
         "tables": f32,
         "sobol": uvec4,
         "film": f32,
+        "first_due": i32,  # see `film`
     }
 
 
-def compile_job(job: Job, features: Features) -> Kernel:
-    """Its kernel also takes the `start` and `stop` of the indices."""
+def compile_job(job: Job, features: Features, threads: int | None = None) -> Kernel:
+    """Its kernel also takes the `start` and `stop` of the indices.
+
+    Taichi starts 131,072 Vulkan threads for any range that is not a constant, and a software
+    driver runs them all. With `threads` it starts so many, and no range may be longer.
+    """
     buffers = {**scene_buffers(features.layout), **job.buffers}
 
     def body(numbers: dict[str, Expression], arrays: dict[str, Expression]) -> None:
-        ti.loop_config(block_dim=job.block)
-        with compiler.range_loop(numbers["start"], numbers["stop"]) as index:
+        def scene() -> Namespace:
             views = {name: _view(kind, arrays[name]) for name, kind in buffers.items()}
-            launch = Namespace(**numbers)
-            job.function(Namespace(features=features, launch=launch, **views), index)
+            return Namespace(features=features, launch=Namespace(**numbers), **views)
 
-    numbers = dict.fromkeys(("start", "stop", "first_sample", "sample_count"), i32)
+        def stop() -> Expression:
+            return job.length(scene()) if job.length else numbers["stop"]
+
+        if job.setup is not None:
+            job.setup(scene())
+        ti.loop_config(block_dim=job.block)
+        if threads is None:
+            with compiler.range_loop(numbers["start"], stop()) as index:
+                job.function(scene(), index)
+            return
+        with compiler.range_loop(0, threads) as thread:
+            index = compiler.variable(numbers["start"] + thread)
+            with compiler.if_block(index < stop()):
+                job.function(scene(), index)
+
+    numbers = dict.fromkeys(("start", "stop", "first_sample", "sample_count", "film_layers"), i32)
     elements = {name: _element_type(kind) for name, kind in buffers.items()}
     return Kernel(job.function.__name__, {**numbers, **job.numbers}, elements, body)
 

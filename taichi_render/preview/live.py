@@ -12,7 +12,6 @@ from taichi_render.kernels.compositing import DEPTH
 from taichi_render.runtime.choices import BackendName
 from taichi_render.runtime.job import RenderJob
 from taichi_render.runtime.plan import Plan
-from taichi_render.runtime.post.aovs import look
 from taichi_render.runtime.post.compositor import on_film
 from taichi_render.runtime.result import Result
 from taichi_render.runtime.stopwatch import Stopwatch
@@ -79,7 +78,7 @@ class LiveRender:
         try:
             self.job.begin(scene)
         finally:
-            self.job.watch.on_stage = lambda stage: None
+            self.job.watch.on_stage = None
         self.scene, self._layers = scene, _fitted_layers(scene)
         if scene.render.integrator == "radiosity":
             # Its first launch sizes the solution by the film, which must not be a coarse one.
@@ -111,10 +110,7 @@ class LiveRender:
             self._restart(self._coarseness_for(_MOVING_PASS_SECONDS), is_quick=True)
         size = np.array([self.job.scene.film.width, self.job.scene.film.height])
         x, y = np.clip(places * size, 0, size - 1).astype(np.intp).T
-        assert self.job.loop.device is not None
-        ((_, seen),) = look(self.job.loop.device, y * size[0] + x)
-        depths: NDArray[np.float32] = seen["depth"][seen["object_id"] > 0]
-        return depths
+        return self.job.local_loop.depths_at(y * size[0] + x)
 
     def _coarseness_for(self, seconds: float) -> int:
         pixels = self.scene.film.width * self.scene.film.height

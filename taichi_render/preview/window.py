@@ -1,5 +1,6 @@
 """A `ti.GUI` window, and what the user does in it."""
 
+import ctypes.wintypes
 import math
 import os
 import sys
@@ -17,7 +18,15 @@ from taichi_render.errors import SceneError
 
 _CLICK_PIXELS = 4
 """A press that strays no farther than this is a click."""
-_WHEEL_NOTCH = 120
+_WHEEL_NOTCH = {"darwin": -10}
+"""What Taichi reports for a notch forward; elsewhere 120. macOS counts scrolled points."""
+_KEY_NAMES = {
+    "win32": {"Vk187": "+", "k": "+", "Vk189": "-", "m": "-"},
+    "darwin": {"Vk24": "+", "Vk69": "+", "Vk27": "-", "Vk78": "-"},
+}
+"""Of the keys that Taichi gives by their codes. Those of Windows's keypad come out as letters."""
+_WINDOWS_MESSAGES = 256
+"""The most that one refresh handles."""
 _BUTTONS = (ti.GUI.LMB, ti.GUI.MMB, ti.GUI.RMB)
 _BYTE_ORDER = "RGBX" if sys.platform == "darwin" else "BGRX"
 _OPAQUE = np.uint32(0xFF000000)
@@ -78,18 +87,20 @@ class Window:
         """Show the frame, and collect events."""
         if self.is_open:  # Taichi raises an error at the fifth frame after closing
             self._gui.show()
+        if sys.platform == "win32":
+            _handle_waiting_messages(vars(ctypes)["windll"].user32)
 
     def gestures(self) -> Iterator[Gesture]:
         for event in self._gui.get_events():
             shift = ti.GUI.SHIFT in event.modifier
             if event.key == ti.GUI.WHEEL:
                 if event.delta[1]:
-                    yield Wheel(event.delta[1] / _WHEEL_NOTCH)
+                    yield Wheel(event.delta[1] / _WHEEL_NOTCH.get(sys.platform, 120))
             elif event.key == ti.GUI.MOVE:
                 yield from self._follow(event.pos, shift)
             elif event.key not in _BUTTONS:
                 if event.type == ti.GUI.PRESS:
-                    yield Key(event.key, shift)
+                    yield Key(_KEY_NAMES.get(sys.platform, {}).get(event.key, event.key), shift)
             elif event.type == ti.GUI.PRESS:
                 self._button, self._anchor, self._is_dragging = event.key, event.pos, False
             elif event.key == self._button:
@@ -104,6 +115,16 @@ class Window:
         if self._button and (self._is_dragging or math.hypot(right, up) > _CLICK_PIXELS):
             self._anchor, self._is_dragging = place, True
             yield Drag(right / height, up / height, pans=shift or self._button != ti.GUI.LMB)
+
+
+def _handle_waiting_messages(user32: Any) -> None:
+    """Taichi handles one of Windows's messages a frame, so a drag would lag ever further behind."""
+    message, and_remove = ctypes.byref(ctypes.wintypes.MSG()), 1
+    for _ in range(_WINDOWS_MESSAGES):
+        if not user32.PeekMessageW(message, None, 0, 0, and_remove):
+            return
+        user32.TranslateMessage(message)
+        user32.DispatchMessageW(message)
 
 
 def _open(title: str, size: tuple[int, int]) -> Any:

@@ -8,4 +8,5 @@ CHECKPOINT_SECONDS = 60.0
 FRAMES_PER_SECOND = 24.0
 MOST_THREADS = 1024
 
+GpuKernel = Literal["wavefront", "single"]
 SimdMode = Literal["auto", "on", "off"]

@@ -12,11 +12,11 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
-from taichi_render.errors import SceneError, errors_in
+from taichi_render.errors import DeviceError, SceneError
 from taichi_render.runtime.checkpoints.checkpointer import Checkpointer
-from taichi_render.runtime.device.backends import choose_backend
+from taichi_render.runtime.device.backends import Backend, choose_backend, fall_back
 from taichi_render.runtime.film.convergence import Convergence
 from taichi_render.runtime.film.ledger import Ledger
 from taichi_render.runtime.film.loop import SampleLoop
@@ -29,7 +29,7 @@ from taichi_render.scene import Scene
 from taichi_render.scene.extent import triangle_count
 
 if TYPE_CHECKING:
-    from taichi_render.runtime.post.finishing import Finisher
+    from taichi_render.runtime.loop import DeviceLoop
 
 
 class Progress(NamedTuple):
@@ -46,11 +46,12 @@ class RenderJob:
 
     loop: SampleLoop
 
-    def __init__(self, plan: Plan, watch: Stopwatch) -> None:
+    def __init__(self, plan: Plan, watch: Stopwatch, backend: Backend | None = None) -> None:
+        """`backend` is one particular device of the plan's back end."""
         self.plan, self.watch = plan, watch
         self._cleanup = ExitStack()
-        if plan.scheduler is None:
-            choose_backend(plan.backend)  # to refuse a missing one before any work
+        # Chosen now, to refuse a missing one before any work.
+        self._backend = backend or choose_backend("cpu" if plan.scheduler else plan.backend)
         if plan.is_clustered and find_spec("distributed") is None:
             raise SceneError('a cluster needs Dask: pip install "taichi-render[cluster]"')
 
@@ -81,14 +82,45 @@ class RenderJob:
         self._convergence = found if found and found.target == self._target else None
         self._work_before = float(sums.counts.sum()) if sums else 0.0
         self._work_done = self._work_seconds = watch.seconds["render"] = 0.0
-        self.scene, self._is_saved = scene, True
+        self.scene, self._is_saved, self._has_failed = scene, True, False
 
-        if not hasattr(self, "loop"):
-            self.loop = self._new_loop()
-        self.loop.load(scene)
-        self._finisher = self._new_finisher()
-        with watch.stage("build"):
-            self._reschedule(sums)
+        self._load(sums)
+
+    def _load(self, sums: Sums | None) -> None:
+        while True:
+            try:
+                if not hasattr(self, "loop"):
+                    self.loop = self._new_loop()
+                self.loop.load(self.scene)
+                stopped = self._convergence.stopped if self._convergence else None
+                pixels = self.scene.film.width * self.scene.film.height
+                self._schedule = SampleSchedule(pixels, sums.counts if sums else 0, stopped)
+                with self.watch.stage("build"):
+                    return self.loop.start(sums, self._schedule, self._offset, self._schedule.start)
+            except DeviceError as error:
+                self._leave_device(error)
+
+    def _leave_device(self, error: DeviceError) -> None:
+        """Raises the error, unless the plan allows another back end."""
+        self._has_failed = True
+        if self.plan.is_clustered:
+            raise error
+        self._backend = fall_back(self.plan.backend, self._backend, error)
+        self._has_failed = False
+        vars(self).pop("loop", None)
+
+    def _carry_on_after(self, error: DeviceError) -> None:
+        """On the next back end, from the latest samples that the device is known to have kept."""
+        sums = None if self.plan.is_clustered else self.local_loop.verified
+        self._leave_device(error)
+        self._convergence, self._work_done, self._work_seconds = None, 0.0, 0.0
+        self._work_before = float(sums.counts.sum()) if sums else 0.0
+        self._load(sums)
+
+    @property
+    def local_loop(self) -> "DeviceLoop":
+        assert not self.plan.is_clustered
+        return cast("DeviceLoop", self.loop)
 
     def _new_loop(self) -> SampleLoop:
         if self.plan.is_clustered:
@@ -97,18 +129,8 @@ class RenderJob:
 
                 return self._cleanup.enter_context(closing(ClusterLoop(self.plan, self.watch)))
         with self.watch.stage("compile"):
-            from taichi_render.runtime.loop import DeviceLoop  # imports Taichi
-        return DeviceLoop(choose_backend(self.plan.backend), self.plan.threads, self.watch)
-
-    def _new_finisher(self) -> "Finisher | None":
-        if self.loop.device is None or not self.plan.needs_finishing(self.scene):
-            return None
-        with self.watch.stage("compile"), errors_in(self.scene.source):
-            from taichi_render.runtime.post.finishing import Finisher
-
-            finisher = Finisher(self.loop.device, self.plan.aovs, self.plan.denoise)
-            finisher.compile()
-        return finisher
+            from taichi_render.runtime.loop import loop_on  # imports Taichi
+        return loop_on(self._backend, self.plan, self.watch)
 
     def steps(self) -> Generator[bool, None, None]:
         """Render to the limits, yielding several times a second whether a pass has just ended.
@@ -120,17 +142,26 @@ class RenderJob:
                 with _interrupt_put_off():
                     if (pass_ended := self.step()) is None:
                         return
-                    if self._checkpointer and self._checkpointer.is_due():
-                        self._save()
                 yield pass_ended
         finally:
             with _interrupt_put_off():
-                while not self.loop.can_pause() and self.step() is not None:
+                while not (self._has_failed or self.loop.can_pause() or self.step() is None):
                     pass
-                self._save()
+                if not self._has_failed:
+                    self._save()
 
     def step(self) -> bool | None:
         """Work for a moment, and say whether that ended a pass. None if all is done."""
+        try:
+            pass_ended = self._advance()
+            if self._checkpointer and self._checkpointer.is_due():
+                self._save()
+            return pass_ended
+        except DeviceError as error:
+            self._carry_on_after(error)
+            return False
+
+    def _advance(self) -> bool | None:
         loop = self.loop
         with self.watch.stage("render"):
             began, goal = time.perf_counter(), self._check_convergence_if_due()
@@ -138,6 +169,7 @@ class RenderJob:
             if not self._work_done:
                 seconds_left = max(seconds_left, 1e-9)  # no time is too short for one pass
             if not loop.is_in_pass() and (before >= goal or seconds_left <= 0):
+                loop.verify()
                 return None
             self._is_saved = False
             loop.advance(goal, seconds_left)
@@ -152,17 +184,10 @@ class RenderJob:
             due = self._target.check_after(last.position if last else 0)
             if due > reached or (last and last.stopped.all()):
                 return min(self._spp, due)
-            sums = self.loop.sums()
-            stopped = self._target.converged(sums, self.scene.film.transparent)
+            stopped = self.loop.stop_converged(self._target)
             self._convergence = Convergence(self._target, reached, stopped)
-            self._reschedule(sums)
+            self._schedule = self.loop.schedule
         return self._spp
-
-    def _reschedule(self, sums: Sums | None) -> None:
-        stopped = self._convergence.stopped if self._convergence else None
-        pixels = self.scene.film.width * self.scene.film.height
-        self._schedule = SampleSchedule(pixels, sums.counts if sums else 0, stopped)
-        self.loop.start(sums, self._schedule, self._offset, self._schedule.start)
 
     def _save(self) -> None:
         if self._checkpointer is None or self._is_saved or not self.loop.can_pause():
@@ -193,22 +218,22 @@ class RenderJob:
 
     def result(self) -> Result:
         """The picture so far. In the middle of a pass, some pixels have more than `spp` samples."""
-        film, layers = self.scene.film, dict[str, Any]()
-        with _interrupt_put_off(), self.watch.stage("render"):
-            sums = self.loop.sums()
-            image, alpha = sums.picture(film.transparent)
-            if self._finisher is not None:
-                image, alpha, layers = self._finisher.finish(image, alpha, sums.counts)
-        spp = int(sums.counts.max()) if self._convergence else self.loop.position
-        stats = self.loop.where() | {
+        film, position = self.scene.film, self.loop.position
+        try:
+            with _interrupt_put_off(), self.watch.stage("render"):
+                image, alpha, layers, stats = self.loop.picture()
+        except DeviceError as error:
+            self._carry_on_after(error)
+            while self.loop.position < min(position, self._spp) and self.step() is not None:
+                pass
+            return self.result()
+        spp = stats["spp"] = stats["spp"] if self._convergence else position
+        stats |= {
             "width": film.width,
             "height": film.height,
-            "spp": spp,
-            "mean_spp": float(sums.counts.mean(dtype=float)),
             "triangles": triangle_count(self.scene),
-            "discarded_samples": sums.discarded,
-            "seconds": self.watch.report(),
         }
+        stats["seconds"] = self.watch.report()
         metadata = metadata_of(self.scene) | {"spp": str(spp)}
         return Result(image, alpha, spp, stats, layers, film.tonemap, film.exposure, metadata)
 

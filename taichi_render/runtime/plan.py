@@ -70,9 +70,6 @@ class Plan:
                 f"the {name} integrator cannot take a noise level: {NOT_ADAPTIVE[name]}"
             )
 
-    def needs_finishing(self, scene: Scene) -> bool:
-        return bool(self.aovs or self.denoise or scene.layers)
-
     def noise_target(self, scene: Scene, most_spp: int) -> NoiseTarget | None:
         if self.noise is None:
             return None

@@ -8,7 +8,7 @@ STAGES = ("load", "build", "compile", "render")
 
 
 class Stopwatch:
-    def __init__(self, on_stage: Callable[[str], None] = lambda stage: None) -> None:
+    def __init__(self, on_stage: Callable[[str], None] | None = None) -> None:
         self.on_stage = on_stage
         self.reset()
 
@@ -18,7 +18,8 @@ class Stopwatch:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        self.on_stage(name)
+        if self.on_stage is not None:
+            self.on_stage(name)
         began = time.perf_counter()
         try:
             yield

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.classic_scenes import BALL, FLOOR, FRONT_VIEW, LAMP, render_advised, stage
-from support.rendering import BACKENDS, check_cuda_compiles, render
+from support.rendering import BACKENDS, render
 from support.textbook import Tracer, assert_matches
 
 import taichi_render as tr
@@ -151,16 +151,3 @@ def test_a_transparent_film_leaves_out_the_background():
     is_sky = (truth == [0.1, 0.2, 0.4]).all(axis=2)
     np.testing.assert_array_equal(result.alpha, ~is_sky)
     np.testing.assert_allclose(result.image, truth * ~is_sky[..., None], atol=1e-3)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        "whitted --set render.ambient_occlusion=1",
-        "shading-faults --set render.shadows=buffer --set render.shadow_buffer.resolution=8",
-        "distributed --set environment.studio=true",
-    ],
-)
-def test_the_kernels_compile_for_cuda(tmp_path, arguments):
-    check_cuda_compiles(tmp_path, *arguments.split())

@@ -1,4 +1,3 @@
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -6,8 +5,6 @@ import pytest
 from support.gltf import Model
 
 from taichi_render.imaging.writing import save_picture
-
-sys.path.insert(0, str(Path(__file__).parents[2] / "tools"))
 
 OBJ = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"
 PLY = """ply

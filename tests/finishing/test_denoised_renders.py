@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from support.needs import unavailable
-from support.rendering import check_cuda_compiles, on_device
+from support.rendering import on_device
 
 import taichi_render as tr
 from taichi_render.runtime.post.aovs import AovBuffers
@@ -109,12 +109,6 @@ def test_without_the_extra_it_says_how_to_install_it_before_rendering(monkeypatc
     monkeypatch.setitem(sys.modules, "pyoidn", None)
     with pytest.raises(tr.SceneError, match=r"pip install .*denoise"):
         tr.Renderer(cornell_box(8), denoise=True)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("options", [["--aov", "depth,albedo"], ["--denoise"]])
-def test_the_kernels_compile_for_cuda(denoiser, tmp_path, options):
-    assert "composite_layer" in check_cuda_compiles(tmp_path, "blue-screen", *options)
 
 
 @pytest.mark.slow

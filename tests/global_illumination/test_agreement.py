@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 from support.agreement import FORWARD, assert_agrees, changed, cornell_box, corner, estimate
-from support.rendering import BACKENDS, check_cuda_compiles, render
+from support.rendering import BACKENDS, render
 
 import taichi_render as tr
 
@@ -239,9 +239,3 @@ def test_photons_from_a_mirror_with_tilted_normals():
     lamp = tr.RectangleLight(position=(0, 1.5, 0.3), size=1, intensity=4)
     scene = corner(mirror, materials={"mirror": tr.Conductor()}, lights=[lamp])
     assert_agrees(changed(scene, render__bounces=2), "photon", spp=16)
-
-
-@slow
-@pytest.mark.parametrize("integrator", FORWARD)
-def test_cuda_compiles(integrator, tmp_path):
-    check_cuda_compiles(tmp_path, "caustics", "--integrator", integrator)

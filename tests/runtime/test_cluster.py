@@ -100,6 +100,25 @@ def test_the_picture_survives_a_killed_worker(cluster, tmp_path):
     assert (np.load(tmp_path / "a.npz")["counts"] == 600).all()
 
 
+def test_the_picture_survives_a_worker_that_pauses_at_its_memory_limit(cluster, box):
+    from distributed import Client
+    from distributed.core import Status
+
+    def pause(dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = False  # or it would resume at once
+        dask_worker.status = Status.paused
+
+    cluster.add_worker()
+    renderer, paused = tr.Renderer(box(), spp=600, scheduler=cluster.address), False
+    with pytest.warns(tr.SceneWarning, match="has gone; others take over"):
+        for result in renderer.passes():
+            if not paused and result.spp > 1:
+                with Client(cluster.address, set_as_default=False) as client:
+                    paused = client.run(pause)
+                cluster.add_worker()
+    assert result.image == approx(render(box(), spp=600), rel=1e-4)
+
+
 def test_local_workers_resume_sample_adaptively_and_listen_on_loopback_only(box, tmp_path):
     import psutil
 

@@ -23,9 +23,9 @@ from taichi_render.runtime.integrators import path
 
 @job(block=1)
 @ti.func
-def known_samples(scene: Ref, pixel: i32) -> None:
+def known_samples(scene: Ref, item: i32) -> None:
     """Red is constant, green is the sample's index, and every tenth of pixel 17 is not finite."""
-    first, stop = samples_due(scene, pixel)
+    pixel, first, stop = samples_due(scene, item)
     for index in range(first, stop):
         blue = 0.0
         if pixel == 17 and index % 10 == 3:
@@ -36,6 +36,7 @@ def known_samples(scene: Ref, pixel: i32) -> None:
 @pytest.fixture
 def known(monkeypatch):
     monkeypatch.setenv("TAICHI_RENDER_SIMD", "off")
+    monkeypatch.setenv("TAICHI_RENDER_GPU_KERNEL", "single")
     monkeypatch.setattr(path, "render_pixel", known_samples)
 
 
@@ -180,7 +181,7 @@ def test_each_pixel_takes_each_sample_once_across_a_broken_pass(
 ):
     require_backend(backend)
     monkeypatch.setattr(device, "LAUNCH_SECONDS", 1e-9)
-    monkeypatch.setattr(device.DeviceScene, "_fewest_blocks", lambda _: 5)
+    monkeypatch.setattr(device.DeviceScene, "affordable", lambda *_: 5)
     launch, calls = device.DeviceScene.launch, []
 
     def interrupted(*arguments, **keys):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.rendering import check_cuda_compiles, render
+from support.rendering import render
 
 import taichi_render as tr
 from taichi_render.scene.overrides import with_overrides
@@ -48,19 +48,6 @@ def test_vulkan_renders_the_scenes_as_the_cpu_does():
     for expected, image in zip(on_cpu, on_vulkan, strict=True):
         # The numbers are the same, but rounding sends a few paths another way.
         assert np.isclose(image, expected, rtol=0.01, atol=0.002).all(axis=-1).mean() > 0.95
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        "texture-filters --set render.sampler=regular",
-        "motion-blur --set render.sampler=poisson_disc --set camera.pinhole_diameter=0.3",
-        "bump-and-environment --set render.sampler=jittered",
-    ],
-)
-def test_cuda_compiles(tmp_path, arguments):
-    check_cuda_compiles(tmp_path, *arguments.split())
 
 
 @pytest.mark.slow

@@ -13,7 +13,11 @@ from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.bvh.traversal_stream import Walks, walk_all
 from taichi_render.kernels.geometry.ray import Ray, is_found
 from taichi_render.kernels.geometry.surface import spawn_ray, surface_at
-from taichi_render.kernels.integrators.path_wavefront import RAYS, SCRATCH_BUFFERS, scratch_words
+from taichi_render.kernels.integrators.path_wavefront_cpu import (
+    RAYS,
+    SCRATCH_BUFFERS,
+    scratch_words,
+)
 from taichi_render.kernels.jobs import job
 from taichi_render.kernels.lang.compiler import thread_index
 from taichi_render.kernels.lang.records import Record

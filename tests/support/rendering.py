@@ -4,7 +4,6 @@ import functools
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -86,20 +85,3 @@ def run_command(*arguments, cwd=None, env=None, timeout=300):
         text=True,
         timeout=timeout,
     )
-
-
-def check_cuda_compiles(tmp_path, *arguments):
-    """Assemble for CUDA every kernel of `render ARGUMENTS`. Returns the tool's report."""
-    command = [
-        Path(__file__).parents[2] / "tools/cuda-compile-check",
-        *COMMAND,
-        "render",
-        *arguments,
-    ]
-    command += ["--backend", "cuda", "--size", "8x8", "--spp", "1", "-o", tmp_path / "cuda.png"]
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=900)
-    if done.returncode == 77:
-        unavailable("ptxas, from the CUDA toolkit, is not on PATH")
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "registers" in done.stdout
-    return done.stdout

@@ -19,6 +19,8 @@ BENCHMARKS = {
     "whitted": "mirror and glass spheres beside POV-Ray",
     "adaptive": "time to equal error with --noise, beside even sampling",
     "photon": "error in equal time of photon mapping beside path tracing",
+    "kernels": "a GPU's wavefront beside its single kernel",
+    "host": "paths per second that the host can feed a GPU",
 }
 
 
@@ -30,7 +32,9 @@ def main() -> None:
         epilog=f"benchmarks:\n{listing}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("names", nargs="*", metavar="BENCHMARK", help="by default, paths")
+    parser.add_argument(
+        "names", nargs="*", metavar="BENCHMARK", help="by default paths, and on a GPU kernels"
+    )
     parser.add_argument("--all", action="store_true", help="run every benchmark")
     parser.add_argument("--scene", action="append", default=[], help="a name, or a Mitsuba file")
     parser.add_argument("--backend", default="cpu", choices=["cpu", "cuda", "vulkan", "metal"])
@@ -60,7 +64,8 @@ def main() -> None:
             given.runs,
             given.cycles,
         )
-        for name in BENCHMARKS if given.all else given.names or ["paths"]:
+        default = ["kernels"] * (given.backend != "cpu") + ["paths"]
+        for name in BENCHMARKS if given.all else given.names or default:
             print(f"\n## {BENCHMARKS[name]}\n", flush=True)
             importlib.import_module(f"benchmarks.{name}").run(options)
 

@@ -51,7 +51,7 @@ class AovRequest(Record):
     stop: i32
 
 
-class AovSample(Record):
+class AovSample(Record, size=32):
     """The answer to an `AovRequest`."""
 
     # Of the first sample that hits something.
@@ -77,9 +77,8 @@ class Sight(Struct):
     weight: vec3
 
 
-def _add(scene: Expression, row: Expression, name: str, value: Expression) -> None:
-    sample = scene.aov_samples[row]
-    sample.store(name, getattr(sample, name) + value)
+def _add(seen: Expression, name: str, value: Expression) -> None:
+    seen.store(name, getattr(seen, name) + value)
 
 
 @ti.func
@@ -100,21 +99,21 @@ def _central_ray(scene: Ref, pixel: i32) -> Ray:
 
 
 @ti.func
-def _record_surface(scene: Ref, row: i32, si: Ref) -> None:
+def _record_surface(scene: Ref, seen: Ref, si: Ref) -> None:
     surface = si.surface
-    _add(scene, row, "hits", 1.0)
-    _add(scene, row, "albedo", base_color(scene.features, si.material))
-    _add(scene, row, "normal", surface.shading_normal)
-    if scene.aov_samples[row].object_id == 0.0:
+    _add(seen, "hits", 1.0)
+    _add(seen, "albedo", base_color(scene.features, si.material))
+    _add(seen, "normal", surface.shading_normal)
+    if seen.object_id == 0.0:
         position, axes = camera_pose(scene, surface.time)
-        _add(scene, row, "object_id", f32(scene.objects[surface.object].source + 1))
-        _add(scene, row, "depth", dot(surface.position - position, columns(axes)[2]))
-        _add(scene, row, "position", surface.position)
-        _add(scene, row, "uv", chart_at(scene, surface, Mapping.UV).place)
+        _add(seen, "object_id", f32(scene.objects[surface.object].source + 1))
+        _add(seen, "depth", dot(surface.position - position, columns(axes)[2]))
+        _add(seen, "position", surface.position)
+        _add(seen, "uv", chart_at(scene, surface, Mapping.UV).place)
 
 
 @ti.func
-def _look_on(scene: Ref, row: i32, sight: Ref, si: Ref) -> None:
+def _look_on(scene: Ref, seen: Ref, sight: Ref, si: Ref) -> None:
     """Add a surface to the guides, and go on along its delta lobe, if it has one.
 
     Noise in a guide would be kept as detail. So nothing here is left to chance: at glass, all the
@@ -136,13 +135,13 @@ def _look_on(scene: Ref, row: i32, sight: Ref, si: Ref) -> None:
                 sight.differentials = deflect(scene, si.differentials, surface, wo, wi, ratio)
     if materials.has_non_delta(shading):
         own = sight.weight * (1.0 - max_component(onward))
-        _add(scene, row, "guide_albedo", own * base_color(scene.features, si.material))
-        _add(scene, row, "guide_normal", surface.shading_normal * mean(own))
+        _add(seen, "guide_albedo", own * base_color(scene.features, si.material))
+        _add(seen, "guide_normal", surface.shading_normal * mean(own))
     sight.weight *= onward
 
 
 @ti.func
-def _look(scene: Ref, row: i32, pixel: i32, index: i32, for_denoiser: Ref) -> None:
+def _look(scene: Ref, seen: Ref, pixel: i32, index: i32, for_denoiser: Ref) -> None:
     sampler = start_sample(scene, pixel, ti.max(index, 0))
     random_state = first_random_state(sampler)
     ray, differentials = camera_ray(scene, pixel, sampler)
@@ -153,7 +152,7 @@ def _look(scene: Ref, row: i32, pixel: i32, index: i32, for_denoiser: Ref) -> No
         purpose = ti.select(bounces == 0, Purpose.CAMERA, Purpose.SCATTERED)
         stopped, si = cast(scene, sight.ray, sight.differentials, purpose, random_state)
         if stopped and bounces == 0:
-            _record_surface(scene, row, si)
+            _record_surface(scene, seen, si)
         if ti.static(for_denoiser):
             glow = vec3(0.0)
             if stopped:
@@ -161,11 +160,11 @@ def _look(scene: Ref, row: i32, pixel: i32, index: i32, for_denoiser: Ref) -> No
             elif bounces > 0 or scene.settings.environment_visible:
                 glow = environment_light(scene, sight.ray.direction)[0]
             if bounces == 0:
-                _add(scene, row, "emission", glow * scene.settings.exposure)
+                _add(seen, "emission", glow * scene.settings.exposure)
             else:
-                _add(scene, row, "guide_albedo", sight.weight * minimum(glow, 1.0))
+                _add(seen, "guide_albedo", sight.weight * minimum(glow, 1.0))
             if stopped:
-                _look_on(scene, row, sight, si)
+                _look_on(scene, seen, sight, si)
             if not stopped or max_component(sight.weight) < _FAINTEST:
                 break
 
@@ -176,9 +175,10 @@ def aov_job(for_denoiser: bool) -> Job:
 
     @ti.func
     def trace_aovs(scene: Ref, row: i32) -> None:
-        request = scene.aov_requests[row]
+        request, seen = scene.aov_requests[row], scene.aov_samples[row].local_copy()
         first = request.first + scene.launch.first_sample
         for index in range(first, ti.min(first + scene.launch.sample_count, request.stop)):
-            _look(scene, row, request.pixel, index, for_denoiser)
+            _look(scene, seen, request.pixel, index, for_denoiser)
+        scene.aov_samples[row].words = seen.words
 
     return job({"aov_requests": AovRequest, "aov_samples": AovSample})(trace_aovs)

@@ -180,8 +180,8 @@ def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
 
 @job()
 @ti.func
-def render_pixel(scene: Ref, pixel: i32) -> None:
-    first, stop = samples_due(scene, pixel)
+def render_pixel(scene: Ref, item: i32) -> None:
+    pixel, first, stop = samples_due(scene, item)
     for index in range(first, stop):
         path = start_path(scene, pixel, index)
         follow(scene, path, visit)

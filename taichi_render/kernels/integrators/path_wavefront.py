@@ -1,58 +1,30 @@
-"""The path tracer as a wavefront on the CPU: the steps of `path`, with a path in each SIMD lane.
+"""The path tracer as a wavefront: many paths take one step each, then all their rays are traced.
 
-A thread keeps several groups of lanes going. Each group in turn takes one step and hands in its
-next rays; then all those rays are traced together.
+Each path lives in a `Slot`. When it ends, the slot starts its next sample, so that none idles.
+The steps are those of `path`. Where slots are kept, and how rays are traced, is up to a *driver*:
+`path_wavefront_cpu` or `path_wavefront_gpu`. A driver has these methods:
+
+    hand_in(is_shadow, ray, any_hit)    queue one of the slot's two rays
+    collect(is_shadow, ray, in_full)    that ray's `Hit`; unless `in_full`, only for `is_found`
+    next_sample(slot)                   move `pixel`, `index` and `stop` on to the next one
 """
-
-from typing import Any
 
 import taichi as ti
 
-from taichi_render.kernels.bvh.stream_lanes import collect, hand_in
-from taichi_render.kernels.bvh.traversal_stream import HITS_PER_RAY, Walks, walk_all
-from taichi_render.kernels.cast import blank_interaction, copy_material, examine, finished
-from taichi_render.kernels.features import CPU_LAYOUT, Features
-from taichi_render.kernels.film import add_sample, samples_due
+from taichi_render.kernels.cast import blank_interaction, examine, finished
+from taichi_render.kernels.features import Features
+from taichi_render.kernels.film import add_sample
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import is_found
 from taichi_render.kernels.integrators.common import ShadowRay, shadow_purpose, unoccluded_light
 from taichi_render.kernels.integrators.path import Path, add_light, purpose_of, start_path, visit
-from taichi_render.kernels.jobs import job
-from taichi_render.kernels.lang.compiler import thread_index
-from taichi_render.kernels.lang.simd import banks, flow
-from taichi_render.kernels.lang.simd.program import lane_by_lane, lane_numbers, run_in_lanes
-from taichi_render.kernels.lang.simd.routines import WIDTH
-from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.structs import Flat, Struct
 from taichi_render.kernels.lang.types import Ref, i32
-from taichi_render.kernels.layouts import NONE, Material
-from taichi_render.kernels.lights.tree import choose_light, slot_pmf
-from taichi_render.kernels.sampling.sampler import sobol_by_bits, sobol_by_bytes
-from taichi_render.kernels.textures.bindings import multiply_words
-from taichi_render.kernels.textures.lookup import look_up
-
-GROUPS = 4
-PATHS = GROUPS * WIDTH
-RAYS = 2 * PATHS
-"""Each path may have a shadow ray under way beside its own."""
-BLOCK_PIXELS = 4 * PATHS
-"""Each lane takes several pixels in turn, so that the lanes finish at about the same time."""
-
-_REPLACEMENTS = {
-    sobol_by_bytes: sobol_by_bits,
-    copy_material: lane_by_lane(copy_material),
-    multiply_words: lane_by_lane(multiply_words),
-    choose_light: lane_by_lane(choose_light),
-    slot_pmf: lane_by_lane(slot_pmf),
-    add_sample: lane_by_lane(add_sample),
-}
-_WITH_AREA_FILTERS = _REPLACEMENTS | {look_up: lane_by_lane(look_up, changing=("random_state",))}
+from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.media.medium import Medium
 
 
-def _replacements(scene: Any) -> dict[Any, Any]:
-    return _WITH_AREA_FILTERS if scene.features.footprints else _REPLACEMENTS
-
-
-class Lane(Struct):
+class Slot(Struct):
     path: Path
     shadow: ShadowRay
     shadow_any_hit: i32  # off once it has met a cut-out, and has to take its hits in order
@@ -62,33 +34,21 @@ class Lane(Struct):
     stop: i32  # of the pixel's samples
 
 
-LANE_ROWS = len(list(banks.scalar_kinds(Lane)))
-
-
-SCRATCH_BUFFERS = {
-    "stacks": ti.types.vector(2 * CPU_LAYOUT.node_width, i32),
-    "leaf_hits": ti.types.vector(4 * CPU_LAYOUT.leaf_width, i32),
-    "lane_states": ti.types.vector(WIDTH, i32),
-    "material_copies": ti.types.vector(Material.size, i32),
-}
-
-
-def scratch_words(features: Features) -> dict[str, int]:
-    """How much of each of those buffers one thread needs."""
-    lengths = RAYS * features.stack_depth, RAYS * HITS_PER_RAY, GROUPS * LANE_ROWS, WIDTH
-    return {name: n * kind.n for (name, kind), n in zip(SCRATCH_BUFFERS.items(), lengths)}
+def stored_slot(features: Features) -> Flat:
+    """Without what this scene never uses."""
+    used = {Differentials: features.footprints, Medium: features.absorption}
+    return Flat(Slot, tuple(kind for kind, is_used in used.items() if not is_used))
 
 
 @ti.func
-def _follow_shadow_ray(scene: Ref, walks: Ref, group: Ref, lane: Ref) -> None:
-    path, shadow = ti.static(lane.path, lane.shadow)
+def _follow_shadow_ray(scene: Ref, path: Ref, shadow: Ref, any_hit: Ref, driver: Ref) -> None:
     has_to_look = ti.static(scene.features.cutouts or scene.features.varying_emitters)
-    hit = collect(scene, walks, group + GROUPS, shadow.ray, has_to_look)
+    hit = driver.collect(True, shadow.ray, has_to_look)
     si, settled = blank_interaction(scene), True
     if ti.static(has_to_look):
         settled = examine(
             scene, shadow.ray, hit, Differentials(), shadow_purpose(shadow), path.random_state,
-            lane.shadow_any_hit, si,
+            any_hit, si,
         )  # fmt: skip
     if settled:
         shadow.pending = False
@@ -96,91 +56,37 @@ def _follow_shadow_ray(scene: Ref, walks: Ref, group: Ref, lane: Ref) -> None:
 
 
 @ti.func
-def _follow_path(scene: Ref, walks: Ref, group: Ref, lane: Ref) -> None:
-    path = ti.static(lane.path)
-    hit, si, any_hit = collect(scene, walks, group, path.ray, True), blank_interaction(scene), False
-    if examine(
-        scene,
-        path.ray,
-        hit,
-        path.differentials,
-        purpose_of(path),
-        path.random_state,
-        any_hit,
-        si,
-    ):
-        lane.shadow = visit(scene, path, is_found(hit), finished(scene, si))
-        lane.shadow_any_hit = lane.shadow.emitter == NONE
+def _follow_path(scene: Ref, slot: Ref, path: Ref, driver: Ref) -> None:
+    hit, si, any_hit = driver.collect(False, path.ray, True), blank_interaction(scene), False
+    purpose = purpose_of(path)
+    if examine(scene, path.ray, hit, path.differentials, purpose, path.random_state, any_hit, si):
+        slot.shadow = visit(scene, path, is_found(hit), finished(scene, si))
+        slot.shadow_any_hit = slot.shadow.emitter == NONE
 
 
 @ti.func
-def _start_next_sample(scene: Ref, lane: Ref, last_pixel: Ref) -> None:
-    if lane.has_sample:
-        add_sample(scene, lane.pixel, lane.index, lane.path.radiance, lane.path.alpha)
-    lane.index += 1
-    while lane.index >= lane.stop and lane.pixel + PATHS <= last_pixel:
-        lane.pixel += PATHS
-        lane.index, lane.stop = samples_due(scene, lane.pixel)
-    lane.has_sample = lane.index < lane.stop
-    if lane.has_sample:
-        lane.path = start_path(scene, lane.pixel, lane.index)
+def _start_next_sample(scene: Ref, slot: Ref, driver: Ref) -> None:
+    if slot.has_sample:
+        add_sample(scene, slot.pixel, slot.index, slot.path.radiance, slot.path.alpha)
+    driver.next_sample(slot)
+    slot.has_sample = slot.index < slot.stop
+    if slot.has_sample:
+        slot.path = start_path(scene, slot.pixel, slot.index)
 
 
 @ti.func
-def _step(
-    scene: Ref,
-    walks: Ref,
-    group: Ref,
-    first_row: Ref,
-    first_pixel: Ref,
-    last_pixel: Ref,
-    starting: Ref,
-    busy: Ref,
-) -> None:
-    lane = banks.restore(Lane, scene.lane_states, first_row)
+def step(scene: Ref, slot: Ref, driver: Ref, starting: Ref) -> None:
+    """Afterwards the slot has rays under way, or else no sample: then all its work is done."""
     if starting:
-        lane.path.alive, lane.shadow.pending, lane.has_sample, lane.index, lane.stop = 0, 0, 0, 0, 0
-        lane.pixel = first_pixel + group * WIDTH + lane_numbers() - PATHS
-    if lane.shadow.pending:
-        _follow_shadow_ray(scene, walks, group, lane)
-    if lane.path.alive and not lane.shadow.pending:
-        _follow_path(scene, walks, group, lane)
-    if (lane.has_sample or starting) and not (lane.path.alive or lane.shadow.pending):
-        _start_next_sample(scene, lane, last_pixel)
+        slot.path.alive, slot.shadow.pending, slot.has_sample, slot.index, slot.stop = 0, 0, 0, 0, 0
+    if slot.shadow.pending:
+        _follow_shadow_ray(scene, slot.path, slot.shadow, slot.shadow_any_hit, driver)
+    if slot.path.alive and not slot.shadow.pending:
+        _follow_path(scene, slot, slot.path, driver)
+    if (slot.has_sample or starting) and not (slot.path.alive or slot.shadow.pending):
+        _start_next_sample(scene, slot, driver)
 
-    if lane.path.alive:
-        hand_in(scene, walks, group, lane.path.ray, False)
-    if lane.shadow.pending:
-        hand_in(scene, walks, group + GROUPS, lane.shadow.ray, lane.shadow_any_hit)
-    flow.set_if_any(busy, lane.has_sample)
-    banks.save(lane, scene.lane_states, first_row)
-
-
-@job(SCRATCH_BUFFERS, block=1)
-@ti.func
-def render_block(scene: Ref, block: i32) -> None:
-    first_pixel = block * BLOCK_PIXELS
-    last_pixel = (
-        ti.min(first_pixel + BLOCK_PIXELS, scene.settings.width * scene.settings.height) - 1
-    )
-    walks = Walks(scene, RAYS, thread_index() * RAYS)
-    starting, busy = 1, 1
-    while busy:
-        busy = 0
-        for group in range(GROUPS):
-            first_row = (thread_index() * GROUPS + group) * LANE_ROWS
-            run_in_lanes(
-                _step,
-                scene,
-                walks,
-                group,
-                first_row,
-                first_pixel,
-                last_pixel,
-                starting,
-                busy,
-                replacing=_replacements(scene),
-                copies=scene.material_copies,
-            )
-        starting = 0
-        walk_all(scene, walks)
+    if slot.path.alive:
+        driver.hand_in(False, slot.path.ray, False)
+    if slot.shadow.pending:
+        driver.hand_in(True, slot.shadow.ray, slot.shadow_any_hit)

@@ -1,6 +1,7 @@
 """Arrays that kernels read and write: NumPy's own memory on the CPU, and a copy on a GPU."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import taichi as ti
@@ -19,8 +20,32 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
+if TYPE_CHECKING:
+    from taichi import Words
+else:
+    Words = ti.types.ndarray(ti.i32, 1)
+
+_RECEIPT = 0x600DF00D
+
+
+@ti.kernel
+def _download(words: Words, copy: Words) -> None:
+    for i in range(copy.shape[0]):
+        copy[i] = _RECEIPT
+        if i < words.shape[0]:
+            copy[i] = words[i]
+
+
+def compile_download() -> None:
+    """So that the first `read` from a GPU need not."""
+    _download(ti.ndarray(ti.i32, 1), np.zeros(1, np.int32))
+
+
 class Array:
-    """Only 32-bit words. Each kernel says of what type it takes the elements to be."""
+    """Only 32-bit words. Each kernel says of what type it takes the elements to be.
+
+    Taichi never frees a GPU's arrays of vectors, so all of ours are arrays of integers.
+    """
 
     def __init__(self, on_host: bool) -> None:
         self._on_host = on_host
@@ -29,24 +54,40 @@ class Array:
 
     def write(self, values: NDArray[Any]) -> None:
         """On the host, kernels may then change `values` itself."""
-        assert values.dtype.kind == "V" or values.dtype.itemsize == 4
-        self._dtype, self._shape = values.dtype, values.shape
         words = np.ascontiguousarray(values).reshape(-1).view(np.int32)
-        self._size = len(words)
-        if not len(words):
-            words = aligned_zeros((_LONGEST_ELEMENT,), np.int32)
-        if not self._on_host:
-            if self.words is None or self.words.shape != words.shape:
-                self.words = None  # frees the old one first
-                self.words = ti.ndarray(ti.i32, len(words))
+        if self._on_host and len(words) and not words.ctypes.data % ALIGNMENT:
+            self._dtype, self._shape, self.words = values.dtype, values.shape, words
+            return
+        self.write_zeros(values.shape, values.dtype)
+        if self._on_host:
+            self.words[: len(words)] = words
+        elif len(words):
             self.words.from_numpy(words)
-        elif words.ctypes.data % ALIGNMENT:
-            self.words = aligned_zeros(words.shape, np.int32)
-            self.words[:] = words
+
+    def write_zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        self._dtype, self._shape = np.dtype(dtype), shape
+        assert self._dtype.kind == "V" or self._dtype.itemsize == 4
+        length = self._length() or _LONGEST_ELEMENT
+        if self._on_host:
+            self.words = aligned_zeros((length,), np.int32)
+        elif self.words is not None and self.words.shape == (length,):
+            self.words.fill(0)
         else:
-            self.words = words
+            self.words = None  # frees the old one first
+            self.words = ti.ndarray(ti.i32, length)
 
     def read(self) -> NDArray[Any]:
-        """In the type and shape that were written. On the host, later launches change it."""
-        words: NDArray[Any] = self.words if self._on_host else self.words.to_numpy()
-        return words[: self._size].view(self._dtype).reshape(self._shape)
+        """In the type and shape that were written. On the host, later launches change it.
+
+        Taichi says nothing of a lost Vulkan device or a failed Metal command. So a copy ends with
+        a word that only a kernel can have put there, and `RuntimeError` is raised without it.
+        """
+        words: NDArray[Any] = self.words
+        if not self._on_host:
+            _download(self.words, words := np.zeros(self.words.shape[0] + 1, np.int32))
+            if words[-1] != _RECEIPT:
+                raise RuntimeError("it has stopped running kernels")
+        return words[: self._length()].view(self._dtype).reshape(self._shape)
+
+    def _length(self) -> int:
+        return math.prod(self._shape) * self._dtype.itemsize // 4

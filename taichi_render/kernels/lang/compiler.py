@@ -270,3 +270,13 @@ def shared_routine(function: Callable[..., Any]) -> Callable[..., Any]:
             config.offline_cache = caches
 
     return call
+
+
+def uninitialised(kind: Any, *shape: int) -> Expression:
+    """A local vector or matrix that is not zeroed, which a GPU would do a byte at a time."""
+    statements = _statements()
+    declared = Expr(statements.expr_alloca(core.DebugInfo("")))
+    with if_block(Expr(0)):  # it takes its type from an assignment, which need never run
+        zeros = ti.Matrix.zero(kind, *shape) if len(shape) == 2 else ti.Vector.zero(kind, *shape)
+        statements.expr_assign(declared.ptr, zeros.ptr, core.DebugInfo(""))
+    return declared

@@ -123,6 +123,25 @@ def _complete_whole_vectors() -> None:
     )
 
 
+def _combine_booleans_logically() -> None:
+    """Taichi would make `&`, `|` and `^` of booleans bitwise, which is invalid in SPIR-V."""
+
+    def logical_if_boolean(bitwise: Any, logical: Any) -> Callable[..., Any]:
+        def build(a: Any, b: Any) -> Any:
+            are_booleans = all(x.get_rvalue_type().element_type() == u1 for x in (a, b))
+            is_scalarized = impl.current_cfg().real_matrix_scalarize
+            return (logical if are_booleans and is_scalarized else bitwise)(a, b)
+
+        return build
+
+    def differ(a: Any, b: Any) -> Any:
+        return core.expr_cmp_ne(*(select(Expr(x), 1, 0).ptr for x in (a, b)))
+
+    core.expr_bit_and = logical_if_boolean(core.expr_bit_and, core.expr_logical_and)
+    core.expr_bit_or = logical_if_boolean(core.expr_bit_or, core.expr_logical_or)
+    core.expr_bit_xor = logical_if_boolean(core.expr_bit_xor, differ)
+
+
 def _let_names_hold_more() -> None:
     """A name in a kernel may stand for an array, or for an object that copies itself."""
     initialise = impl.expr_init
@@ -144,7 +163,8 @@ def _free_arrays_in_their_own_run() -> None:
         array.owner = weakref.ref(impl.get_runtime())
 
     def free_if_current(array: Any) -> None:
-        if hasattr(array, "owner") and array.owner() is impl.get_runtime():
+        runtime = getattr(array, "owner", lambda: None)()
+        if impl is not None and runtime is impl.get_runtime():  # at exit, `impl` may be gone
             free(array)
 
     ScalarNdarray.__init__, ScalarNdarray.__del__ = create_with_owner, free_if_current
@@ -154,4 +174,5 @@ def apply() -> None:
     _free_arrays_in_their_own_run()
     _shorten_compiling()
     _let_names_hold_more()
+    _combine_booleans_logically()
     _complete_whole_vectors()

@@ -1,6 +1,7 @@
 """Starting and stopping Taichi, with the compile options that our kernels need."""
 
 import contextlib
+import ctypes
 import io
 import os
 import warnings
@@ -23,7 +24,7 @@ def start(arch: str, threads: int, cache: Path | None) -> object:
         ti.init(
             arch=getattr(ti, arch),
             enable_fallback=False,
-            log_level=ti.ERROR,
+            log_level=ti.CRITICAL,
             unrolling_limit=0,
             cpu_max_num_threads=threads,
             offline_cache=cache is not None,
@@ -45,7 +46,7 @@ def start(arch: str, threads: int, cache: Path | None) -> object:
             # Deal out small blocks, as some pixels cost more than others.
             make_cpu_multithreading_loop=False,
             cpu_block_dim_adaptive=False,
-            # Reordered arithmetic would let rays through the edges between triangles.
+            # Only the CPU and Vulkan heed this: CUDA and Metal always use fast maths.
             fast_math=False,
         )
     return weakref.ref(impl.get_runtime())
@@ -56,6 +57,28 @@ def stop() -> None:
     ti.reset()
 
 
+_abandoned: list[object] = []
+
+
+def abandon_if_broken() -> None:
+    """After some errors CUDA fails every call, and Taichi can neither stop nor start again.
+
+    Its program is then never freed, since that would abort the process.
+    """
+    runtime = impl.get_runtime()
+    try:
+        if runtime.prog is not None:
+            runtime.prog.synchronize()
+    except RuntimeError:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(runtime.prog))
+        _abandoned.append(runtime.prog)
+        runtime.prog = None
+
+
+def can_start() -> bool:
+    return not _abandoned
+
+
 def is_running(token: Any) -> bool:
     """Whether Taichi is still as `start` left it. The user's program may have restarted it."""
-    return token() is impl.get_runtime()
+    return can_start() and token() is impl.get_runtime()

@@ -4,17 +4,23 @@ They behave as `ti.dataclass` does, which copies every field three times to make
 of a kernel's compile time in doing so. Pass one to a `ti.func` as a `Ref`.
 """
 
+import functools
 import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import (
+    CompileTimeObject,
     CopiedOnAssignment,
     Expression,
     assign,
+    components,
     filled,
     variable,
+    vector,
 )
 
 
@@ -47,3 +53,51 @@ class Struct(CopiedOnAssignment):
         """Taichi calls this for `=`."""
         for name in self.fields:
             assign(getattr(self, name), getattr(other, name))
+
+
+@dataclass(frozen=True)
+class Flat(CompileTimeObject):
+    """A struct as a list of scalars, to keep in arrays. Inner structs `without` are left out."""
+
+    layout: type[Struct]
+    without: tuple[type[Struct], ...] = ()
+
+    @functools.cached_property
+    def places(self) -> list[tuple[str, Any]]:
+        """The dotted name of each scalar's field, with its type."""
+        places = []
+        for name, kind in self.layout.fields.items():
+            if not isinstance(kind, type):
+                places += [(name, kind.dtype)] * kind.n if hasattr(kind, "n") else [(name, kind)]
+            elif kind not in self.without:
+                places += [(f"{name}.{n}", k) for n, k in Flat(kind, self.without).places]
+        return places
+
+    @property
+    def kinds(self) -> list[Any]:
+        return [kind for _, kind in self.places]
+
+    def offset(self, field: str) -> int:
+        """Of the first scalar of a field, such as `path.ray`."""
+        return next(i for i, (n, _) in enumerate(self.places) if f"{n}.".startswith(f"{field}."))
+
+    def scalars(self, struct: Struct) -> Iterator[Expression]:
+        for kind, value in zip(struct.fields.values(), struct.values()):
+            if not isinstance(kind, type):
+                yield from components(value) if hasattr(kind, "n") else [value]
+            elif kind not in self.without:
+                yield from Flat(kind, self.without).scalars(value)
+
+    def assembled(self, scalars: Iterator[Expression]) -> Any:
+        def field(kind: Any) -> Any:
+            if isinstance(kind, type):
+                return (
+                    kind() if kind in self.without else Flat(kind, self.without).assembled(scalars)
+                )
+            return (
+                vector([next(scalars) for _ in range(kind.n)])
+                if hasattr(kind, "n")
+                else next(scalars)
+            )
+
+        return self.layout(*map(field, self.layout.fields.values()))

@@ -77,14 +77,22 @@ class Connection:
         return bool(self._processes)
 
     def workers(self) -> dict[str, int]:
-        """The threads of each, by address. Raises `ConnectionError` if none can ever come."""
+        """The threads of each, by address. Raises `ConnectionError` if none can ever come.
+
+        One that has paused at its memory limit takes no tasks, and counts as gone.
+        """
         if time.monotonic() - self._listed_at >= _LIST_EVERY_SECONDS:
             if self._processes and all(each.poll() is not None for each in self._processes):
                 raise ConnectionError("every worker has died; they may have run out of memory")
             try:
                 if self._client.status != "running":
                     raise OSError
-                self._workers = self._client.nthreads()
+                listed = self._client.scheduler_info(n_workers=-1)["workers"]
+                self._workers = {
+                    address: worker["nthreads"]
+                    for address, worker in listed.items()
+                    if worker["status"] == "running"
+                }
             except (OSError, RuntimeError):
                 raise ConnectionError(f"the scheduler at {self._address} has gone") from None
             self._listed_at = time.monotonic()

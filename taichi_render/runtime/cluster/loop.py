@@ -8,7 +8,7 @@ import math
 import time
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from taichi_render.errors import SceneError, errors_in, warn
 from taichi_render.runtime.cluster.connection import Connection
@@ -22,6 +22,9 @@ from taichi_render.runtime.plan import Plan
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene import Scene
 from taichi_render.scene.changes import only_view_changed, view_of
+
+if TYPE_CHECKING:
+    from taichi_render.runtime.device.scene import DeviceScene
 
 _WAIT_SECONDS = 0.1
 _PATIENCE_SECONDS = 5
@@ -47,7 +50,9 @@ class _Worker:
 
 class ClusterLoop(SampleLoop):
     def __init__(self, plan: Plan, watch: Stopwatch) -> None:
-        self._plan, self.watch, self._connection = plan, watch, Connection(plan)
+        super().__init__(plan, watch)
+        self._connection = Connection(plan)
+        self._device: DeviceScene | None = None
         self._published: Scene | None = None
         self._workers: dict[str, _Worker] = {}
         self._warned: set[str] = set()
@@ -66,7 +71,8 @@ class ClusterLoop(SampleLoop):
             with self.watch.stage("build"):
                 self._connection.publish(scene)
                 self._start_tasks(goal=0, seconds_left=0)
-        if self._plan.needs_finishing(scene):
+        self.finisher = None
+        if self.plan.aovs or self.plan.denoise or scene.layers:
             self._load_here(scene)
         if not any(each.loaded for each in self._workers.values()):
             self._wait_for_a_worker()
@@ -76,10 +82,11 @@ class ClusterLoop(SampleLoop):
             from taichi_render.runtime.device.scene import DeviceScene  # imports Taichi
             from taichi_render.runtime.device.session import session_on
 
-            backend = choose_backend(self._plan.backend if self._connection.is_local else "auto")
-            self.device = self.device or DeviceScene(session_on(backend, self._plan.threads))
+            backend = choose_backend(self.plan.backend if self._connection.is_local else "auto")
+            self._device = self._device or DeviceScene(session_on(backend, self.plan.threads))
         with self.watch.stage("build"), errors_in(scene.source):
-            self.device.load(scene)
+            self._device.load(scene)
+        self._prepare_finishing(self._device)
 
     def _wait_for_a_worker(self) -> None:
         seconds, before = self.watch.seconds, self.watch.seconds["compile"]
@@ -131,7 +138,7 @@ class ClusterLoop(SampleLoop):
                 worker.task = self._connection.load_on(worker.address)
             elif first < self._parts.issued or (first < goal and seconds_left > 0):
                 first, stop = self._parts.take(self._part_stop(worker, first, goal, seconds_left))
-                worker.part = Part(first, stop, self._schedule, self._offset, view_of(self.scene))
+                worker.part = Part(first, stop, self.schedule, self._offset, view_of(self.scene))
                 worker.task = self._connection.render_on(worker.address, worker.part)
 
     def _part_stop(self, worker: _Worker, first: int, goal: int, seconds_left: float) -> int:
@@ -139,16 +146,16 @@ class ClusterLoop(SampleLoop):
         seconds = min(max(_WORK_PER_OVERHEAD * worker.overhead, _SHORTEST_PART), _LONGEST_PART)
         if together := sum(each.work_per_second for each in self._workers.values()):
             under_way = sum(map(self._work_left, self._workers.values()))
-            left = self._schedule.work(first, goal) + under_way
+            left = self.schedule.work(first, goal) + under_way
             seconds = min(seconds, left / together, seconds_left)
         work = min(worker.work_per_second * max(seconds, 0), _GROWTH * worker.last_work)
-        return min(max(math.ceil(self._schedule.reach(first, work)), first + 1), goal)
+        return min(max(math.ceil(self.schedule.reach(first, work)), first + 1), goal)
 
     def _work_left(self, worker: _Worker) -> float:
         if worker.part is None:
             return 0.0
         done = worker.work_per_second * (time.perf_counter() - worker.began)
-        return max(self._schedule.work(worker.part.first, worker.part.stop) - done, 0.0)
+        return max(self.schedule.work(worker.part.first, worker.part.stop) - done, 0.0)
 
     def _collect(self, worker: _Worker, task: Future[Report]) -> None:
         report = None
@@ -170,7 +177,7 @@ class ClusterLoop(SampleLoop):
         else:
             assert worker.loaded is not None
             self._used[worker.address] = worker.loaded
-            worker.last_work = self._schedule.work(part.first, part.stop)
+            worker.last_work = self.schedule.work(part.first, part.stop)
             worker.work_per_second = worker.last_work / report.seconds["render"]
             worker.overhead = time.perf_counter() - worker.began - report.seconds["render"]
             self._parts.deliver(part.first, part.stop, report.sums)

@@ -3,18 +3,18 @@
 import math
 import pickle
 import time
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from taichi_render import __version__
-from taichi_render.errors import SceneError, SceneWarning
+from taichi_render.errors import DeviceError, SceneError, recorded_warnings
 from taichi_render.runtime.choices import BackendName
-from taichi_render.runtime.device.backends import choose_backend
+from taichi_render.runtime.device.backends import choose_backend, fall_back
 from taichi_render.runtime.film.schedule import SampleSchedule
 from taichi_render.runtime.film.sums import Sums
+from taichi_render.runtime.plan import Plan
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene.changes import View, view_of, with_view
 
@@ -57,15 +57,19 @@ def load_scene(
         raise SceneError(f"it has taichi-render {__version__}, and this machine has {version}")
 
     def load(report: Report) -> None:
-        from taichi_render.runtime.loop import DeviceLoop
+        from taichi_render.runtime.loop import loop_on
 
         forget_scene(key)
         for oldest in list(_scenes)[: 1 - _MOST_SCENES]:
             del _scenes[oldest]
         device, watch = choose_backend(backend), Stopwatch()
-        loop = DeviceLoop(device, threads, watch)
-        loop.load(pickle.loads(pickled))
-        _scenes[key] = loop
+        while key not in _scenes:
+            try:
+                loop = loop_on(device, Plan(backend=backend, threads=threads), watch)
+                loop.load(pickle.loads(pickled))
+                _scenes[key] = loop
+            except DeviceError as error:
+                device = fall_back(backend, device, error)
         report.backend, report.device, report.seconds = device.name, device.device, watch.seconds
 
     return _reported(load)
@@ -76,15 +80,19 @@ def render_part(key: str, part: Part) -> Report:
 
     def render(report: Report) -> None:
         loop = _scenes.get(key)
-        if loop is None or not loop.device.session.is_current:
+        if loop is None or not loop.is_usable():
             return
-        if view_of(loop.scene) != part.view:
-            loop.load(with_view(loop.scene, part.view))
-        began = time.perf_counter()
-        loop.start(None, part.schedule, part.offset, part.first)
-        while loop.position < part.stop:
-            loop.advance(part.stop, math.inf)
-        report.sums, report.seconds = loop.sums(), {"render": time.perf_counter() - began}
+        try:
+            if view_of(loop.scene) != part.view:
+                loop.load(with_view(loop.scene, part.view))
+            began = time.perf_counter()
+            loop.start(None, part.schedule, part.offset, part.first)
+            while loop.position < part.stop:
+                loop.advance(part.stop, math.inf)
+            report.sums, report.seconds = loop.sums(), {"render": time.perf_counter() - began}
+        except DeviceError as error:
+            forget_scene(key)
+            fall_back(loop.plan.backend, loop.backend, error)
 
     return _reported(render)
 
@@ -113,10 +121,8 @@ def _reported(work: Callable[[Report], None]) -> Report:
 
     def run() -> Report:
         report = Report()
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SceneWarning)
+        with recorded_warnings() as report.warnings:
             work(report)
-        report.warnings = [str(each.message) for each in caught if each.category is SceneWarning]
         return report
 
     return _taichi_thread.submit(run).result()

@@ -10,7 +10,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from taichi_render.errors import SceneError
+from taichi_render.errors import DeviceError, SceneError, warn
 from taichi_render.imaging.choices import check_choice
 from taichi_render.runtime.choices import BackendName
 
@@ -31,6 +31,9 @@ class Backend:
     """A GPU interface that the CPU emulates."""
     largest_array: int = 4 * (2**31 - 1)
     """In bytes. Taichi indexes with 32 bits."""
+
+
+_failed: set[Backend] = set()
 
 
 def _processor_name() -> str:
@@ -66,10 +69,23 @@ def choose_backend(name: BackendName = "auto") -> Backend:
         devices = (
             device for each in ("cuda", "metal", "vulkan", "cpu") for device in _devices(each)
         )
-        return next(device for device in devices if not device.software)
+        return next(device for device in devices if not (device.software or device in _failed))
     if not _devices(name):
         raise SceneError(f"the {name} back end is not available: {_MISSING[name]}")
     return min(_devices(name), key=lambda device: device.software)
+
+
+def fall_back(name: BackendName, backend: Backend, error: DeviceError) -> Backend:
+    """The device to go on with under `auto`, which avoids the failed one from now on.
+
+    For any other choice of back end, this raises the error.
+    """
+    if name != "auto" or backend.name == "cpu":
+        raise error
+    _failed.add(backend)
+    following = choose_backend()
+    warn(f"{error}; going on with {following.name}")
+    return following
 
 
 def usable_cores() -> int:

@@ -1,27 +1,31 @@
 """A packed scene on the device, and launching jobs on it."""
 
 import math
-import time
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 import taichi as ti
 from numpy.typing import DTypeLike, NDArray
 
-from taichi_render.errors import SceneError
+from taichi_render.errors import DeviceError, DeviceRefusal
 from taichi_render.kernels.features import CPU_LAYOUT, GPU_LAYOUT, Features
 from taichi_render.kernels.jobs import Job, compile_job
-from taichi_render.kernels.lang.arrays import Array, aligned_zeros
-from taichi_render.kernels.lang.kernel import Kernel
+from taichi_render.kernels.lang import startup
+from taichi_render.kernels.lang.arrays import Array
 from taichi_render.pack.bvh.binary import build_forest
 from taichi_render.pack.packing import PackedScene, Packer
 from taichi_render.runtime.device.bvh_process import build_forest_aside
-from taichi_render.runtime.device.session import Session
+from taichi_render.runtime.device.pace import Pace
+from taichi_render.runtime.device.session import Session, cause_of
 from taichi_render.scene import Scene
 
 LAUNCH_SECONDS = 0.1
 """Short enough for Ctrl-C, a preview and a GPU's watchdog."""
+SOFTWARE_THREADS = 4096
+"""Of each launch on a software Vulkan device."""
+_BLOCKS_PER_THREAD = 4
 
 
 class Launch(NamedTuple):
@@ -44,9 +48,10 @@ class DeviceScene:
             self._packer = Packer(CPU_LAYOUT, build_forest)
         else:
             self._packer = Packer(GPU_LAYOUT, build_forest_aside)
+        self.film_layers = 1
         self._buffers: dict[str, Array] = {}
         self._sent: dict[str, NDArray[Any]] = {}
-        self._work_per_second: dict[Job, float] = {}
+        self._pace = Pace()
 
     def load(self, scene: Scene) -> None:
         """Pack a prepared scene, and send those of its arrays that differ from the last one's."""
@@ -65,50 +70,74 @@ class DeviceScene:
 
     def write(self, name: str, values: NDArray[Any]) -> None:
         """Replace a buffer. On the CPU, kernels may then change `values` itself."""
-        self._check_session()
-        self._check_size(name, values.nbytes)
-        self._buffers.setdefault(name, Array(self.on_cpu)).write(values)
+        with self._using_device():
+            self._buffer(name, values.nbytes).write(values)
 
     def write_zeros(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        self._check_size(name, math.prod(shape) * np.dtype(dtype).itemsize)
-        self.write(name, aligned_zeros(shape, dtype))
+        with self._using_device():
+            self._buffer(name, math.prod(shape) * np.dtype(dtype).itemsize).write_zeros(
+                shape, dtype
+            )
 
     def read(self, name: str) -> NDArray[Any]:
         """On the CPU this is the buffer itself, which later launches change."""
-        self._check_session()
-        return self._buffers[name].read()
+        with self._using_device():
+            return self._buffers[name].read()
 
-    def compile(self, job: Job) -> Kernel:
-        self._check_session()
-        kernels, key = self.session.kernels, (job, self.features)
-        if key not in kernels:
-            kernels[key] = compile_job(job, self.features)
-        return kernels[key]
+    def compile(self, job: Job) -> None:
+        """The last steps, such as a GPU driver's own, are taken only at the first launch."""
+        if (job, self.features) not in self.session.kernels:
+            self.launch(job, 0, 0)
 
     def launch(self, job: Job, start: int, stop: int, **numbers: float) -> None:
-        """Run `job` for each index, and wait for it."""
-        kernel = self.compile(job)
-        for name in kernel.array_names - self._buffers.keys():
-            self.write_zeros(name, (0,), np.int32)
-        kernel.launch({"start": start, "stop": stop, **numbers}, self._buffers)
-        ti.sync()
+        """Run `job` for each index. A GPU does so later, in the order of the launches."""
+        with self._using_device():
+            kernels, key = self.session.kernels, (job, self.features)
+            threads = SOFTWARE_THREADS if self.session.backend.software else None
+            kernel = kernels.get(key) or kernels.setdefault(key, compile_job(*key, threads))
+            for name in kernel.array_names - self._buffers.keys():
+                self.write_zeros(name, (0,), np.int32)
+            numbers["film_layers"], step = self.film_layers, threads or max(stop - start, 1)
+            for first in range(start, max(stop, start + 1), step):
+                part = {"start": first, "stop": min(first + step, stop)}
+                kernel.launch(numbers | part, self._buffers)
 
     def run(self, launches: Iterable[Launch]) -> Iterator[None]:
-        """Each in turn, in parts of about LAUNCH_SECONDS. Yields after each part."""
+        """Each in turn, with long ones in parts. Yields about every LAUNCH_SECONDS.
+
+        Short launches follow one another on a GPU with no wait between them.
+        """
+        self._pace.discard_batch()
         for job, indices, numbers in launches:
-            start, samples = 0, max(numbers.get("sample_count", 1), 1)
-            least = job.block * self._fewest_blocks()
+            start, samples = 0, 1 if job.length else max(numbers.get("sample_count", 1), 1)
             while start < indices:
-                planned = self._work_per_second.get(job, 0) * LAUNCH_SECONDS
-                count = min(max(int(planned / samples), least), indices - start)
-                began = time.perf_counter()
+                count = (
+                    indices if job.length else min(self.affordable(job, samples), indices - start)
+                )
+                if job not in self._pace.rates:  # its first launch is timed alone
+                    self._wait()
+                self._pace.add(job, count * samples)
                 self.launch(job, start, start + count, **numbers)
-                rate = count * samples / (time.perf_counter() - began)
-                # Rows of empty sky are quick and those below may not be, so a part at most doubles.
-                ceiling = 2 * max(planned, count * samples) / LAUNCH_SECONDS
-                self._work_per_second[job] = min(rate, ceiling)
                 start += count
-                yield
+                if self.on_cpu or self._pace.expected_seconds >= LAUNCH_SECONDS / 2:
+                    self._wait()
+                    yield
+        self._wait()
+
+    def affordable(self, job: Job, samples: float = 1) -> int:
+        """How many indices should take LAUNCH_SECONDS. It is at least enough to fill the device."""
+        if self.on_cpu:
+            fewest_blocks = _BLOCKS_PER_THREAD * self.session.threads
+        else:
+            fewest_blocks = 64 if self.session.backend.software else 2048
+        planned = self._pace.rates.get(job, 0) * LAUNCH_SECONDS
+        return max(int(planned / samples), job.block * fewest_blocks)
+
+    def _wait(self) -> None:
+        if self._pace.expected_seconds:
+            with self._using_device():
+                ti.sync()
+            self._pace.measure(LAUNCH_SECONDS)
 
     def finish(self, launches: Iterable[Launch]) -> None:
         for _ in self.run(launches):
@@ -116,22 +145,32 @@ class DeviceScene:
 
     def forget_speeds(self) -> None:
         """The next launches start small again, as their indices may cost far more than the last."""
-        self._work_per_second.clear()
+        self._pace = Pace()
 
-    def _fewest_blocks(self) -> int:
-        """Of threads, in one launch: enough to keep every core busy, or to fill a large GPU."""
-        if self.on_cpu:
-            return 4 * self.session.threads
-        return 256 if self.session.backend.software else 2048
-
-    def _check_size(self, name: str, size: int) -> None:
+    def _buffer(self, name: str, size: int) -> Array:
         backend = self.session.backend
         if size > backend.largest_array:
-            raise SceneError(
+            raise DeviceRefusal(
                 f"the array '{name}' needs {size / 2**20:,.0f} MiB, and {backend.device} allows "
                 f"{backend.largest_array / 2**20:,.0f} MiB"
                 + ("" if self.on_cpu else "; render it with --backend cpu")
             )
+        return self._buffers.setdefault(name, Array(self.on_cpu))
+
+    @contextmanager
+    def _using_device(self) -> Iterator[None]:
+        self._check_session()
+        try:
+            yield
+        except RuntimeError as error:
+            if self.on_cpu or isinstance(error, DeviceError):
+                raise
+            startup.abandon_if_broken()
+            raise self.failure(cause_of(error)) from error
+
+    def failure(self, cause: str) -> DeviceError:
+        backend = self.session.backend
+        return DeviceError(f"{backend.device} ({backend.name}) has failed: {cause}")
 
     def _check_session(self) -> None:
         if not self.session.is_current:

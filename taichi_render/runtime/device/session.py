@@ -2,16 +2,21 @@
 
 import atexit
 import contextlib
+import ctypes
 import os
+import re
+import sys
 import time
 from collections.abc import Hashable
 from pathlib import Path
 
-from taichi_render.errors import SceneError, warn
+from taichi_render.errors import DeviceRefusal, SceneError, warn
 from taichi_render.kernels.lang import startup
+from taichi_render.kernels.lang.arrays import compile_download
 from taichi_render.kernels.lang.kernel import Kernel
 from taichi_render.runtime.choices import MOST_THREADS
 from taichi_render.runtime.device.backends import Backend, usable_cores
+from taichi_render.runtime.device.cuda_alias import alias_cuda_driver
 
 # Taichi holds its lock for moments. An older one is a killed process's, and disables the cache.
 _STALE_LOCK_SECONDS = 10
@@ -26,14 +31,29 @@ class Session:
         self.backend, self.threads = backend, threads
         self.kernels: dict[Hashable, Kernel] = {}
         os.environ["TI_VISIBLE_DEVICE"] = str(backend.index)
+        if not startup.can_start():
+            raise DeviceRefusal("Taichi cannot start again in a process whose GPU has been lost")
+        if backend.name == "cuda":
+            alias_cuda_driver()
         try:
-            self._program = startup.start(backend.name, threads, _usable_cache_folder())
+            self._program = startup.start(backend.name, threads, usable_cache_folder())
+            if backend.name != "cpu":
+                compile_download()
         except RuntimeError as error:
-            raise SceneError(f"the {backend.name} back end did not start: {error}") from None
+            startup.abandon_if_broken()
+            cause = cause_of(error)
+            raise DeviceRefusal(f"the {backend.name} back end did not start: {cause}") from None
 
     @property
     def is_current(self) -> bool:
         return startup.is_running(self._program)
+
+
+def cause_of(error: RuntimeError) -> str:
+    """One of Taichi's errors as a short line, without its place in Taichi's source."""
+    if re.search(r"(?i)out.of.(\w+.)?memory|allocat", str(error)):
+        return "it is out of memory"
+    return re.sub(r"^\[.*?\] ", "", str(error).strip().partition("\n")[0])
 
 
 _current: Session | None = None
@@ -68,13 +88,25 @@ def cache_folder() -> Path:
     return (Path(base) if base else Path.home() / ".cache") / "taichi-render"
 
 
-def _usable_cache_folder() -> Path | None:
+def _short_name(folder: Path) -> Path:
+    """Windows's 8.3 name, where the volume keeps those. Taichi opens files by narrow strings."""
+    name = ctypes.create_unicode_buffer(32_768)
+    found = vars(ctypes)["windll"].kernel32.GetShortPathNameW(str(folder), name, len(name))
+    return Path(name.value) if found else folder
+
+
+def usable_cache_folder() -> Path | None:
     folder = cache_folder()
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         for lock in folder.glob("*.lock"):
             if time.time() - lock.stat().st_mtime > _STALE_LOCK_SECONDS:
                 lock.unlink()
+    if not str(folder).isascii() and sys.platform == "win32":
+        folder = _short_name(folder)
+        if not str(folder).isascii():
+            warn(f"Taichi cannot open {folder}; set TAICHI_RENDER_CACHE to a path in ASCII")
+            return None
     if folder.is_dir() and os.access(folder, os.W_OK):
         return folder
     warn(f"cannot write {folder}, so kernels are compiled on every run; set TAICHI_RENDER_CACHE")

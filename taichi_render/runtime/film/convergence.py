@@ -1,8 +1,8 @@
 """Adaptive sampling: which pixels have converged.
 
-Pixels are judged at fixed sample counts, so the picture does not depend on timing, on breaks or on
-the number of workers. That happens only twice for each doubling, so NumPy on the host is fast
-enough, and serves a cluster as it serves one device.
+Pixels are judged at fixed sample counts, twice for each doubling, so the picture does not depend on
+timing, on breaks or on the number of workers. This is the rule for sums that are on the host.
+`kernels.film_jobs` applies it on a GPU, and a test holds the two together.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ DARK = 0.1
 """An error is relative to the pixel's luminance plus this, or black would never converge."""
 
 _FEWEST_SAMPLES = 32
-_NEAR, _WIDE = 1, 4
+NEAR, WIDE = 1, 4
 """The radii of the two neighbourhoods, in pixels."""
 
 
@@ -28,6 +28,10 @@ class NoiseTarget:
     level: float
     exposure: float
     """In stops. Darkness is judged as the picture is shown."""
+
+    @property
+    def dark(self) -> float:
+        return float(DARK * 2**-self.exposure)
 
     def check_after(self, position: int) -> int:
         """The next of 32, 48, 64, 96, 128, ..., where Sobol points are well spread.
@@ -45,15 +49,15 @@ class NoiseTarget:
         it on average, which one rare and bright sample among them prevents.
         """
         excess = self._squared_errors(sums, transparent) / np.float32(self.level**2)
-        settled = _over_window(excess, _NEAR, np.maximum) <= 1
-        settled &= _over_window(excess, _WIDE, np.add) <= (2 * _WIDE + 1) ** 2
+        settled = _over_window(excess, NEAR, np.maximum) <= 1
+        settled &= _over_window(excess, WIDE, np.add) <= (2 * WIDE + 1) ** 2
         return np.asarray(settled & (sums.counts >= self.check_after(0)))
 
     def _squared_errors(self, sums: Sums, transparent: bool) -> NDArray[np.float32]:
         """The variance of each pixel's mean, were its samples independent."""
         counts = np.maximum(sums.counts, 2)
         mean = luminance(sums.color) / counts
-        variance = (sums.squares / counts - mean**2) / (mean + DARK * 2**-self.exposure) ** 2
+        variance = (sums.squares / counts - mean**2) / (mean + self.dark) ** 2
         if transparent:
             coverage = sums.alpha / counts
             variance = np.maximum(variance, coverage * (1 - coverage))

@@ -22,7 +22,7 @@ class SampleSchedule:
     ) -> None:
         counts = np.minimum(counts, NEVER).astype(np.int32)
         joins = np.asarray(counts if stopped is None else np.where(stopped, NEVER, counts))
-        positions, joining = np.unique(joins, return_counts=True)
+        positions, joining = _tally(joins)
         self.is_even = len(positions) == 1
         self.joins_at: NDArray[np.int32] = positions if self.is_even else joins
         """The first position of each pixel, or one for them all."""
@@ -41,3 +41,13 @@ class SampleSchedule:
     def reach(self, first: int, work: float) -> float:
         """The position that this much work leads to."""
         return float(np.interp(self.work(0, first) + work, self._work, self._positions))
+
+
+def _tally(joins: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """As `np.unique` with counts. Nearly all are NEVER or the latest position, and need no sort."""
+    is_due = joins < NEVER
+    latest = (joins * is_due).max()
+    positions, counts = np.unique(joins[joins < latest], return_counts=True)
+    positions = np.append(positions, (latest, NEVER)).astype(np.int32)
+    counts = np.append(counts, (np.count_nonzero(joins == latest), np.count_nonzero(~is_due)))
+    return positions[counts > 0], counts[counts > 0]

@@ -16,6 +16,8 @@ from taichi_render.scene.classic_advice import listed
 class ForwardIntegrator(Integrator, ABC):
     """A pass gives each pixel one sample, and is several jobs in turn."""
 
+    can_pause_in_pass = False
+
     def __init__(self, device: DeviceScene) -> None:
         super().__init__(device)
         emission = pack_emission(device.packed)
@@ -23,6 +25,9 @@ class ForwardIntegrator(Integrator, ABC):
         device.write("source_cdfs", emission.cdfs.astype(np.float32))
         self.is_dark, self.has_unlit = emission.is_dark, "unlit" in device.features.materials
         self.has_light_to_scatter = self.scene.render.bounces > 0 and not self.is_dark
+
+    def film_layers(self) -> int:
+        return 1
 
     def launches(self, first: int, count: int) -> Iterator[Launch]:
         for index in range(first, first + count):

@@ -1,4 +1,4 @@
-"""The path tracer: a pixel to a thread, or on the CPU a block of pixels in SIMD lanes."""
+"""The path tracer: a sample to a thread, or as a wavefront in SIMD lanes or on a GPU."""
 
 import math
 import os
@@ -8,15 +8,22 @@ import numpy as np
 
 from taichi_render.imaging.choices import check_choice
 from taichi_render.kernels.integrators.path import render_pixel
-from taichi_render.kernels.integrators.path_wavefront import (
+from taichi_render.kernels.integrators.path_wavefront_cpu import (
     BLOCK_PIXELS,
     render_block,
     scratch_words,
 )
-from taichi_render.runtime.choices import SimdMode
+from taichi_render.kernels.integrators.path_wavefront_gpu import (
+    WAVEFRONT_STEP,
+    Counters,
+    queue_words,
+)
+from taichi_render.runtime.choices import GpuKernel, SimdMode
 from taichi_render.runtime.device.scene import DeviceScene, Launch
 from taichi_render.runtime.integrators.base import Integrator
 
+_FEWEST_BLIND_STEPS = 4
+"""Of the wavefront, between two looks at whether it is done."""
 _PATHS_WORTH_A_LONG_COMPILE = 100_000_000
 
 
@@ -48,3 +55,45 @@ class PathTracer(Integrator):
             yield Launch(render_block, blocks, {"first_sample": first, "sample_count": count})
         else:
             yield from super().launches(first, count)
+
+
+class GpuWavefront(Integrator):
+    jobs = WAVEFRONT_STEP
+    can_pause_in_pass = False
+
+    def __init__(self, device: DeviceScene) -> None:
+        super().__init__(device)
+        self._allocated: dict[tuple[str, int], int] = {}
+
+    def view_changed(self) -> None:
+        device, words = self.device, queue_words(self.device.features)
+        room = device.session.backend.largest_array // (4 * words["slots"])
+        self._capacity = min(self.pixels * self.film_layers(), self.most_threads(), room)
+        device.write_zeros("counters", (1,), Counters.dtype)
+        for name, count in words.items():
+            if self._capacity != self._allocated.get((name, count)):  # they need no clearing
+                device.write_zeros(name, (count, self._capacity), np.int32)
+        self._allocated = dict.fromkeys(words.items(), self._capacity)
+
+    def launches(self, first: int, count: int) -> Iterator[Launch]:
+        """Only the device knows when all is done, so it is asked now and then."""
+        tasks = self.pixels * min(self.device.film_layers, count)
+        busy = min(tasks, self._capacity, *map(self.device.affordable, self.jobs))
+        numbers = {"first_sample": first, "sample_count": count}
+        numbers |= {"slots": busy, "capacity": self._capacity}
+        step, until = 0, self.pixels * count // busy + 1  # each sample takes at least one step
+        while busy:
+            while step < until:
+                for job in self.jobs:
+                    yield Launch(job, busy, numbers | {"step": step})
+                step += 1
+            busy, until = self.busy_slots(), step + max(step // 8, _FEWEST_BLIND_STEPS)
+
+    def busy_slots(self) -> int:
+        return int(self.device.read("counters")["busy"][0])
+
+
+def path_tracer(device: DeviceScene) -> Integrator:
+    kernel = os.environ.get("TAICHI_RENDER_GPU_KERNEL", "wavefront")
+    check_choice("TAICHI_RENDER_GPU_KERNEL", kernel, GpuKernel)
+    return PathTracer(device) if device.on_cpu or kernel == "single" else GpuWavefront(device)

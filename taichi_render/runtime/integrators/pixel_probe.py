@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.errors import SceneError, errors_in, warn
+from taichi_render.errors import DeviceError, SceneError, errors_in, warn
 from taichi_render.kernels.film import SUMS, Sum
 from taichi_render.kernels.integrators.classic import journal
 from taichi_render.kernels.integrators.classic.journal import ENTRY_KINDS, ENTRY_SIZE, Lobe
 from taichi_render.kernels.integrators.classic.tree import pixel_job
 from taichi_render.kernels.layouts import NONE
-from taichi_render.runtime.device.backends import Backend
+from taichi_render.runtime.choices import BackendName
+from taichi_render.runtime.device.backends import choose_backend, fall_back
 from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.device.session import session_on
 from taichi_render.runtime.integrators.classic import ClassicIntegrator
@@ -27,7 +28,7 @@ _DEEPEST = 100
 """Deeper rays still count in the colours. JSON readers would not follow so many levels."""
 
 
-def probe_pixel(scene: Scene, x: int, y: int, backend: Backend, threads: int | None) -> Report:
+def probe_pixel(scene: Scene, x: int, y: int, backend: BackendName, threads: int | None) -> Report:
     """Of the ray through the pixel's centre, in a prepared scene. docs/classic.md has the keys."""
     film, name = scene.film, scene.render.integrator
     if name not in CLASSIC_INTEGRATORS:
@@ -41,14 +42,27 @@ def probe_pixel(scene: Scene, x: int, y: int, backend: Backend, threads: int | N
             f"to ({film.width - 1}, {film.height - 1})"
         )
     scene = with_overrides(scene, {"render.spp": 1, "render.sampler": "regular"})
-    device = DeviceScene(session_on(backend, threads))
+    chosen = choose_backend(backend)
+    while True:
+        try:
+            return _probe(scene, x, y, DeviceScene(session_on(chosen, threads)))
+        except DeviceError as error:
+            chosen = fall_back(backend, chosen, error)
+
+
+def _probe(scene: Scene, x: int, y: int, device: DeviceScene) -> Report:
     with errors_in(scene.source):
         device.load(scene)
     integrator = ClassicIntegrator(device)
     integrator.view_changed()
-    words, color = _trace(integrator, y * film.width + x)
+    words, color = _trace(integrator, y * scene.film.width + x)
     tree = _Reader(integrator).tree(words)
-    return {"pixel": [x, y], "integrator": name, "color": _plain(color), "ray": tree}
+    return {
+        "pixel": [x, y],
+        "integrator": scene.render.integrator,
+        "color": _plain(color),
+        "ray": tree,
+    }
 
 
 def _trace(integrator: ClassicIntegrator, pixel: int) -> tuple[NDArray[np.int32], NDArray[Any]]:
@@ -59,6 +73,7 @@ def _trace(integrator: ClassicIntegrator, pixel: int) -> tuple[NDArray[np.int32]
     device.write("classic", settings)
     device.write_zeros("journal", (_MOST_ENTRIES + 1, ENTRY_SIZE), np.int32)
     device.write_zeros("film", (pixel + 1, SUMS), np.float32)
+    device.write_zeros("first_due", (pixel + 1,), np.int32)
     job = pixel_job(replace(integrator.variant, probing=True))
     device.launch(job, pixel, pixel + 1, sample_count=1)
     integrator.report_notices()

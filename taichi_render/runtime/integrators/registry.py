@@ -6,7 +6,7 @@ from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.base import Integrator
 
 _CLASSES = {
-    "path": ("path", "PathTracer"),
+    "path": ("path", "path_tracer"),
     "light": ("light", "LightTracer"),
     "photon": ("photon", "PhotonMapper"),
     "radiosity": ("radiosity", "RadiositySolver"),

@@ -18,8 +18,8 @@ UNBLENDED = ("object_id", "depth", "position", "uv")
 MOST_SAMPLES = 64
 """Further samples would change nothing that shows, but at the edges of lamps."""
 _MOST_REQUESTS = 1 << 18
-_SAMPLES_AT_ONCE = {True: 16, False: 1}
-"""By whether it is on the CPU: some GPU drivers limit how long one thread may loop."""
+_SAMPLES_AT_ONCE = 16
+"""But one on software Vulkan, which ends a thread after 65,535 turns of its loops."""
 
 
 def look(
@@ -38,9 +38,9 @@ def look(
         device.write("aov_requests", band)
         device.write_zeros("aov_samples", band.shape, AovSample.dtype)
         most = int((band["stop"] - band["first"]).max())
-        step = min(most, _SAMPLES_AT_ONCE[device.on_cpu])
-        for done in range(0, most, step):
-            device.finish([Launch(job, len(band), {"first_sample": done, "sample_count": step})])
+        step = 1 if device.session.backend.software else min(most, _SAMPLES_AT_ONCE)
+        ranges = ({"first_sample": done, "sample_count": step} for done in range(0, most, step))
+        device.finish(Launch(job, len(band), samples) for samples in ranges)
         yield pixels[start : start + _MOST_REQUESTS], device.read("aov_samples")
 
 

@@ -17,6 +17,7 @@ from taichi_render.kernels.lang.compiler import (
     Expression,
     assign,
     components,
+    uninitialised,
     variable,
     vector,
 )
@@ -71,7 +72,7 @@ class Pending(CompileTimeObject):
 
     def __init__(self, scene: Expression, branch: Expression) -> None:
         self.scene, self.width = scene, 1 + len(_words_of(scene, branch))
-        self.rows = variable(ti.Matrix.zero(i32, max(scene.variant.pending_rays, 2), self.width))
+        self.rows = uninitialised(i32, max(scene.variant.pending_rays, 2), self.width)
         self.size, self.traced = variable(0), variable(0)
         self.negligible = variable(NEGLIGIBLE)
         self.left_out = variable(0.0)

@@ -185,8 +185,8 @@ def trace(scene: Ref, pixel: i32, index: i32) -> tuple[vec3, f32]:
 @functools.cache
 def pixel_job(variant: Variant) -> Job:
     @ti.func
-    def trace_pixel(scene: Ref, pixel: i32) -> None:
-        first, stop = samples_due(scene, pixel)
+    def trace_pixel(scene: Ref, item: i32) -> None:
+        pixel, first, stop = samples_due(scene, item)
         for index in range(first, stop):
             color, alpha = trace(classic_view(scene, variant), pixel, index)
             add_sample(scene, pixel, index, color, alpha)

@@ -104,9 +104,9 @@ def trace_light(scene: Ref, index: i32) -> None:
 
 @job(SPLAT_BUFFERS)
 @ti.func
-def add_splats(scene: Ref, pixel: i32) -> None:
+def add_splats(scene: Ref, item: i32) -> None:
     """A camera ray supplies the emitters, the background and the alpha."""
-    first, stop = samples_due(scene, pixel)
+    pixel, first, stop = samples_due(scene, item)
     for index in range(first, stop):
         stopped, _, emitted = look(scene, pixel, index)
         scattered = scene.splats[pixel].xyz

@@ -99,8 +99,8 @@ def _visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> ShadowRay:
 
 @photon_job
 @ti.func
-def gather_pixel(scene: Ref, pixel: i32) -> None:
-    first, stop = samples_due(scene, pixel)
+def gather_pixel(scene: Ref, item: i32) -> None:
+    pixel, first, stop = samples_due(scene, item)
     for index in range(first, stop):
         path = start_path(at_one_moment(scene), pixel, index)
         follow(scene, path, _visit)

@@ -118,9 +118,9 @@ def _interpolated(scene: Ref, surface: Ref) -> vec3:
 
 @job(SOLVER_BUFFERS, from_latest=i32)
 @ti.func
-def show_pixel(scene: Ref, pixel: i32) -> None:
+def show_pixel(scene: Ref, item: i32) -> None:
     """From the whole solution, or from the latest pass alone."""
-    first, stop = samples_due(scene, pixel)
+    pixel, first, stop = samples_due(scene, item)
     for index in range(first, stop):
         stopped, si, radiance = look(scene, pixel, index)
         if stopped:

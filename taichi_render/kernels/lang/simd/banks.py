@@ -1,43 +1,13 @@
 """Keeping lane-parallel structs for several groups of lanes, which take turns in the registers."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, scalars
 from taichi_render.kernels.lang.simd.routines import WIDTH
 from taichi_render.kernels.lang.simd.values import Value, reinterpret
-from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.structs import Flat, Struct
 from taichi_render.kernels.lang.types import i32
-
-
-def scalar_kinds(layout: type[Struct]) -> Iterator[Any]:
-    for kind in layout.fields.values():
-        if isinstance(kind, type):
-            yield from scalar_kinds(kind)
-        else:
-            yield from [kind.dtype] * kind.n if hasattr(kind, "n") else [kind]
-
-
-def _scalars_in(struct: Struct) -> Iterator[Any]:
-    for kind, value in zip(struct.fields.values(), struct.values(), strict=True):
-        if isinstance(kind, type):
-            yield from _scalars_in(value)
-        else:
-            yield from compiler.components(value) if hasattr(kind, "n") else [value]
-
-
-def _assembled(layout: type[Struct], parts: Iterator[Any]) -> Any:
-    def field(kind: Any) -> Any:
-        if isinstance(kind, type):
-            return _assembled(kind, parts)
-        return (
-            compiler.vector([next(parts) for _ in range(kind.n)])
-            if hasattr(kind, "n")
-            else next(parts)
-        )
-
-    return layout(*map(field, layout.fields.values()))
 
 
 class Bank(CompileTimeObject):
@@ -47,7 +17,7 @@ class Bank(CompileTimeObject):
     """
 
     def __init__(self, layout: type[Struct], size: int) -> None:
-        self._layout, self._kinds, self._size = layout, list(scalar_kinds(layout)), size
+        self._flat, self._kinds = Flat(layout), Flat(layout).kinds
         zeros = {
             kind: scalars.variable(scalars.vector([compiler.constant(0, kind)] * size))
             for kind in dict.fromkeys(self._kinds)
@@ -55,10 +25,10 @@ class Bank(CompileTimeObject):
         self.columns = [scalars.variable(zeros[kind]) for kind in self._kinds]
 
     def __getitem__(self, slot: Expression) -> Any:
-        return _assembled(self._layout, (scalars.element(column, slot) for column in self.columns))
+        return self._flat.assembled(scalars.element(column, slot) for column in self.columns)
 
     def store(self, slot: Expression, struct: Struct) -> None:
-        for column, scalar in zip(self.columns, _scalars_in(struct), strict=True):
+        for column, scalar in zip(self.columns, self._flat.scalars(struct), strict=True):
             scalars.assign(scalars.element(column, slot), scalar)
 
     def _places(self, group: Value) -> list[list[Expression]]:
@@ -67,29 +37,29 @@ class Bank(CompileTimeObject):
 
     def get(self, group: Value) -> Any:
         columns = zip(self._places(group), self._kinds, strict=True)
-        return _assembled(self._layout, (Value(scalars.vector(p), kind) for p, kind in columns))
+        return self._flat.assembled(Value(scalars.vector(p), kind) for p, kind in columns)
 
     def put(self, group: Value, struct: Struct) -> None:
         """All of the group's slots are written, those of idle lanes too."""
-        for places, part in zip(self._places(group), _scalars_in(struct), strict=True):
+        for places, part in zip(self._places(group), self._flat.scalars(struct), strict=True):
             for lane, place in enumerate(places):
                 scalars.assign(place, part.in_lane(lane))
 
 
-def save(struct: Struct, rows: Expression, first_row: Value) -> None:
+def save(flat: Flat, struct: Struct, rows: Expression, first_row: Value) -> None:
     """Into an array of vectors of integers, a row for each scalar."""
-    for number, part in enumerate(_scalars_in(struct)):
+    for number, part in enumerate(flat.scalars(struct)):
         scalars.assign(
             scalars.element(rows, first_row.expression + number), reinterpret(part, i32).expression
         )
 
 
-def restore(layout: type[Struct], rows: Expression, first_row: Value) -> Any:
+def restore(flat: Flat, rows: Expression, first_row: Value) -> Any:
     """What `save` wrote."""
     words = (
         reinterpret(
             Value(scalars.variable(scalars.element(rows, first_row.expression + number)), i32), kind
         )
-        for number, kind in enumerate(scalar_kinds(layout))
+        for number, kind in enumerate(flat.kinds)
     )
-    return _assembled(layout, words)
+    return flat.assembled(words)

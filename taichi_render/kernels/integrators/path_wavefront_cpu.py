@@ -1,0 +1,126 @@
+"""The wavefront on the CPU: a slot in each SIMD lane.
+
+A thread keeps several groups of lanes going. Each group in turn takes one step and hands in its
+next rays; then all those rays are traced together.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import taichi as ti
+
+from taichi_render.kernels.bvh.stream_lanes import collect, hand_in
+from taichi_render.kernels.bvh.traversal_stream import HITS_PER_RAY, Walks, walk_all
+from taichi_render.kernels.cast import copy_material
+from taichi_render.kernels.features import CPU_LAYOUT, Features
+from taichi_render.kernels.film import add_sample, pixel_count
+from taichi_render.kernels.integrators.path_wavefront import step, stored_slot
+from taichi_render.kernels.jobs import job
+from taichi_render.kernels.lang.compiler import CompileTimeObject, thread_index
+from taichi_render.kernels.lang.simd import banks, flow
+from taichi_render.kernels.lang.simd.program import lane_by_lane, lane_numbers, run_in_lanes
+from taichi_render.kernels.lang.simd.routines import WIDTH
+from taichi_render.kernels.lang.types import Ref, i32
+from taichi_render.kernels.layouts import Material
+from taichi_render.kernels.lights.tree import choose_light, slot_pmf
+from taichi_render.kernels.sampling.sampler import sobol_by_bits, sobol_by_bytes
+from taichi_render.kernels.textures.bindings import multiply_words
+from taichi_render.kernels.textures.lookup import look_up
+
+GROUPS = 4
+PATHS = GROUPS * WIDTH
+RAYS = 2 * PATHS
+"""Each path may have a shadow ray under way beside its own."""
+BLOCK_PIXELS = 4 * PATHS
+"""Each lane takes several pixels in turn, so that the lanes finish at about the same time."""
+
+_REPLACEMENTS = {
+    sobol_by_bytes: sobol_by_bits,
+    copy_material: lane_by_lane(copy_material),
+    multiply_words: lane_by_lane(multiply_words),
+    choose_light: lane_by_lane(choose_light),
+    slot_pmf: lane_by_lane(slot_pmf),
+    add_sample: lane_by_lane(add_sample),
+}
+_WITH_AREA_FILTERS = _REPLACEMENTS | {look_up: lane_by_lane(look_up, changing=("random_state",))}
+
+
+def _replacements(scene: Any) -> dict[Any, Any]:
+    return _WITH_AREA_FILTERS if scene.features.footprints else _REPLACEMENTS
+
+
+SCRATCH_BUFFERS = {
+    "stacks": ti.types.vector(2 * CPU_LAYOUT.node_width, i32),
+    "leaf_hits": ti.types.vector(4 * CPU_LAYOUT.leaf_width, i32),
+    "lane_states": ti.types.vector(WIDTH, i32),
+    "material_copies": ti.types.vector(Material.size, i32),
+}
+
+
+def _rows(features: Features) -> int:
+    """Of `lane_states`, for one group."""
+    return len(stored_slot(features).places)
+
+
+def scratch_words(features: Features) -> dict[str, int]:
+    """How much of each of those buffers one thread needs."""
+    lengths = RAYS * features.stack_depth, RAYS * HITS_PER_RAY, GROUPS * _rows(features), WIDTH
+    return {name: n * kind.n for (name, kind), n in zip(SCRATCH_BUFFERS.items(), lengths)}
+
+
+@ti.func
+def _next_sample(scene: Ref, slot: Ref, last_pixel: Ref) -> None:
+    slot.index += 1
+    while slot.index >= slot.stop and slot.pixel + PATHS <= last_pixel:
+        slot.pixel += PATHS
+        slot.index = ti.max(scene.launch.first_sample, scene.first_due[slot.pixel])
+        slot.stop = scene.launch.first_sample + scene.launch.sample_count
+
+
+@dataclass
+class _Driver(CompileTimeObject):
+    scene: Any
+    walks: Walks
+    group: Any
+    last_pixel: Any
+
+    def hand_in(self, is_shadow: bool, ray: Any, any_hit: Any) -> None:
+        hand_in(self.scene, self.walks, self.group + GROUPS * is_shadow, ray, any_hit)
+
+    def collect(self, is_shadow: bool, ray: Any, in_full: bool) -> Any:
+        return collect(self.scene, self.walks, self.group + GROUPS * is_shadow, ray, in_full)
+
+    def next_sample(self, slot: Any) -> None:
+        _next_sample(self.scene, slot, self.last_pixel)
+
+
+@ti.func
+def _step_group(
+    scene: Ref, walks: Ref, group: Ref, first_row: Ref, first_pixel: Ref, last_pixel: Ref,
+    starting: Ref, busy: Ref,
+) -> None:  # fmt: skip
+    slot = banks.restore(stored_slot(scene.features), scene.lane_states, first_row)
+    if starting:
+        slot.pixel = first_pixel + group * WIDTH + lane_numbers() - PATHS
+    step(scene, slot, _Driver(scene, walks, group, last_pixel), starting)
+    flow.set_if_any(busy, slot.has_sample)
+    banks.save(stored_slot(scene.features), slot, scene.lane_states, first_row)
+
+
+@job(SCRATCH_BUFFERS, block=1)
+@ti.func
+def render_block(scene: Ref, block: i32) -> None:
+    first_pixel = block * BLOCK_PIXELS
+    last_pixel = ti.min(first_pixel + BLOCK_PIXELS, pixel_count(scene)) - 1
+    walks = Walks(scene, RAYS, thread_index() * RAYS)
+    starting, busy = 1, 1
+    while busy:
+        busy = 0
+        for group in range(GROUPS):
+            first_row = (thread_index() * GROUPS + group) * _rows(scene.features)
+            run_in_lanes(
+                _step_group, scene, walks, group, first_row, first_pixel, last_pixel, starting,
+                busy, replacing=_replacements(scene), copies=scene.material_copies,
+            )  # fmt: skip
+        starting = 0
+        walk_all(scene, walks)

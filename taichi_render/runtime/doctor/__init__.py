@@ -1,0 +1,1 @@
+"""Proving a device on small scenes whose pictures are known."""

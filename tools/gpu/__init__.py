@@ -1,0 +1,1 @@
+"""Checking GPU kernels with no GPU."""
