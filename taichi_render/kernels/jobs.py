@@ -14,7 +14,7 @@ from taichi_render.kernels import layouts
 from taichi_render.kernels.bvh.packets import BOX_ROWS, TRIANGLE_ROWS
 from taichi_render.kernels.features import BvhLayout, Features
 from taichi_render.kernels.lang import compiler
-from taichi_render.kernels.lang.compiler import Expression, Namespace
+from taichi_render.kernels.lang.compiler import Expression, OnDemand
 from taichi_render.kernels.lang.kernel import Kernel
 from taichi_render.kernels.lang.records import Record, Records
 from taichi_render.kernels.lang.types import f32, i32, uvec4
@@ -86,10 +86,13 @@ def compile_job(job: Job, features: Features, threads: int | None = None) -> Ker
     """
     buffers = {**scene_buffers(features.layout), **job.buffers}
 
-    def body(numbers: dict[str, Expression], arrays: dict[str, Expression]) -> None:
-        def scene() -> Namespace:
-            views = {name: _view(kind, arrays[name]) for name, kind in buffers.items()}
-            return Namespace(features=features, launch=Namespace(**numbers), **views)
+    def body(numbers: Mapping[str, Expression], arrays: Mapping[str, Expression]) -> None:
+        def view(name: str) -> Any:
+            return _view(buffers[name], arrays[name])
+
+        def scene() -> OnDemand:
+            launch = OnDemand(set(numbers), numbers.__getitem__)
+            return OnDemand(buffers, view, features=features, launch=launch)
 
         def stop() -> Expression:
             return job.length(scene()) if job.length else numbers["stop"]
@@ -120,5 +123,5 @@ def _element_type(kind: Any) -> Any:
 
 def _view(kind: Any, array: Expression) -> Any:
     if isinstance(kind, Single):
-        return Records(kind.layout, array)[0]
+        return kind.layout(compiler.scalars.element(array, 0))  # a bare expression suits any scope
     return Records(kind, array) if isinstance(kind, type) else array

@@ -25,8 +25,9 @@ int main(int count, char **arguments) {
   CHECK(vkEnumeratePhysicalDevices(instance, &devices, &physical));
 
   /* Every feature that the device has, as Taichi turns on those that its modules declare. */
-  const char *extension = VK_EXT_SHADER_ATOMIC_FLOAT_EXTENSION_NAME;
-  VkPhysicalDeviceShaderAtomicFloatFeaturesEXT atomics = {VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SHADER_ATOMIC_FLOAT_FEATURES_EXT};
+  const char *extensions[] = {VK_EXT_SHADER_ATOMIC_FLOAT_EXTENSION_NAME, VK_EXT_SHADER_ATOMIC_FLOAT_2_EXTENSION_NAME};
+  VkPhysicalDeviceShaderAtomicFloat2FeaturesEXT more_atomics = {VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SHADER_ATOMIC_FLOAT_2_FEATURES_EXT};
+  VkPhysicalDeviceShaderAtomicFloatFeaturesEXT atomics = {VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SHADER_ATOMIC_FLOAT_FEATURES_EXT, &more_atomics};
   VkPhysicalDeviceVulkan12Features newer = {VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES, &atomics};
   VkPhysicalDeviceVulkan11Features older = {VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_1_FEATURES, &newer};
   VkPhysicalDeviceFeatures2 features = {VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2, &older};
@@ -35,7 +36,7 @@ int main(int count, char **arguments) {
   float priority = 1;
   VkDeviceQueueCreateInfo queue = {VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, .queueCount = 1, .pQueuePriorities = &priority};
   VkDeviceCreateInfo device_info = {VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO, &features, .queueCreateInfoCount = 1, .pQueueCreateInfos = &queue,
-                                    .enabledExtensionCount = 1, .ppEnabledExtensionNames = &extension};
+                                    .enabledExtensionCount = 2, .ppEnabledExtensionNames = extensions};
   VkDevice device;
   CHECK(vkCreateDevice(physical, &device_info, NULL, &device));
 

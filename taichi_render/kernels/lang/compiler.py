@@ -10,7 +10,7 @@ import functools
 import inspect
 import zlib
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -39,6 +39,20 @@ class CompileTimeObject:
 
 class Namespace(CompileTimeObject, SimpleNamespace):
     """Any values under one name."""
+
+
+class OnDemand(CompileTimeObject):
+    """Attributes of these names, each made by a function of its name when it is asked for."""
+
+    def __init__(self, names: Collection[str], make: Callable[[str], Any], **others: Any) -> None:
+        self._names, self._make = names, make
+        vars(self).update(others)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self._names:
+            raise AttributeError(name)
+        vars(self)[name] = value = self._make(name)
+        return value
 
 
 class Changed(CompileTimeObject):

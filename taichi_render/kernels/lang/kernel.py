@@ -1,7 +1,7 @@
 """Kernels whose parameters are data, so that no list of them has to be written out."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,36 @@ from taichi.lang import impl, kernel_arguments
 from taichi_render.kernels.lang.arrays import Array
 from taichi_render.kernels.lang.compiler import Expression
 
-Body = Callable[[dict[str, Expression], dict[str, Expression]], None]
+Body = Callable[[Mapping[str, Expression], Mapping[str, Expression]], None]
 """Builds a kernel's statements, given its numbers and its arrays by name."""
 
 _serial_numbers = itertools.count()
+
+
+class _Parameters(Mapping[str, Expression]):
+    """Each is declared when it is first used, as every parameter adds to the cost of a launch."""
+
+    def __init__(
+        self,
+        kinds: Mapping[str, Any],
+        declare: Callable[[str, Any], Expression],
+        free_slots: Iterator[int],
+    ) -> None:
+        self.kinds, self._declare, self._free_slots = kinds, declare, free_slots
+        self.slots: dict[str, tuple[int]] = {}
+        self._declared: dict[str, Expression] = {}
+
+    def __getitem__(self, name: str) -> Expression:
+        if name not in self._declared:
+            self._declared[name] = self._declare(name, self.kinds[name])
+            self.slots[name] = (next(self._free_slots),)
+        return self._declared[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.kinds)
+
+    def __len__(self) -> int:
+        return len(self.kinds)
 
 
 class Kernel:
@@ -27,33 +53,36 @@ class Kernel:
         self, name: str, numbers: Mapping[str, Any], arrays: Mapping[str, Any], body: Body
     ) -> None:
         """`numbers` gives the type of each scalar parameter; `arrays` that of each element."""
-        self._numbers, self._arrays, self._body = numbers, arrays, body
-        self.array_names = arrays.keys()
+        self._body, free_slots = body, itertools.count()
+        self._numbers = _Parameters(numbers, _declare_number, free_slots)
+        self._arrays = _Parameters(arrays, _declare_array, free_slots)
+        self.array_names = self._arrays.slots.keys()
         impl.get_runtime().materialize()
         program = impl.get_runtime().prog
         unique_name = f"{name}_{next(_serial_numbers)}"
         self._kernel = program.create_kernel(self._build, unique_name, self.autodiff_mode)
+        self._floats = {name for name, kind in numbers.items() if kind == ti.f32}
         self._compiled = program.compile_kernel(
             program.config(), program.get_device_caps(), self._kernel
         )
 
     def launch(self, numbers: Mapping[str, float], arrays: Mapping[str, Array]) -> None:
         """A number that is not given is 0. On a GPU this returns before the work is done."""
-        assert numbers.keys() <= self._numbers.keys()
+        assert numbers.keys() <= self._numbers.kinds.keys()
         context = self._kernel.make_launch_context()
-        for slot, (name, kind) in enumerate(self._numbers.items()):
-            if kind == ti.f32:
-                context.set_arg_float((slot,), float(numbers.get(name, 0)))
+        for name, slot in self._numbers.slots.items():
+            if name in self._floats:
+                context.set_arg_float(slot, float(numbers.get(name, 0)))
             else:
-                context.set_arg_int((slot,), int(numbers.get(name, 0)))
-        for slot, name in enumerate(self._arrays, start=len(self._numbers)):
+                context.set_arg_int(slot, int(numbers.get(name, 0)))
+        for name, slot in self._arrays.slots.items():
             words = arrays[name].words
             if isinstance(words, np.ndarray):
                 context.set_arg_external_array_with_shape(
-                    (slot,), words.ctypes.data, words.nbytes, words.shape, 0
+                    slot, words.ctypes.data, words.nbytes, words.shape, 0
                 )
             else:
-                context.set_arg_ndarray((slot,), words.arr)
+                context.set_arg_ndarray(slot, words.arr)
         impl.get_runtime().prog.launch_kernel(self._compiled, context)
 
     def ast_builder(self) -> Any:
@@ -67,16 +96,15 @@ class Kernel:
         try:
             with runtime.src_info_guard(""):
                 kernel.finalize_rets()
-                numbers = {
-                    name: kernel_arguments.decl_scalar_arg(kind, name, 0)
-                    for name, kind in self._numbers.items()
-                }
-                arrays = {name: _declare_array(name, kind) for name, kind in self._arrays.items()}
+                self._body(self._numbers, self._arrays)
                 kernel.finalize_params()
-                self._body(numbers, arrays)
         finally:
             runtime.inside_kernel, runtime.current_kernel = False, None
             runtime.compiling_callable = None
+
+
+def _declare_number(name: str, kind: Any) -> Expression:
+    return kernel_arguments.decl_scalar_arg(kind, name, 0)
 
 
 def _declare_array(name: str, kind: Any) -> Expression:

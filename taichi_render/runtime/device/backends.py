@@ -31,6 +31,8 @@ class Backend:
     """A GPU interface that the CPU emulates."""
     largest_array: int = 4 * (2**31 - 1)
     """In bytes. Taichi indexes with 32 bits."""
+    memory: int = 0
+    """A card's own, in bytes. It is 0 for a device that shares the machine's."""
 
 
 _failed: set[Backend] = set()

@@ -13,6 +13,8 @@ import sys
 _VULKAN_DISCRETE, _VULKAN_CPU = 2, 4
 # Offsets in VkPhysicalDeviceProperties.
 _TYPE, _NAME, _MAX_STORAGE_BUFFER_RANGE = 16, 20, 324
+_HEAPS = slice(264, 520)  # in VkPhysicalDeviceMemoryProperties
+_DEVICE_LOCAL = 1
 
 Device = dict[str, object]
 
@@ -34,7 +36,16 @@ def cuda_devices() -> list[Device]:
     name = ctypes.create_string_buffer(256)
     if not count.value or driver.cuDeviceGetName(name, len(name), 0):
         return []
-    return [{"name": "cuda", "device": name.value.decode(errors="replace")}]
+    memory = ctypes.c_size_t()
+    driver.cuDeviceTotalMem_v2(ctypes.byref(memory), 0)
+    return [{"name": "cuda", "device": name.value.decode(errors="replace"), "memory": memory.value}]
+
+
+def _own_memory(loader: ctypes.CDLL, handle: ctypes.c_void_p) -> int:
+    properties = ctypes.create_string_buffer(1024)
+    loader.vkGetPhysicalDeviceMemoryProperties(handle, properties)
+    heaps = struct.iter_unpack("QI4x", properties.raw[_HEAPS])
+    return max((size for size, flags in heaps if flags & _DEVICE_LOCAL), default=0)
 
 
 def vulkan_devices() -> list[Device]:
@@ -54,6 +65,8 @@ def vulkan_devices() -> list[Device]:
         (largest,) = struct.unpack_from("I", properties, _MAX_STORAGE_BUFFER_RANGE)
         name = properties.raw[_NAME:].partition(b"\0")[0].decode(errors="replace")
         keys = {"index": index, "software": kind == _VULKAN_CPU, "largest_array": largest}
+        if kind == _VULKAN_DISCRETE:
+            keys["memory"] = _own_memory(loader, ctypes.c_void_p(handles[index]))
         found.append((kind != _VULKAN_DISCRETE, {"name": "vulkan", "device": name, **keys}))
     return [device for _, device in sorted(found, key=lambda entry: entry[0])]
 

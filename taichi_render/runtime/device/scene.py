@@ -14,6 +14,7 @@ from taichi_render.kernels.features import CPU_LAYOUT, GPU_LAYOUT, Features
 from taichi_render.kernels.jobs import Job, compile_job
 from taichi_render.kernels.lang import startup
 from taichi_render.kernels.lang.arrays import Array
+from taichi_render.kernels.lang.kernel import Kernel
 from taichi_render.pack.bvh.binary import build_forest
 from taichi_render.pack.packing import PackedScene, Packer
 from taichi_render.runtime.device.bvh_process import build_forest_aside
@@ -40,7 +41,6 @@ class DeviceScene:
     """Holds buffers by name: the scene's, and those that jobs declare."""
 
     packed: PackedScene
-    features: Features
 
     def __init__(self, session: Session) -> None:
         self.session, self.on_cpu = session, session.backend.name == "cpu"
@@ -52,6 +52,17 @@ class DeviceScene:
         self._buffers: dict[str, Array] = {}
         self._sent: dict[str, NDArray[Any]] = {}
         self._pace = Pace()
+        self._threads = SOFTWARE_THREADS if session.backend.software else None
+        self._kernels: dict[Job, Kernel] = {}
+        """Those for the present features, whose buffers all exist."""
+
+    @property
+    def features(self) -> Features:
+        return self._features
+
+    @features.setter
+    def features(self, features: Features) -> None:
+        self._features, self._kernels = features, {}
 
     def load(self, scene: Scene) -> None:
         """Pack a prepared scene, and send those of its arrays that differ from the last one's."""
@@ -66,7 +77,7 @@ class DeviceScene:
                 self._sent[name] = values
 
     def drop_job_buffers(self) -> None:
-        self._buffers = {name: self._buffers[name] for name in self._sent}
+        self._buffers, self._kernels = {name: self._buffers[name] for name in self._sent}, {}
 
     def write(self, name: str, values: NDArray[Any]) -> None:
         """Replace a buffer. On the CPU, kernels may then change `values` itself."""
@@ -92,15 +103,19 @@ class DeviceScene:
     def launch(self, job: Job, start: int, stop: int, **numbers: float) -> None:
         """Run `job` for each index. A GPU does so later, in the order of the launches."""
         with self._using_device():
-            kernels, key = self.session.kernels, (job, self.features)
-            threads = SOFTWARE_THREADS if self.session.backend.software else None
-            kernel = kernels.get(key) or kernels.setdefault(key, compile_job(*key, threads))
-            for name in kernel.array_names - self._buffers.keys():
-                self.write_zeros(name, (0,), np.int32)
-            numbers["film_layers"], step = self.film_layers, threads or max(stop - start, 1)
+            kernel = self._kernels.get(job) or self._kernel_for(job)
+            numbers["film_layers"], step = self.film_layers, self._threads or max(stop - start, 1)
             for first in range(start, max(stop, start + 1), step):
-                part = {"start": first, "stop": min(first + step, stop)}
-                kernel.launch(numbers | part, self._buffers)
+                numbers["start"], numbers["stop"] = first, min(first + step, stop)
+                kernel.launch(numbers, self._buffers)
+
+    def _kernel_for(self, job: Job) -> Kernel:
+        compiled, key = self.session.kernels, (job, self.features)
+        if key not in compiled:
+            compiled[key] = compile_job(*key, self._threads)
+        for name in compiled[key].array_names - self._buffers.keys():
+            self.write_zeros(name, (0,), np.int32)
+        return self._kernels.setdefault(job, compiled[key])
 
     def run(self, launches: Iterable[Launch]) -> Iterator[None]:
         """Each in turn, with long ones in parts. Yields about every LAUNCH_SECONDS.

@@ -24,6 +24,9 @@ from taichi_render.runtime.integrators.base import Integrator
 
 _FEWEST_BLIND_STEPS = 4
 """Of the wavefront, between two looks at whether it is done."""
+_MOST_SLOTS = 1 << 23
+_MEMORY_PER_SLOT = 2560
+"""Bytes of the card's. A slot takes about a tenth of that."""
 _PATHS_WORTH_A_LONG_COMPILE = 100_000_000
 
 
@@ -64,6 +67,11 @@ class GpuWavefront(Integrator):
     def __init__(self, device: DeviceScene) -> None:
         super().__init__(device)
         self._allocated: dict[tuple[str, int], int] = {}
+
+    def most_threads(self) -> int:
+        """More slots mean fewer launches for each path, so a larger card gets more."""
+        memory = self.device.session.backend.memory
+        return min(memory // _MEMORY_PER_SLOT, _MOST_SLOTS) or super().most_threads()
 
     def view_changed(self) -> None:
         device, words = self.device, queue_words(self.device.features)
