@@ -78,8 +78,8 @@ class Checker:
                 with self._noting_faults(f"{name}, {label or 'serial part'}"):
                     modules.validate_spirv(path)
                     metal[label or ""] = modules.metal_buffers(path)
-                    usage = modules.amd_usage(self._amd_compiler, path)
-                    amd[label or ""].append(usage)
+                    if not modules.adds_floats_atomically(path):
+                        amd[label or ""].append(modules.amd_usage(self._amd_compiler, path))
         folder, _ = self._record(case, "cuda", {"RECORD_ONLY": "1", **self._cuda})
         for path in modules.ptx_modules(folder):
             if self._is_new(path.read_bytes()) or case.is_typical:
@@ -117,7 +117,7 @@ class Checker:
 
 def _shown(usages: list[Usage]) -> str:
     """The most of each."""
-    return " / ".join(str(max(column)) for column in zip(*usages, strict=True))
+    return " / ".join(str(max(column)) for column in zip(*usages, strict=True)) or "not compiled"
 
 
 def main() -> None:

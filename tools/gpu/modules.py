@@ -83,6 +83,11 @@ def build_amd_compiler(folder: Path) -> Path:
     return folder / "amd_compile"
 
 
+def adds_floats_atomically(path: Path) -> bool:
+    """Navi 21 cannot, so there Taichi would make another module, with a loop in its place."""
+    return "OpAtomicFAddEXT" in _run("spirv-dis", path)
+
+
 def amd_usage(compiler: Path, path: Path) -> Usage:
     """On Navi 21. The validation layer sees the module and its pipeline too."""
     reflection = json.loads(_run("spirv-cross", path, "--reflect"))

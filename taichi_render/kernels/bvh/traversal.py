@@ -22,7 +22,7 @@ from taichi_render.kernels.bvh.packets import (
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
 from taichi_render.kernels.geometry.ray import Hit
 from taichi_render.kernels.geometry.shapes import intersect_disk, intersect_sphere
-from taichi_render.kernels.lang.compiler import Expression, Namespace, uninitialised
+from taichi_render.kernels.lang.compiler import Expression, uninitialised
 from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, u1, vec2, vec3
 from taichi_render.kernels.lang.vectors import apply, lowest_lane
 from taichi_render.kernels.layouts import NONE, Shape
@@ -50,7 +50,9 @@ def intersect_object(scene: Ref, index: i32, ray: Ref) -> tuple[f32, vec3, vec3]
 def intersect(scene: Ref, ray: Ref, any_hit: u1) -> Hit:
     """The nearest hit between the ray's `t_min` and `t_max`, or with `any_hit` the first found."""
     width, depth = ti.static(scene.features.layout.node_width, scene.features.stack_depth)
-    stack = Namespace(keys=uninitialised(i32, depth, width), nodes=uninitialised(i32, depth))
+    # The keys and then the nodes. AMD's compiler would keep two smaller arrays in registers.
+    stack = uninitialised(i32, depth * (width + 1))
+    nodes_at = ti.static(depth * width)
     size, floor = 0, 0  # entries below `floor` belong to the tree above this instance
 
     hit = Hit(ray.t_max, vec2(0.0), NONE, NONE)
@@ -69,14 +71,14 @@ def intersect(scene: Ref, ray: Ref, any_hit: u1) -> Hit:
                 if size == floor:
                     break
                 size -= 1
-                node = stack.nodes[size]
-                keys = ti.Vector([stack.keys[size, lane] for lane in ti.static(range(width))])
+                node = stack[nodes_at + size]
+                keys = ti.Vector([stack[size * width + lane] for lane in ti.static(range(width))])
             else:
                 keys = ti.select(keys == nearest, MISS, keys)
                 child = scene.node_children[node][nearest & LANE_BITS]
-                stack.nodes[size] = node
+                stack[nodes_at + size] = node
                 for lane in ti.static(range(width)):
-                    stack.keys[size, lane] = keys[lane]
+                    stack[size * width + lane] = keys[lane]
                 found, index = False, leaf_index(child)
                 if child >= 0:
                     size += ti.select(lowest_lane(keys) <= limit, 1, 0)
