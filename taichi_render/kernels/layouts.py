@@ -91,7 +91,8 @@ class MaterialFlag(IntFlag):
     FILTERED = 1 << 14
 
 
-class Material(Record, size=64):
+# Whole cache lines, and over 256 bytes, or AMD would keep a copy of one in registers and spill.
+class Material(Record, size=80):
     """The keys of every kind of material, under their names in a scene file."""
 
     kind: i32  # its place in `Features.materials`
