@@ -18,9 +18,9 @@ from taichi_render.imaging.reading import read_pixels
 def test_an_emulated_cpu_with_only_avx2_gives_the_same_picture(tmp_path):
     if platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"):
         unavailable("qemu-x86_64 is not installed")
-    line = "render cornell-box --size 24x24 --spp 8 --backend cpu -o box.pfm"
+    line = "render cornell-box --size 24x24 --spp 8 --backend cpu -o box.exr"
     own = {"TAICHI_RENDER_SIMD": "on", "TAICHI_RENDER_CACHE": str(tmp_path / "cache")}
     command = ["qemu-x86_64", "-cpu", "Haswell", *COMMAND, *line.split()]
     subprocess.run(command, cwd=tmp_path, env=os.environ | own, check=True, timeout=900)
     native = render(tr.load("cornell-box", {"film.width": 24, "film.height": 24}), spp=8)
-    assert np.abs(read_pixels(tmp_path / "box.pfm", "box") - native).mean() < 1e-3 * native.mean()
+    assert np.abs(read_pixels(tmp_path / "box.exr", "box") - native).mean() < 1e-3 * native.mean()

@@ -1,6 +1,7 @@
 """A GPU that fails: one line and status 1, or under `auto` a warning and the next back end."""
 
 import json
+import re
 import shutil
 import sys
 
@@ -17,8 +18,12 @@ from taichi_render.runtime import job
 from taichi_render.runtime.device import backends
 from taichi_render.runtime.device.scene import DeviceScene
 
-SMALL = ("cornell-box", "--size", "16x16")
-FAULTS = {"dead": "has failed", "memory": "out of memory", "lost": "has failed"}
+SMALL = ("cornell-box", "--size", "32x32")
+FAULTS = {
+    "dead": "stopped running kernels",
+    "memory": "out of memory",
+    "lost": "CUDA_ERROR_LAUNCH_FAILED",
+}
 
 
 @pytest.fixture(scope="module")
@@ -31,32 +36,33 @@ def driver(tmp_path_factory):
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_named_device_fails_in_one_line_and_harms_no_file(fault, driver, tmp_path):
-    scene = tr.load("cornell-box", {"film.width": 16, "film.height": 16})
+    scene = tr.load("cornell-box", {"film.width": 32, "film.height": 32})
     tr.render(scene, spp=2, backend="cpu", checkpoint=tmp_path / "box.npz").save(
         tmp_path / "box.png"
     )
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     done = run_command(
-        "render", *SMALL, "--spp", 4096, "--backend", "cuda", "-o", "box.png",
+        "render", *SMALL, "--spp", 1024, "--backend", "cuda", "-o", "box.png",
         "--checkpoint", "box.npz", cwd=tmp_path, env=driver | {"STAND_IN_FAULT": fault},
     )  # fmt: skip
     assert done.returncode == 1
-    (line,) = (each for each in done.stderr.splitlines() if not each.startswith("resum"))
+    *progress, line = done.stderr.splitlines()
     assert line.startswith("error:") and FAULTS[fault] in line
+    assert not re.search(r"(?i)error|traceback", "".join(progress))
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_auto_warns_and_gives_the_cpus_picture(fault, driver, tmp_path):
     done = run_command(
-        "render", *SMALL, "--spp", 4096, "-o", "box.pfm", "--stats", "box.json",
+        "render", *SMALL, "--spp", 1024, "-o", "box.exr", "--stats", "box.json",
         cwd=tmp_path, env=driver | {"STAND_IN_FAULT": fault},
     )  # fmt: skip
     assert done.returncode == 0, done.stderr
     assert FAULTS[fault] in done.stderr and "going on with" in done.stderr
     assert json.loads((tmp_path / "box.json").read_text())["backend"] != "cuda"
-    cpu = render(tr.load("cornell-box", {"film.width": 16, "film.height": 16}), spp=4096)
-    assert np.abs(read_pixels(tmp_path / "box.pfm", "box") - cpu).mean() < 1e-3 * cpu.mean()
+    cpu = render(tr.load("cornell-box", {"film.width": 32, "film.height": 32}), spp=1024)
+    assert np.abs(read_pixels(tmp_path / "box.exr", "box") - cpu).mean() < 1e-3 * cpu.mean()
 
 
 @pytest.fixture

@@ -59,7 +59,7 @@ def test_the_device_stops_the_pixels_that_the_host_would(transparent, tmp_path):
     for backend in ("vulkan", "cpu"):
         keys = {"noise": 0.08, "checkpoint": tmp_path / f"{backend}.npz", "aovs": ["samples"]}
         tr.render(scene, spp=40, backend=backend, **keys)  # so that there are earlier sums too
-        counts[backend] = tr.render(scene, spp=128, backend=backend, **keys).aovs["samples"]
+        counts[backend] = tr.render(scene, spp=128, backend=backend, **keys).layers["samples"]
     assert len(np.unique(counts["cpu"])) > 2
     assert (counts["vulkan"] == counts["cpu"]).mean() > 0.99
 
