@@ -221,7 +221,7 @@ def test_ranges_are_united():
 def test_other_integrators_carry_on_from_any_launch(box, integrator, tmp_path):
     scene = box(render__integrator=integrator)
     for _ in range(3):
-        steps = tr.Renderer(scene, spp=16, checkpoint=tmp_path / "a.npz")._picture.steps()
+        steps = tr.Renderer(scene, spp=16, checkpoint=tmp_path / "a.npz")._job.steps()
         next(steps), next(steps)
         steps.close()
     resumed = render(scene, spp=16, checkpoint=tmp_path / "a.npz")
