@@ -72,7 +72,7 @@ def test_the_devices_memory_stays_flat_over_100_renders():
     scene = tr.Scene(objects=[ball], film=tr.Film(width=8, height=8))
     resident = []
     for _ in range(100):
-        render(scene, "vulkan", spp=1, bounces=0)
+        render(scene, "vulkan", spp=1)
         gc.collect()
         resident.append(psutil.Process().memory_info().rss)
     triangles = 256 * 256

@@ -180,6 +180,7 @@ def test_each_pixel_takes_each_sample_once_across_a_broken_pass(
     box, known, backend, monkeypatch, command
 ):
     require_backend(backend)
+    monkeypatch.setenv("TAICHI_RENDER_GPU_KERNEL", "single")  # a wavefront ends its pass first
     monkeypatch.setattr(device, "LAUNCH_SECONDS", 1e-9)
     monkeypatch.setattr(device.DeviceScene, "affordable", lambda *_: 5)
     launch, calls = device.DeviceScene.launch, []
@@ -187,7 +188,7 @@ def test_each_pixel_takes_each_sample_once_across_a_broken_pass(
     def interrupted(*arguments, **keys):
         launch(*arguments, **keys)
         calls.append(keys)
-        if len(calls) == 10:
+        if len(calls) == 11:
             signal.raise_signal(signal.SIGTERM)
 
     monkeypatch.setattr(device.DeviceScene, "launch", interrupted)
