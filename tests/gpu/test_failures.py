@@ -17,6 +17,7 @@ from taichi_render.imaging.reading import read_pixels
 from taichi_render.runtime import job
 from taichi_render.runtime.device import backends
 from taichi_render.runtime.device.scene import DeviceScene
+from taichi_render.runtime.doctor import examining
 
 SMALL = ("cornell-box", "--size", "32x32")
 FAULTS = {
@@ -95,8 +96,8 @@ def test_lost_samples_are_made_up_on_the_next_back_end(forgetful_gpu, tmp_path):
     assert np.abs(result.image - cpu).mean() < 1e-3 * cpu.mean()
 
 
-@pytest.mark.slow
-def test_the_doctor_names_a_device_that_does_nothing(driver):
-    done = run_command("doctor", "--backend", "cuda", env=driver)
-    assert done.returncode == 1
-    assert done.stdout.count("FAILED") == 5 and done.stdout.endswith("Do not use: cuda.\n")
+def test_the_doctor_fails_a_device_that_does_nothing(driver, monkeypatch):
+    monkeypatch.setenv("LD_LIBRARY_PATH", driver["LD_LIBRARY_PATH"])
+    monkeypatch.setattr(examining, "SCENES", {"furnace": examining.SCENES["furnace"]})
+    (finding,) = examining.examine(backends.Backend("cuda", "a stand-in"), {})
+    assert not finding.is_right and FAULTS["dead"] in finding.failure

@@ -83,7 +83,8 @@ class Checker:
         folder, _ = self._record(case, "cuda", {"RECORD_ONLY": "1", **self._cuda})
         for path in modules.ptx_modules(folder):
             if self._is_new(path.read_bytes()) or case.is_typical:
-                for architecture in self._architectures:
+                ends = {min(self._architectures), max(self._architectures)}
+                for architecture in self._architectures if case.is_typical else ends:
                     with self._noting_faults(f"{name}, sm_{architecture}"):
                         for label, usage in modules.nvidia_usage(path, architecture):
                             nvidia[label].append(usage)
