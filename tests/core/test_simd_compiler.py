@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.arrays import Array
-from taichi_render.kernels.lang.compiler import Namespace
+from taichi_render.kernels.lang.compiler import OnDemand
 from taichi_render.kernels.lang.kernel import Kernel
 from taichi_render.kernels.lang.simd.program import lane_by_lane, lane_numbers, run_in_lanes
 from taichi_render.kernels.lang.simd.routines import WIDTH
@@ -47,7 +47,8 @@ def in_lanes(function, replacing=None):
         with compiler.range_loop(0, ROWS // WIDTH) as group:
             first = compiler.variable(group * WIDTH)
             others = {store: lane_by_lane(store)} | (replacing or {})
-            run_in_lanes(apply_to_row, function, Namespace(**declared), first, replacing=others)
+            arrays = OnDemand(set(declared), declared.__getitem__)
+            run_in_lanes(apply_to_row, function, arrays, first, replacing=others)
 
     Kernel("in_lanes", {}, dict.fromkeys(values, i32), body).launch({}, arrays)
     return arrays["results"].read().tolist()

@@ -13,7 +13,6 @@ from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, Self
 
 import taichi as ti
@@ -35,10 +34,6 @@ class CompileTimeObject:
     """A Python object that kernels may name, pass and return. It exists only while they compile."""
 
     _data_oriented = True
-
-
-class Namespace(CompileTimeObject, SimpleNamespace):
-    """Any values under one name."""
 
 
 class OnDemand(CompileTimeObject):
