@@ -66,7 +66,7 @@ class NoiseTarget:
 
 @dataclass(frozen=True, eq=False)
 class Convergence:
-    """The outcome of the latest one. It holds until the next, which may take a pixel up again."""
+    """The pixels that the latest check stopped. The next check may start one of them again."""
 
     target: NoiseTarget
     position: int
