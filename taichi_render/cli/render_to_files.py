@@ -141,7 +141,7 @@ def _save(job: RenderJob, frame: Frame, files: Destinations, report: "_Report") 
     if job.loop.is_empty():
         say("nothing was saved, as no samples had arrived")
         return
-    job.loop.sums().warn_of_discarded()
+    job.warn_of_faults()
     result = job.result()
     bit_depth = files.bit_depth
     written = [file for path in files.pictures for file in result.save(path, bit_depth=bit_depth)]

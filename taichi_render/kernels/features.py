@@ -58,6 +58,11 @@ class Features(CompileTimeObject):
     light_tree: bool = False
     environment_map: bool = False
 
+    learning: bool = False
+    """Guiding, and learned roulette and splitting. Integrators set this and the next two."""
+    radiance_cache: bool = False
+    caustic_photons: bool = False
+
     diffraction: bool = False
     pattern: Pattern = Pattern.SOBOL
 
@@ -70,6 +75,11 @@ class Features(CompileTimeObject):
     def samples_lights(self) -> bool:
         """Whether there is anything for next-event estimation to aim at."""
         return self.emitters or self.lamps or self.environment_map
+
+    @property
+    def glossy_light_choice(self) -> bool:
+        """Whether the light tree has glossy lobes to heed."""
+        return self.light_tree and self.rough_facets
 
     @property
     def varying_materials(self) -> bool:

@@ -84,11 +84,12 @@ class MaterialFlag(IntFlag):
     TRANSMITS = 1 << 7
     COMPLEX_IOR = 1 << 8  # conductor
     COLOR_SHIFT = 1 << 9  # plastic
-    BLINN = 1 << 10  # phong, as are the rest
+    BLINN = 1 << 10  # phong, as are the next four
     METALLIC = 1 << 11
     FRESNEL = 1 << 12
     INTERPOLATED = 1 << 13
     FILTERED = 1 << 14
+    CASTS_CAUSTICS = 1 << 15  # it may be sharp, or have a delta lobe; see `integrators.hybrid`
 
 
 # Whole cache lines, and over 256 bytes, or AMD would keep a copy of one in registers and spill.
@@ -272,6 +273,7 @@ class Emitter(Record):
     two_sided: i32
     varies: i32  # whether a texture or a cut-out changes it over the surface
     tree_slot: i32  # node × LIGHT_TREE_WIDTH + lane; NONE if it is never sampled
+    object_intensity: f32  # luminance times area, of all its object's emitters
 
 
 LIGHT_TREE_WIDTH = 8

@@ -72,6 +72,20 @@ class PackedScene:
     environment_brightness: float
 
 
+def size_of_view(packed: PackedScene, depth: float) -> float:
+    """The picture's diagonal at this distance."""
+    settings = packed.arrays["settings"][0]
+    return 2 * math.hypot(*settings["half_view"]) * (1.0 if settings["orthographic"] else depth)
+
+
+def is_in_view(packed: PackedScene, points: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether each is within the camera's frustum, hidden or not."""
+    settings = packed.arrays["settings"][0]
+    local = (points - settings["camera_position"]) @ settings["world_from_camera"]
+    depth = local[:, 2:] > 0 if settings["orthographic"] else local[:, 2:]
+    return np.asarray((np.abs(local[:, :2]) < settings["half_view"] * depth).all(axis=1))
+
+
 class Packer:
     """Packs one resolved and staged scene after another. Unchanged arrays stay the same objects."""
 

@@ -126,6 +126,7 @@ class LiveRender:
                 update={"film": film.model_copy(update=size), "layers": layers}
             )
         self.job.begin(scene)
+        self.job.local_loop.integrator.is_draft = coarseness > 1
         self.coarseness, self._is_stale, self._is_quick = coarseness, False, is_quick
 
 

@@ -111,7 +111,7 @@ class Viewer:
         elif (result := live.step()) is not None:
             self._screen.show(result)
             if live.is_finished:
-                live.job.loop.sums().warn_of_discarded()
+                live.job.warn_of_faults()
                 self._screen.refresh(self._status())
                 self._say(f"finished {result.spp} spp in {live.job.watch.seconds['render']:.1f} s")
 

@@ -22,6 +22,7 @@ from taichi_render.runtime.film.ledger import Ledger
 from taichi_render.runtime.film.loop import SampleLoop
 from taichi_render.runtime.film.schedule import SampleSchedule
 from taichi_render.runtime.film.sums import Sums
+from taichi_render.runtime.hard_light import warn_of_hard_light
 from taichi_render.runtime.plan import Plan
 from taichi_render.runtime.result import Result, metadata_of
 from taichi_render.runtime.stopwatch import Stopwatch
@@ -198,6 +199,12 @@ class RenderJob:
                 ledger = self._ledger.advanced(self._fewest, most)
                 self._checkpointer.save(sums, ledger, self._convergence)
         self._is_saved = self._checkpointer.failure is None
+
+    def warn_of_faults(self) -> None:
+        """Those of the picture so far."""
+        sums = self.loop.sums()
+        sums.warn_of_discarded()
+        warn_of_hard_light(self.scene, sums)
 
     def check_saved(self) -> None:
         """Raise `OSError` if the checkpoint lacks the latest samples."""

@@ -60,6 +60,7 @@ class DeviceLoop(SampleLoop):
             if before is None or not only_view_changed(before, scene):
                 device.drop_job_buffers()
                 self.integrator = integrator_for(device)
+            self.integrator.most_samples = self.plan.first_sample + self.plan.limits(scene, 0)[0]
             self.integrator.view_changed()
             device.film_layers = self.integrator.film_layers()
         self.scene = self._prepared_for = scene

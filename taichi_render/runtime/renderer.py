@@ -92,7 +92,7 @@ class Renderer:
 
     def _finish(self) -> None:
         self._job.close()
-        self._job.loop.sums().warn_of_discarded()
+        self._job.warn_of_faults()
 
 
 def render(

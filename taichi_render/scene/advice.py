@@ -15,7 +15,11 @@ _CLASSIC_SETTINGS = (
     "shading", "flat_at", "interpolation", "viewer", "shadows",
     "shadow_buffer", "ground", "ambient_occlusion",
 )  # fmt: skip
-_KEYS_OF_ONE_INTEGRATOR = {"photon_radius": "photon", "patch_size": "radiosity"}
+_INTEGRATORS_OF_KEYS = {
+    "guiding": ("path", "hybrid"),
+    "photon_radius": ("photon", "hybrid"),
+    "patch_size": ("radiosity",),
+}
 _PHONG_WEIGHTS = ("color", "kd", "ks", "kr", "kt", "specular_color")
 
 
@@ -25,9 +29,10 @@ def advise(scene: Scene) -> None:
         warn("the scene has no objects")
     _advise_on_camera(scene)
     _advise_on_uvs(scene)
-    for key, integrator in _KEYS_OF_ONE_INTEGRATOR.items():
-        if getattr(scene.render, key) is not None and scene.render.integrator != integrator:
-            warn(f'render.{key} has no effect without integrator = "{integrator}"')
+    for key, integrators in _INTEGRATORS_OF_KEYS.items():
+        if getattr(scene.render, key) is not None and scene.render.integrator not in integrators:
+            names = " or ".join(f'"{name}"' for name in integrators)
+            warn(f"render.{key} has no effect without integrator = {names}")
     if scene.environment.studio and scene.environment.image is not None:
         warn("environment.studio has no effect beside environment.image")
     if scene.render.integrator in CLASSIC_INTEGRATORS:

@@ -24,7 +24,7 @@ from taichi_render.scene.values import (
 )
 
 IntegratorName = Literal[
-    "path", "raycast", "whitted", "distributed", "light", "photon", "radiosity"
+    "path", "raycast", "whitted", "distributed", "light", "photon", "radiosity", "hybrid"
 ]
 Shading = Literal["phong", "gouraud", "flat"]
 Side = Annotated[int, Field(ge=1, le=MAX_PICTURE_SIDE)]
@@ -95,12 +95,16 @@ class RenderSettings(Table):
     clamp: Positive | None = None
     """The most that one indirect path may add. It removes fireflies, and some energy with them."""
     roulette_start: Annotated[int, Field(ge=1)] = 5
-    """Russian roulette may end a path from this bounce on."""
+    """Russian roulette may end a path from this bounce on. Unless it is changed, learned
+    roulette starts at the first."""
+    guiding: bool | None = None
+    """`path`, `hybrid`: learn where the light is, and spend more paths where the noise is. By
+    default `hybrid` does, and so does a long render of `path` in a room or under lamps."""
     scene_time: Number | None = None
     """The moment of a model's animation, in seconds. By default its rest pose."""
     photon_radius: Positive | None = None
-    """`photon`: the first pass gathers photons within this distance. By default it follows the
-    scene's size."""
+    """`photon`, `hybrid`: the first pass gathers photons within this distance. By default it
+    follows the scene's size."""
     patch_size: Positive | None = None
     """`radiosity`: the longest edge of a patch. By default it follows the scene's size."""
     shading: Shading = "phong"

@@ -12,9 +12,10 @@ from taichi_render.kernels.geometry.ray import free_ray, is_found
 from taichi_render.kernels.geometry.surface import surface_at
 from taichi_render.kernels.lang.types import Ref, i32, vec3
 from taichi_render.kernels.lang.vectors import length, normalize
+from taichi_render.kernels.lights.common import GlossyLobe, LightSampleContext
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.environment import environment_light
-from taichi_render.kernels.lights.sampling import LightSampleContext, light_pdf, sample_light
+from taichi_render.kernels.lights.sampling import light_pdf, sample_light
 
 U, WI, PDF, RADIANCE, WIDTH = 0, 3, 6, 7, 8
 
@@ -25,6 +26,7 @@ def light_job(scene: Ref, index: i32):
     row, at = scene.rows, index * WIDTH
     u, wi = [vec3(row[at + k], row[at + k + 1], row[at + k + 2]) for k in ti.static((U, WI))]
     receiver = LightSampleContext(vec3(0.0), normalize(vec3(0.1, 1.0, 0.2)) * scene.launch.amount)
+    receiver.lobe = GlossyLobe(vec3(0.6, 0.8, 0.0), 0.15, scene.launch.choice)
     light, sampling = sample_light(scene, receiver, 0.0, u), (wi == 0).all()
     if sampling:
         wi = light.wi * (light.pdf > 0.0)
@@ -89,17 +91,26 @@ SCENES = {
     },
     "many": {"lights": scattered()},
 }
-CASES = [(name, 0) for name in SCENES] + [("many", 1)]
+SCENES["many, glossy"] = SCENES["many"] | {
+    "objects": [tr.Box(material="metal", scale=1e-4, translate=(0, -9, 0))]
+}
+CASES = [(name, int("glossy" in name)) for name in SCENES] + [("many", 1)]
 
 
 def draw_and_cast(name, facing):
-    device = on_device(tr.Scene(materials={"glow": tr.Diffuse(emission=2)}, **SCENES[name]))
+    materials = {"glow": tr.Diffuse(emission=2), "metal": tr.Conductor(roughness=0.4)}
+    device, keys = (
+        on_device(tr.Scene(materials=materials, **SCENES[name])),
+        {"choice": "glossy" in name},
+    )
     drawn = np.zeros((chi_square.SAMPLES, WIDTH), np.float32)
     drawn[:, U : U + 3] = np.random.default_rng(6).random((len(drawn), 3), np.float32)
     grid, area = chi_square.sphere_grid()
     cast = np.zeros((len(grid), WIDTH), np.float32)
     cast[:, WI : WI + 3] = grid
-    return *(run_job(device, light_job, rows, amount=facing) for rows in (drawn, cast)), area
+    return *(
+        run_job(device, light_job, rows, amount=facing, **keys) for rows in (drawn, cast)
+    ), area
 
 
 @pytest.mark.parametrize(("name", "facing"), CASES)
@@ -116,3 +127,21 @@ def test_sampling_draws_what_the_pdf_says_and_finds_all_the_light(name, facing):
     assert truth > 0
     error = 4 * estimates.std() / np.sqrt(len(estimates)) + 3e-4 * truth  # the grid's own error
     assert estimates.mean(dtype=float) == pytest.approx(truth, abs=error)
+
+
+@pytest.mark.parametrize(("name", "is_even"), [("rectangle", True), ("distant", False)])
+def test_a_near_polygon_is_sampled_evenly_by_solid_angle(name, is_even, monkeypatch):
+    monkeypatch.setitem(
+        SCENES, "distant", {"lights": [tr.RectangleLight(position=(2, 4, 0), size=2)]}
+    )
+    pdfs = draw_and_cast(name, 0)[0][:, PDF]
+    assert (pdfs.max() < 1.001 * pdfs.min()) == is_even
+
+
+def test_a_glossy_lobe_draws_the_lights_that_it_mirrors():
+    mirrored = np.array([-0.43, 0.84, 0.34])
+    matte, glossy = (
+        np.mean(draw_and_cast(name, 1)[0][:, WI : WI + 3] @ mirrored > 0.9)
+        for name in ("many", "many, glossy")
+    )
+    assert glossy > 1.5 * matte

@@ -9,8 +9,8 @@ from support.rendering import begin_job, render
 
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
-from taichi_render.pack.lights.emission import _exact_cdf
-from taichi_render.runtime.integrators.photon import radius_of_pass
+from taichi_render.pack.sampling.distributions import exact_cdf
+from taichi_render.runtime.integrators.photon_maps import radius_of_pass
 
 
 def assert_same(image, other):
@@ -109,7 +109,7 @@ def test_crowded_buckets_keep_their_flux():
 
 
 def test_the_faintest_source_keeps_a_chance_and_a_dark_one_has_none():
-    cdf = _exact_cdf(np.array([1e9, 0, 1e-9, 1e9])).astype(np.float32)
+    cdf = exact_cdf(np.array([1e9, 0, 1e-9, 1e9])).astype(np.float32)
     assert (cdf[0], cdf[-1]) == (0, 1)
     np.testing.assert_array_equal(np.diff(cdf)[1:3], [0, 2.0**-24])
 

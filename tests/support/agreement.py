@@ -10,7 +10,7 @@ FORWARD = ["light", "photon", "radiosity"]
 _SEEDS = 8
 # Student's t with 7 to 14 degrees of freedom passes this less than once in 1,000 to 30,000.
 _DEVIATIONS = 6
-BLUR = {"light": 0.0, "photon": 0.01, "radiosity": 0.03}
+BLUR = {"path": 0.0, "hybrid": 0.01, "light": 0.0, "photon": 0.01, "radiosity": 0.03}
 """The share of a region's light by which an integrator's own approximation may move it."""
 
 

@@ -12,7 +12,9 @@ from taichi_render import SceneWarning
 from taichi_render.runtime.device.backends import choose_backend, usable_cores
 
 BENCHMARKS = {
-    "paths": "paths per second and time to equal error, beside Mitsuba 3",
+    "clean": "time to a clean picture of path and hybrid, beside Mitsuba 3",
+    "converge": "the error and the mean of hybrid, at 256 and at 4,096 spp",
+    "paths": "without guiding, paths per second and time to equal error, beside Mitsuba 3",
     "threads": "all cores beside one",
     "startup": "time to the first pass, from a cold and a warm kernel cache",
     "scale": "time and memory to load and build a million triangles, and ten million",
@@ -41,6 +43,7 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=usable_cores())
     parser.add_argument("--spp", type=int, default=64, help="a power of 4, for Mitsuba's samplers")
     parser.add_argument("--runs", type=int, default=5, help="each figure is their median")
+    parser.add_argument("--reference-spp", type=int, default=4096, help="for clean and converge")
     parser.add_argument(
         "--cycles", type=Path, metavar="PYTHON", help="one that has bpy, for Cycles"
     )
@@ -62,6 +65,7 @@ def main() -> None:
             given.threads,
             given.spp,
             given.runs,
+            given.reference_spp,
             given.cycles,
         )
         default = ["kernels"] * (given.backend != "cpu") + ["paths"]

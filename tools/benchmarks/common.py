@@ -13,7 +13,7 @@ import taichi_render as tr
 from taichi_render.runtime.choices import BackendName
 
 # Keeps black pixels from dominating a relative error.
-_DARK = 0.01
+DARK = 0.01
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Options:
     threads: int
     spp: int
     runs: int
+    reference_spp: int
     cycles: Path | None
 
     def file(self, relative: str) -> Path:
@@ -37,7 +38,7 @@ class Options:
 
 
 def relative_mse(image: NDArray[Any], truth: NDArray[Any]) -> float:
-    return float(np.mean((image - truth) ** 2 / (truth**2 + _DARK)))
+    return float(np.mean((image - truth) ** 2 / (truth**2 + DARK)))
 
 
 @dataclass
@@ -63,7 +64,7 @@ class Runs:
 
         The noise of `truth` does not enter it. Nor does bias, which must be checked apart.
         """
-        return float(np.mean(np.var(self.images, axis=0, ddof=1) / (truth**2 + _DARK)))
+        return float(np.mean(np.var(self.images, axis=0, ddof=1) / (truth**2 + DARK)))
 
 
 def print_header(*titles: str) -> None:

@@ -36,11 +36,11 @@ CASES: dict[str, dict[str, Any]] = {
 
 
 def _pretend(steps_per_sample: float) -> None:
-    launches, busy_slots = GpuWavefront.launches, GpuWavefront.busy_slots
+    launches, busy_slots = GpuWavefront.launches_on, GpuWavefront.busy_slots
 
-    def counted(self: Any, first: int, count: int) -> Iterator[Launch]:
-        self.steps_left = steps_per_sample * math.ceil(count / self.device.film_layers)
-        for launch in launches(self, first, count):
+    def counted(self: Any, canvas: Any, first: int, count: int, numbers: Any) -> Iterator[Launch]:
+        self.steps_left = steps_per_sample * math.ceil(count / canvas.layers)
+        for launch in launches(self, canvas, first, count, numbers):
             self.steps_left -= 1 / len(self.jobs)
             yield launch
 
@@ -50,7 +50,7 @@ def _pretend(steps_per_sample: float) -> None:
     lamp_edges = np.zeros((SIDE, SIDE), bool)
     lamp_edges[::8, ::8] = True
     for owner, name, value in (
-        (GpuWavefront, "launches", counted),
+        (GpuWavefront, "launches_on", counted),
         (GpuWavefront, "busy_slots", pretended),
         (arrays, "_RECEIPT", 0),
         (DeviceLoop, "_check_for_lost_samples", lambda *_: None),

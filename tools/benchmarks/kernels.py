@@ -51,7 +51,7 @@ def count(scene: tr.Scene) -> Counts:
             wavefront.view_changed()
         DeviceFilm(device, SampleSchedule(_SIDE**2), 0)
         with patch.object(device, "affordable", lambda _: 1 << 30):
-            for job, indices, numbers in wavefront.launches(0, spp):
+            for job, indices, numbers, _ in wavefront.launches(0, spp):
                 device.launch(job, 0, indices, **numbers)
                 counters = device.read("counters")[0].copy()
                 if job is WAVEFRONT_STEP[-1] and counters["stepping"]:

@@ -15,6 +15,8 @@ from benchmarks.cycles import render_with_cycles
 from benchmarks.mitsuba_process import SAMPLERS, VARIANTS, Mitsuba
 
 PUBLIC_SCENES = ("cornell-box", "veach-mis", "veach-bidir", "staircase2", "staircase")
+UNGUIDED = {"render.guiding": False}
+"""So that a sample is one path."""
 _GENERATED = {"large-mesh": generated.large_mesh, "many-lights": generated.many_lights}
 # staircase2 has a Disney material, which we approximate.
 _TOLERANCE = defaultdict(lambda: 0.01, {"staircase2": 0.03})
@@ -23,7 +25,7 @@ _TOLERANCE = defaultdict(lambda: 0.01, {"staircase2": 0.03})
 def scene_file(options: Options, name: str) -> Path:
     if name in _GENERATED:
         return _GENERATED[name](options.scratch)
-    return options.file(f"bench/{name}.xml") if name in PUBLIC_SCENES else Path(name)
+    return Path(name) if Path(name).suffix else options.file(f"bench/{name}.xml")
 
 
 @dataclass
@@ -34,16 +36,19 @@ class Comparison:
     their_spp: dict[str, int]
 
 
-def _render_in_turn(options: Options, mitsuba: Mitsuba, path: Path) -> Comparison:
-    scene, variants = tr.load(path), VARIANTS.get(options.backend, VARIANTS["cpu"])
+def best_variant(options: Options, mitsuba: Mitsuba, path: Path) -> str:
     trial = {}
-    for variant in variants:
+    for variant in VARIANTS.get(options.backend, VARIANTS["cpu"]):
         # The first render compiles; for choosing a variant a quarter of the samples will do.
         seconds = [
             mitsuba.render(path, variant, "independent", options.spp // 4, 0)[1] for _ in "12"
         ]
         trial[variant] = seconds[-1]
-    variant = min(trial, key=trial.__getitem__)
+    return min(trial, key=trial.__getitem__)
+
+
+def _render_in_turn(options: Options, mitsuba: Mitsuba, path: Path) -> Comparison:
+    scene, variant = tr.load(path, UNGUIDED), best_variant(options, mitsuba, path)
     for sampler in SAMPLERS:
         mitsuba.render(path, variant, sampler, options.spp, 0)
 

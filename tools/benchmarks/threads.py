@@ -4,13 +4,13 @@ import statistics
 
 import taichi_render as tr
 from benchmarks.common import Options, chosen, print_header, print_row, times
-from benchmarks.paths import PUBLIC_SCENES, scene_file
+from benchmarks.paths import PUBLIC_SCENES, UNGUIDED, scene_file
 
 
 def run(options: Options) -> None:
     print_header("Scene", f"{options.threads} threads beside 1")
     for name in chosen(options, PUBLIC_SCENES):
-        scene, ratios = tr.load(scene_file(options, name)), []
+        scene, ratios = tr.load(scene_file(options, name), UNGUIDED), []
         for _ in range(options.runs):
             one, many = (
                 options.render(scene, spp=options.spp, backend="cpu", threads=threads).stats[

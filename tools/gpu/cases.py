@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 from support.scenes import everything
 
-INTEGRATORS = ("path", "raycast", "whitted", "distributed", "light", "photon", "radiosity")
+INTEGRATORS = (
+    "path",
+    "raycast",
+    "whitted",
+    "distributed",
+    "light",
+    "photon",
+    "radiosity",
+    "hybrid",
+)
 
 
 class Case(NamedTuple):
@@ -29,11 +38,13 @@ def cases(folder: Path, data: Path) -> dict[str, Case]:
         "cornell-box": Case("render cornell-box --noise 0.1", is_typical=True),
         "cornell-box, single": Case("render cornell-box", SINGLE),
         "showcase": Case("render showcase --denoise", is_typical=True),
+        "showcase, guided": Case("render showcase --set render.guiding=true", is_typical=True),
+        "caustics, hybrid, single": Case("render caustics --integrator hybrid", SINGLE),
         "showcase, single": Case("render showcase", SINGLE),
         "everything": Case(f"{whole} --aov depth"),
         **{
             f"everything, {name}": Case(f"{whole} --integrator {name}")
-            for name in ("light", "photon", "radiosity")
+            for name in ("light", "photon", "radiosity", "hybrid")
         },
         "everything, whitted": Case(f"{whole} --integrator whitted --set render.shadows=buffer"),
         "everything, distributed": Case(

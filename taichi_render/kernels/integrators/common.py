@@ -8,13 +8,14 @@ happens to meet one. MIS weighs the two so that they sum to one estimate (Veach 
 import taichi as ti
 
 from taichi_render.kernels.cast import Purpose
+from taichi_render.kernels.film import luminance
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, u1, vec3
-from taichi_render.kernels.lang.vectors import max_component, minimum, square
+from taichi_render.kernels.lang.vectors import length, max_component, minimum, square
 from taichi_render.kernels.layouts import NONE, MaterialFlag
-from taichi_render.kernels.lights.common import shadow_ray
+from taichi_render.kernels.lights.common import Source, emitter_source, shadow_ray, weight_below
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.lights.sampling import light_pdf, sample_light
@@ -52,6 +53,9 @@ def next_event(
             if max_component(scattered.value) > 0.0:
                 bsdf_pdf = ti.select(light.is_delta, 0.0, scattered.pdf)
                 weight = power_heuristic(light.pdf, bsdf_pdf) / light.pdf
+                if ti.static(scene.features.caustic_photons):
+                    distance = length(light.target - context.position)
+                    weight *= weight_below(context.ceiling, light.source, distance)
                 radiance = scattered.value * light.radiance * weight
                 shadow = ShadowRay(True, shadow_ray(surface, light), radiance, light.emitter)
     return shadow
@@ -84,13 +88,19 @@ def emitted_light(scene: Ref, si: Ref, context: Ref, wi: vec3, bsdf_pdf: f32) ->
             if emitter != NONE and bsdf_pdf != DELTA_PDF:
                 nee_pdf = light_pdf(scene, emitter, context, wi, si.surface)
                 radiance *= power_heuristic(bsdf_pdf, nee_pdf)
+            if ti.static(scene.features.caustic_photons):
+                if emitter != NONE:
+                    source = emitter_source(scene.emitters[emitter])
+                    radiance *= weight_below(context.ceiling, source, si.surface.distance)
     return radiance
 
 
 @ti.func
-def escaped_light(scene: Ref, wi: vec3, bsdf_pdf: f32) -> vec3:
+def escaped_light(scene: Ref, context: Ref, wi: vec3, bsdf_pdf: f32) -> vec3:
     """The same for a ray that has met nothing, and sees the environment."""
     radiance, pdf = environment_light(scene, wi)
+    if ti.static(scene.features.caustic_photons):
+        radiance *= weight_below(context.ceiling, Source(luminance(radiance)), 1.0)
     return radiance * power_heuristic(bsdf_pdf, pdf * scene.settings.environment_pmf)
 
 

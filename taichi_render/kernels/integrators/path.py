@@ -1,14 +1,15 @@
 """The path tracer (Kajiya 1986), with NEE, MIS and Russian roulette from `common`.
 
-`visit` and `scatter` are the algorithm. `follow` casts the rays that they ask for, one path to a
-thread; `path_wavefront` runs the same steps for many paths at once.
+`visit` and `scatter` are the algorithm, and `guided` has what learning adds to it. `follow` casts
+the rays that they ask for, one path to a thread; `path_wavefront` runs the same steps for many
+paths at once.
 """
 
 import taichi as ti
 
 from taichi_render.kernels.camera import camera_ray
 from taichi_render.kernels.cast import Purpose, cast
-from taichi_render.kernels.film import add_sample, samples_due
+from taichi_render.kernels.film import luminance
 from taichi_render.kernels.geometry.differentials import Differentials, deflect
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
@@ -22,13 +23,21 @@ from taichi_render.kernels.integrators.common import (
     shadow_purpose,
     unoccluded_light,
 )
-from taichi_render.kernels.jobs import job
+from taichi_render.kernels.integrators.guided import (
+    Learning,
+    attach_guide,
+    learned_roulette,
+    start_learning,
+)
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.types import Ref, f32, i32, u1, u32, vec3
+from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, u1, u32, vec3
 from taichi_render.kernels.lang.vectors import max_component, square
 from taichi_render.kernels.layouts import MaterialFlag
-from taichi_render.kernels.lights.sampling import LightSampleContext
+from taichi_render.kernels.learning.cache import Deposit
+from taichi_render.kernels.learning.tables import Training
+from taichi_render.kernels.learning.trail import note_arrival
+from taichi_render.kernels.lights.common import GlossyLobe, LightSampleContext
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.common import DELTA_PDF
 from taichi_render.kernels.media.medium import Medium, medium_towards, transmittance, travel_to
@@ -39,6 +48,15 @@ from taichi_render.kernels.sampling.sampler import (
     first_random_state,
     start_sample,
 )
+
+
+class Footprint(Struct):
+    """How far a path has been blurred by its bounces, for `hybrid`."""
+
+    angle: f32
+    width: f32
+    is_past_broad: i32  # whether it has bounced from a surface that is not sharp
+    photon_map: i32  # which of the launch's is this sample's
 
 
 class Path(Struct):
@@ -55,29 +73,50 @@ class Path(Struct):
     pdf: f32  # with which the BSDF chose the ray's direction
     context: LightSampleContext  # the vertex that the ray left
     relative_ior: f32  # of the medium that it is in to the camera's
+    learning: Learning
+    footprint: Footprint
+    deposit: Deposit
 
 
 @ti.func
 def visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> ShadowRay:
     """Add the light where the path's ray has ended, and go on from there if it may."""
-    path.alive, shadow = False, ShadowRay()
-    if stopped:
-        add_emission(scene, path, si)
-        if path.bounces < scene.settings.bounces and materials.scatters(scene, si):
-            shadow = scatter(scene, path, si, materials.Shading(scene, si, -path.ray.direction))
-    else:
-        add_environment(scene, path)
+    shadow = ShadowRay()
+    if arrive(scene, path, stopped, si):
+        shadow = scatter(scene, path, si, materials.Shading(scene, si, -path.ray.direction))
     return shadow
+
+
+@ti.func
+def arrive(scene: Ref, path: Ref, stopped: u1, si: Ref) -> bool:
+    """Add the light of the emitter or the environment, and say whether the path may scatter."""
+    path.alive = False
+    if ti.static(scene.features.learning):
+        note_arrival(path.learning.trail, luminance(path.radiance))
+    if stopped:
+        _add_emission(scene, path, si)
+    else:
+        _add_environment(scene, path)
+    if ti.static(scene.features.learning):
+        if scene.launch.training != int(Training.NONE) and path.bounces == 0:
+            # Training asks for the light that bounces find, and for depth in the place of alpha.
+            path.radiance, path.alpha = vec3(0.0), ti.select(stopped, si.surface.distance, 0.0)
+    return stopped and path.bounces < scene.settings.bounces and materials.scatters(scene, si)
 
 
 @ti.func
 def scatter(scene: Ref, path: Ref, si: Ref, shading: Ref) -> ShadowRay:
     group = FIRST_PATH_GROUP + 2 * path.bounces
     path.bounces += 1
+    attach_guide(scene, si, shading)
     shadow = _sample_light(scene, path, si, shading, group)
     u = draw(scene, path.sampler, group + 1)
     _sample_bsdf(scene, path, si, shading, u.xyz)
-    russian_roulette(path, _survival(path), u.w, path.bounces >= scene.settings.roulette_start)
+    plays = path.bounces >= scene.settings.roulette_start
+    if ti.static(scene.features.learning):
+        learned_roulette(scene, path, shading, _survival(path), plays, u.w)
+    else:
+        russian_roulette(path, _survival(path), u.w, plays)
     return shadow
 
 
@@ -88,15 +127,15 @@ def add_light(scene: Ref, path: Ref, radiance: vec3) -> None:
 
 
 @ti.func
-def add_emission(scene: Ref, path: Ref, si: Ref) -> None:
+def _add_emission(scene: Ref, path: Ref, si: Ref) -> None:
     path.throughput *= travel_to(scene, path.medium, si, si.surface.distance)
     emitted = emitted_light(scene, si, path.context, path.ray.direction, path.pdf)
     add_light(scene, path, path.throughput * emitted)
 
 
 @ti.func
-def add_environment(scene: Ref, path: Ref) -> None:
-    radiance = escaped_light(scene, path.ray.direction, path.pdf)
+def _add_environment(scene: Ref, path: Ref) -> None:
+    radiance = escaped_light(scene, path.context, path.ray.direction, path.pdf)
     if path.bounces == 0:
         path.alpha = 0.0
         radiance *= scene.settings.environment_visible
@@ -104,10 +143,19 @@ def add_environment(scene: Ref, path: Ref) -> None:
 
 
 @ti.func
-def _sample_light(scene: Ref, path: Ref, si: Ref, shading: Ref, group: i32) -> ShadowRay:
+def _set_light_context(scene: Ref, context: Ref, si: Ref, shading: Ref, wo: vec3) -> None:
     transmits = (si.material.flags & MaterialFlag.TRANSMITS) != 0
-    normal = ti.select(transmits, 0.0, shading.frame.z)
-    path.context, shadow = LightSampleContext(si.surface.position, normal), ShadowRay()
+    context.position = si.surface.position
+    context.normal = ti.select(transmits, 0.0, shading.frame.z)
+    if ti.static(scene.features.glossy_light_choice):
+        weight = ti.select(transmits or shading.bsdf.is_smooth(), 0.0, shading.of_facets)
+        context.lobe = GlossyLobe(wo, shading.bsdf.alpha, weight)
+
+
+@ti.func
+def _sample_light(scene: Ref, path: Ref, si: Ref, shading: Ref, group: i32) -> ShadowRay:
+    _set_light_context(scene, path.context, si, shading, -path.ray.direction)
+    shadow = ShadowRay()
     if ti.static(scene.features.samples_lights):
         if materials.has_non_delta(shading):
             u = draw(scene, path.sampler, group).xyz
@@ -142,14 +190,23 @@ def _survival(path: Ref) -> f32:
 
 
 @ti.func
-def start_path(scene: Ref, pixel: i32, index: i32) -> Path:
+def start_path(scene: Ref, pixel: i32, index: i32, branch: i32) -> Path:
+    """The branches of a sample share its camera ray."""
     sampler = start_sample(scene, pixel, index)
     random_state = first_random_state(sampler)
     ray, differentials = camera_ray(scene, pixel, sampler)
-    return Path(
+    path = Path(
         sampler, random_state, ray, differentials, throughput=vec3(1.0), alpha=1.0, alive=True,
         pdf=DELTA_PDF, relative_ior=1.0,
     )  # fmt: skip
+    if ti.static(scene.features.learning):
+        path.learning = start_learning(scene, pixel, branch)
+        splits = path.learning.splits
+        # Each number of branches has a sequence of its own: a picture has at most 2²⁸ pixels.
+        path.sampler = start_sample(scene, pixel + (splits << 28), (index << splits) + branch)
+    if ti.static(scene.features.caustic_photons):
+        path.context.ceiling.luminance = FAR
+    return path
 
 
 def purpose_of(path: Expression) -> Expression:
@@ -176,13 +233,3 @@ def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
             shadow = at_vertex(scene, path, stopped, si)
     # Some drivers end a long loop on their own. A NaN has the sample reported, not used in part.
     path.radiance = ti.select(path.alive, ti.math.nan, path.radiance)
-
-
-@job()
-@ti.func
-def render_pixel(scene: Ref, item: i32) -> None:
-    pixel, first, stop = samples_due(scene, item)
-    for index in range(first, stop):
-        path = start_path(scene, pixel, index)
-        follow(scene, path, visit)
-        add_sample(scene, pixel, index, path.radiance, path.alpha)

@@ -13,15 +13,19 @@ import taichi as ti
 
 from taichi_render.kernels.cast import blank_interaction, examine, finished
 from taichi_render.kernels.features import Features
-from taichi_render.kernels.film import add_sample
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import is_found
 from taichi_render.kernels.integrators.common import ShadowRay, shadow_purpose, unoccluded_light
-from taichi_render.kernels.integrators.path import Path, add_light, purpose_of, start_path, visit
+from taichi_render.kernels.integrators.path import Path, add_light, purpose_of
+from taichi_render.kernels.integrators.path_samples import (
+    finish_sample,
+    has_more_branches,
+    start_branch,
+    visit_of,
+)
 from taichi_render.kernels.lang.structs import Flat, Struct
 from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.media.medium import Medium
 
 
 class Slot(Struct):
@@ -36,8 +40,16 @@ class Slot(Struct):
 
 def stored_slot(features: Features) -> Flat:
     """Without what this scene never uses."""
-    used = {Differentials: features.footprints, Medium: features.absorption}
-    return Flat(Slot, tuple(kind for kind, is_used in used.items() if not is_used))
+    used = {
+        "differentials": features.footprints,
+        "medium": features.absorption,
+        "lobe": features.glossy_light_choice,
+        "learning": features.learning,
+        "footprint": features.radiance_cache,
+        "deposit": features.radiance_cache,
+        "ceiling": features.caustic_photons,
+    }
+    return Flat(Slot, tuple(name for name, is_used in used.items() if not is_used))
 
 
 @ti.func
@@ -60,18 +72,20 @@ def _follow_path(scene: Ref, slot: Ref, path: Ref, driver: Ref) -> None:
     hit, si, any_hit = driver.collect(False, path.ray, True), blank_interaction(scene), False
     purpose = purpose_of(path)
     if examine(scene, path.ray, hit, path.differentials, purpose, path.random_state, any_hit, si):
-        slot.shadow = visit(scene, path, is_found(hit), finished(scene, si))
+        slot.shadow = visit_of(scene)(scene, path, is_found(hit), finished(scene, si))
         slot.shadow_any_hit = slot.shadow.emitter == NONE
 
 
 @ti.func
-def _start_next_sample(scene: Ref, slot: Ref, driver: Ref) -> None:
+def _start_next_path(scene: Ref, slot: Ref, driver: Ref) -> None:
+    branch = slot.path.learning.branch + 1
+    if not (slot.has_sample and has_more_branches(scene, slot.path)):
+        if slot.has_sample:
+            finish_sample(scene, slot.pixel, slot.index, slot.path)
+        driver.next_sample(slot)
+        slot.has_sample, branch = slot.index < slot.stop, 0
     if slot.has_sample:
-        add_sample(scene, slot.pixel, slot.index, slot.path.radiance, slot.path.alpha)
-    driver.next_sample(slot)
-    slot.has_sample = slot.index < slot.stop
-    if slot.has_sample:
-        slot.path = start_path(scene, slot.pixel, slot.index)
+        slot.path = start_branch(scene, slot.pixel, slot.index, branch, slot.path.radiance)
 
 
 @ti.func
@@ -84,7 +98,7 @@ def step(scene: Ref, slot: Ref, driver: Ref, starting: Ref) -> None:
     if slot.path.alive and not slot.shadow.pending:
         _follow_path(scene, slot, slot.path, driver)
     if (slot.has_sample or starting) and not (slot.path.alive or slot.shadow.pending):
-        _start_next_sample(scene, slot, driver)
+        _start_next_path(scene, slot, driver)
 
     if slot.path.alive:
         driver.hand_in(False, slot.path.ray, False)

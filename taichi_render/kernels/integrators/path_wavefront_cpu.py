@@ -14,14 +14,19 @@ from taichi_render.kernels.bvh.traversal_stream import HITS_PER_RAY, Walks, walk
 from taichi_render.kernels.cast import copy_material
 from taichi_render.kernels.features import CPU_LAYOUT, Features
 from taichi_render.kernels.film import add_sample, pixel_count
+from taichi_render.kernels.integrators.path_samples import PATH_BUFFERS, PATH_NUMBERS
 from taichi_render.kernels.integrators.path_wavefront import step, stored_slot
-from taichi_render.kernels.jobs import job
+from taichi_render.kernels.integrators.photon.caustics import choose_photon
+from taichi_render.kernels.jobs import Job
 from taichi_render.kernels.lang.compiler import CompileTimeObject, thread_index
+from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.simd import banks, flow
-from taichi_render.kernels.lang.simd.program import lane_by_lane, lane_numbers, run_in_lanes
+from taichi_render.kernels.lang.simd.program import lane_by_lane, run_in_lanes
 from taichi_render.kernels.lang.simd.routines import WIDTH
 from taichi_render.kernels.lang.types import Ref, i32
-from taichi_render.kernels.layouts import Material
+from taichi_render.kernels.layouts import NONE, Material
+from taichi_render.kernels.learning.cache import add_to_cache
+from taichi_render.kernels.learning.trail import tally_trail
 from taichi_render.kernels.lights.tree import choose_light, slot_pmf
 from taichi_render.kernels.sampling.sampler import sobol_by_bits, sobol_by_bytes
 from taichi_render.kernels.textures.bindings import multiply_words
@@ -31,8 +36,42 @@ GROUPS = 4
 PATHS = GROUPS * WIDTH
 RAYS = 2 * PATHS
 """Each path may have a shadow ray under way beside its own."""
-BLOCK_PIXELS = 4 * PATHS
-"""Each lane takes several pixels in turn, so that the lanes finish at about the same time."""
+BLOCK_PIXELS = PATHS
+"""A thread takes so many at a time, and deals them to its lanes as those become free."""
+
+
+class Cursor(Record, size=32):
+    """The pixels that are left to deal: first of the launch, and then of each thread's block.
+
+    Each has a cache line of its own.
+    """
+
+    pixel: i32
+    stop: i32
+
+
+@ti.func
+def _take_pixel(scene: Ref) -> i32:
+    """The next that is due any samples, or NONE."""
+    whole, own = scene.cursors[0], scene.cursors[1 + thread_index()]
+    pixel, stop_sample = NONE, scene.launch.first_sample + scene.launch.sample_count
+    while pixel == NONE:
+        if own.pixel >= own.stop:
+            own.pixel = ti.atomic_add(whole.pixel, BLOCK_PIXELS)
+            own.stop = ti.min(own.pixel + BLOCK_PIXELS, whole.stop)
+            if own.pixel >= own.stop:
+                break
+        pixel = ti.select(scene.first_due[own.pixel] < stop_sample, own.pixel, NONE)
+        own.pixel = own.pixel + 1
+    return pixel
+
+
+@ti.func
+def _begin_dealing(scene: Ref) -> None:
+    whole = scene.cursors[0]
+    whole.pixel = scene.launch.start * BLOCK_PIXELS
+    whole.stop = ti.min(scene.launch.stop * BLOCK_PIXELS, pixel_count(scene))
+
 
 _REPLACEMENTS = {
     sobol_by_bytes: sobol_by_bits,
@@ -41,6 +80,10 @@ _REPLACEMENTS = {
     choose_light: lane_by_lane(choose_light),
     slot_pmf: lane_by_lane(slot_pmf),
     add_sample: lane_by_lane(add_sample),
+    tally_trail: lane_by_lane(tally_trail),
+    add_to_cache: lane_by_lane(add_to_cache),
+    choose_photon: lane_by_lane(choose_photon),
+    _take_pixel: lane_by_lane(_take_pixel),
 }
 _WITH_AREA_FILTERS = _REPLACEMENTS | {look_up: lane_by_lane(look_up, changing=("random_state",))}
 
@@ -69,12 +112,13 @@ def scratch_words(features: Features) -> dict[str, int]:
 
 
 @ti.func
-def _next_sample(scene: Ref, slot: Ref, last_pixel: Ref) -> None:
+def _next_sample(scene: Ref, slot: Ref) -> None:
     slot.index += 1
-    while slot.index >= slot.stop and slot.pixel + PATHS <= last_pixel:
-        slot.pixel += PATHS
-        slot.index = ti.max(scene.launch.first_sample, scene.first_due[slot.pixel])
-        slot.stop = scene.launch.first_sample + scene.launch.sample_count
+    if slot.index >= slot.stop:
+        slot.pixel = _take_pixel(scene)
+        if slot.pixel != NONE:
+            slot.index = ti.max(scene.launch.first_sample, scene.first_due[slot.pixel])
+            slot.stop = scene.launch.first_sample + scene.launch.sample_count
 
 
 @dataclass
@@ -82,7 +126,6 @@ class _Driver(CompileTimeObject):
     scene: Any
     walks: Walks
     group: Any
-    last_pixel: Any
 
     def hand_in(self, is_shadow: bool, ray: Any, any_hit: Any) -> None:
         hand_in(self.scene, self.walks, self.group + GROUPS * is_shadow, ray, any_hit)
@@ -91,36 +134,41 @@ class _Driver(CompileTimeObject):
         return collect(self.scene, self.walks, self.group + GROUPS * is_shadow, ray, in_full)
 
     def next_sample(self, slot: Any) -> None:
-        _next_sample(self.scene, slot, self.last_pixel)
+        _next_sample(self.scene, slot)
 
 
 @ti.func
 def _step_group(
-    scene: Ref, walks: Ref, group: Ref, first_row: Ref, first_pixel: Ref, last_pixel: Ref,
-    starting: Ref, busy: Ref,
-) -> None:  # fmt: skip
+    scene: Ref, walks: Ref, group: Ref, first_row: Ref, starting: Ref, busy: Ref
+) -> None:
     slot = banks.restore(stored_slot(scene.features), scene.lane_states, first_row)
-    if starting:
-        slot.pixel = first_pixel + group * WIDTH + lane_numbers() - PATHS
-    step(scene, slot, _Driver(scene, walks, group, last_pixel), starting)
+    step(scene, slot, _Driver(scene, walks, group), starting)
     flow.set_if_any(busy, slot.has_sample)
     banks.save(stored_slot(scene.features), slot, scene.lane_states, first_row)
 
 
-@job(SCRATCH_BUFFERS, block=1)
 @ti.func
-def render_block(scene: Ref, block: i32) -> None:
-    first_pixel = block * BLOCK_PIXELS
-    last_pixel = ti.min(first_pixel + BLOCK_PIXELS, pixel_count(scene)) - 1
-    walks = Walks(scene, RAYS, thread_index() * RAYS)
-    starting, busy = 1, 1
-    while busy:
-        busy = 0
-        for group in range(GROUPS):
-            first_row = (thread_index() * GROUPS + group) * _rows(scene.features)
-            run_in_lanes(
-                _step_group, scene, walks, group, first_row, first_pixel, last_pixel, starting,
-                busy, replacing=_replacements(scene), copies=scene.material_copies,
-            )  # fmt: skip
-        starting = 0
-        walk_all(scene, walks)
+def render_in_lanes(scene: Ref, _: i32) -> None:
+    """An index is a block of pixels, but each thread's first goes on until none is left."""
+    if scene.cursors[0].pixel < scene.cursors[0].stop:
+        walks = Walks(scene, RAYS, thread_index() * RAYS)
+        starting, busy = 1, 1
+        while busy:
+            busy = 0
+            for group in range(GROUPS):
+                first_row = (thread_index() * GROUPS + group) * _rows(scene.features)
+                run_in_lanes(
+                    _step_group, scene, walks, group, first_row, starting, busy,
+                    replacing=_replacements(scene), copies=scene.material_copies,
+                )  # fmt: skip
+            starting = 0
+            walk_all(scene, walks)
+
+
+RENDER_IN_LANES = Job(
+    render_in_lanes,
+    SCRATCH_BUFFERS | PATH_BUFFERS | {"cursors": Cursor},
+    PATH_NUMBERS,
+    block=1,
+    setup=_begin_dealing,
+)

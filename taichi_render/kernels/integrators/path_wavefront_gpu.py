@@ -20,6 +20,7 @@ from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.features import Features
 from taichi_render.kernels.film import pixel_count
 from taichi_render.kernels.geometry.ray import Hit, Ray
+from taichi_render.kernels.integrators.path_samples import PATH_BUFFERS, PATH_NUMBERS
 from taichi_render.kernels.integrators.path_wavefront import step, stored_slot
 from taichi_render.kernels.jobs import Job, Single
 from taichi_render.kernels.lang.compiler import (
@@ -152,14 +153,10 @@ def trace(scene: Ref, place: i32) -> None:
     _store(Flat(Hit), _hit_words(scene, is_shadow, entry >> 1), intersect(scene, ray, entry & 1))
 
 
-_NUMBERS = {"step": i32, "slots": i32, "capacity": i32}
+_BUFFERS = QUEUE_BUFFERS | PATH_BUFFERS
+_NUMBERS = PATH_NUMBERS | {"step": i32, "slots": i32, "capacity": i32}
 # Two kernels, as Taichi's SPIR-V compiler fails on one with local arrays in two parallel loops.
 WAVEFRONT_STEP = (
-    Job(shade, QUEUE_BUFFERS, _NUMBERS, length=lambda s: s.counters.stepping, setup=_begin_step),
-    Job(
-        trace,
-        QUEUE_BUFFERS,
-        _NUMBERS,
-        length=lambda s: s.counters.path_rays + s.counters.shadow_rays,
-    ),
+    Job(shade, _BUFFERS, _NUMBERS, length=lambda s: s.counters.stepping, setup=_begin_step),
+    Job(trace, _BUFFERS, _NUMBERS, length=lambda s: s.counters.path_rays + s.counters.shadow_rays),
 )

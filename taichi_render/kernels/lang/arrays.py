@@ -32,7 +32,7 @@ _RECEIPT = 0x600DF00D
 def _download(words: Words, copy: Words) -> None:
     for i in range(copy.shape[0]):
         copy[i] = _RECEIPT
-        if i < words.shape[0]:
+        if i < copy.shape[0] - 1:
             copy[i] = words[i]
 
 
@@ -76,18 +76,20 @@ class Array:
             self.words = None  # frees the old one first
             self.words = ti.ndarray(ti.i32, length)
 
-    def read(self) -> NDArray[Any]:
-        """In the type and shape that were written. On the host, later launches change it.
+    def read(self, length: int | None = None) -> NDArray[Any]:
+        """In the type and shape that were written, or just the first so many words.
 
-        Taichi says nothing of a lost Vulkan device or a failed Metal command. So a copy ends with
-        a word that only a kernel can have put there, and `RuntimeError` is raised without it.
+        On the host, later launches change it. Taichi says nothing of a lost Vulkan device or a
+        failed Metal command. So a copy ends with a word that only a kernel can have put there,
+        and `RuntimeError` is raised without it.
         """
         words: NDArray[Any] = self.words
+        count = self._length() if length is None else length
         if not self._on_host:
-            _download(self.words, words := np.zeros(self.words.shape[0] + 1, np.int32))
+            _download(self.words, words := np.zeros(count + 1, np.int32))
             if words[-1] != _RECEIPT:
                 raise RuntimeError("it has stopped running kernels")
-        return words[: self._length()].view(self._dtype).reshape(self._shape)
+        return words[:count] if length else words[:count].view(self._dtype).reshape(self._shape)
 
     def _length(self) -> int:
         return math.prod(self._shape) * self._dtype.itemsize // 4

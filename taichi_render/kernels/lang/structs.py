@@ -57,20 +57,23 @@ class Struct(CopiedOnAssignment):
 
 @dataclass(frozen=True)
 class Flat(CompileTimeObject):
-    """A struct as a list of scalars, to keep in arrays. Inner structs `without` are left out."""
+    """A struct as a list of scalars, to keep in arrays. Fields named in `without` are left out."""
 
     layout: type[Struct]
-    without: tuple[type[Struct], ...] = ()
+    without: tuple[str, ...] = ()
+
+    def _kept_fields(self) -> Iterator[tuple[str, Any]]:
+        return ((n, kind) for n, kind in self.layout.fields.items() if n not in self.without)
 
     @functools.cached_property
     def places(self) -> list[tuple[str, Any]]:
         """The dotted name of each scalar's field, with its type."""
         places = []
-        for name, kind in self.layout.fields.items():
-            if not isinstance(kind, type):
-                places += [(name, kind.dtype)] * kind.n if hasattr(kind, "n") else [(name, kind)]
-            elif kind not in self.without:
+        for name, kind in self._kept_fields():
+            if isinstance(kind, type):
                 places += [(f"{name}.{n}", k) for n, k in Flat(kind, self.without).places]
+            else:
+                places += [(name, kind.dtype)] * kind.n if hasattr(kind, "n") else [(name, kind)]
         return places
 
     @property
@@ -82,22 +85,19 @@ class Flat(CompileTimeObject):
         return next(i for i, (n, _) in enumerate(self.places) if f"{n}.".startswith(f"{field}."))
 
     def scalars(self, struct: Struct) -> Iterator[Expression]:
-        for kind, value in zip(struct.fields.values(), struct.values()):
-            if not isinstance(kind, type):
-                yield from components(value) if hasattr(kind, "n") else [value]
-            elif kind not in self.without:
+        for name, kind in self._kept_fields():
+            value = getattr(struct, name)
+            if isinstance(kind, type):
                 yield from Flat(kind, self.without).scalars(value)
+            else:
+                yield from components(value) if hasattr(kind, "n") else [value]
 
     def assembled(self, scalars: Iterator[Expression]) -> Any:
         def field(kind: Any) -> Any:
             if isinstance(kind, type):
-                return (
-                    kind() if kind in self.without else Flat(kind, self.without).assembled(scalars)
-                )
-            return (
-                vector([next(scalars) for _ in range(kind.n)])
-                if hasattr(kind, "n")
-                else next(scalars)
-            )
+                return Flat(kind, self.without).assembled(scalars)
+            if hasattr(kind, "n"):
+                return vector([next(scalars) for _ in range(kind.n)])
+            return next(scalars)
 
-        return self.layout(*map(field, self.layout.fields.values()))
+        return self.layout(**{name: field(kind) for name, kind in self._kept_fields()})

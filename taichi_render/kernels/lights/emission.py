@@ -7,6 +7,7 @@ and one is chosen by a row and a column, since a single float32 cannot choose am
 
 import taichi as ti
 
+from taichi_render.kernels.film import luminance
 from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.placement import placement_of
 from taichi_render.kernels.geometry.ray import Ray, free_ray
@@ -30,6 +31,7 @@ from taichi_render.kernels.lang.vectors import (
     total,
 )
 from taichi_render.kernels.layouts import NONE, EmitterKind, LampKind
+from taichi_render.kernels.lights.common import Source, emitter_source, lamp_source
 from taichi_render.kernels.lights.emitters import patch_of, point_on_patch
 from taichi_render.kernels.lights.environment import sample_environment
 from taichi_render.kernels.lights.lamps import attenuation, cone, sample_lamp
@@ -42,8 +44,9 @@ WHOLE_SPHERE = 2.0
 class Sources(Record):
     rows: i32
     columns: i32
-    low: vec3  # a box just clear of the scene, at which distant lights are aimed
+    low: vec3  # a box just clear of the scene, or of the part at which distant lights are aimed
     high: vec3
+    clearance: f32  # from that box to beyond the scene
 
 
 EMISSION_BUFFERS = {"sources": Single(Sources), "source_cdfs": f32}
@@ -55,6 +58,7 @@ class Emission(Struct):
     lamp: i32  # NONE, or the lamp that it left
     emitter: i32  # NONE, or the one whose surface must be read: what it emits multiplies `flux`
     lift: vec3  # from that surface to the ray's origin
+    source: Source
 
 
 @ti.func
@@ -84,7 +88,9 @@ def _from_emitter(scene: Ref, index: i32, time: f32, u: vec4, u_side: f32) -> Em
     lift = normal * (ROUNDING * (dot(abs(normal), abs(point)) + size))
     ray = free_ray(point + lift, to_world(frame_about(normal), cosine_direction(u.xy)), time)
     flux = emitter.radiance * (PI * dot(area_normal, normal))
-    return Emission(ray, flux, NONE, ti.select(emitter.varies, index, NONE), lift)
+    return Emission(
+        ray, flux, NONE, ti.select(emitter.varies, index, NONE), lift, emitter_source(emitter)
+    )
 
 
 @ti.func
@@ -134,7 +140,7 @@ def _from_afar(scene: Ref, wi: vec3, irradiance: vec3, time: f32, u: vec3) -> Em
         place = vec3(lit_face.x, u.x, u.y)
     elif chosen < outlines.x + outlines.y:
         place = vec3(u.x, lit_face.y, u.y)
-    ray = free_ray(box.low + size * place, -wi, time)
+    ray = free_ray(box.low + size * place + wi * box.clearance, -wi, time)
     return Emission(ray, irradiance * total(outlines), NONE, NONE)
 
 
@@ -155,6 +161,7 @@ def emit(scene: Ref, choice: vec4, u: vec4) -> Emission:
     time = mix(settings.shutter.x, settings.shutter.y, choice.w)
     lamp = source - settings.emitter_count
     emission, is_distant, wi, irradiance = Emission(), False, vec3(0.0), vec3(0.0)
+    sky_radiance = settings.environment_color
     if lamp < 0:
         if ti.static(features.emitters):
             emission = _from_emitter(scene, source, time, u, choice.z)
@@ -170,12 +177,17 @@ def emit(scene: Ref, choice: vec4, u: vec4) -> Emission:
         is_distant = True
         if ti.static(features.environment_map):
             sky = sample_environment(scene, u.zw)
-            wi, irradiance = sky.wi, sky.radiance / sky.pdf
+            wi, irradiance, sky_radiance = sky.wi, sky.radiance / sky.pdf, sky.radiance
         else:
             wi, irradiance = in_cone(WHOLE_SPHERE, u.zw), settings.environment_color * (4 * PI)
     if is_distant:
         emission = _from_afar(scene, wi, irradiance, time, vec3(u.xy, choice.z))
     emission.lamp = ti.select(lamp >= 0 and lamp < settings.lamp_count, lamp, NONE)
+    if emission.lamp != NONE:
+        if ti.static(features.lamps):
+            emission.source = lamp_source(scene.lamps[lamp])
+    elif lamp >= 0:
+        emission.source = Source(luminance(sky_radiance))
     emission.flux /= pmf
     return emission
 

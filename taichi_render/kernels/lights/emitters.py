@@ -1,4 +1,4 @@
-"""Glowing surfaces. Flat ones are sampled by area, and spheres by the cone that they fill."""
+"""Glowing surfaces. Spheres and near polygons are sampled by solid angle, and the rest by area."""
 
 import taichi as ti
 
@@ -22,6 +22,12 @@ from taichi_render.kernels.lang.vectors import (
 )
 from taichi_render.kernels.layouts import NONE, EmitterKind, ObjectFlag
 from taichi_render.kernels.lights.common import LightSample
+from taichi_render.kernels.lights.solid_angle import (
+    SphericalFan,
+    is_well_conditioned,
+    sample_fan,
+    spherical_fan,
+)
 from taichi_render.kernels.sampling.warps import in_cone, in_disk, in_triangle
 
 
@@ -73,6 +79,25 @@ def point_on_patch(emitter: Ref, patch: Ref, u: vec2) -> vec3:
 
 
 @ti.func
+def _fan_of(emitter: Ref, patch: Ref, point: vec3) -> SphericalFan:
+    """Its solid angle is 0 unless the patch is to be sampled by it."""
+    fan, corner = SphericalFan(), patch.origin - point
+    is_triangle = emitter.kind == EmitterKind.TRIANGLE
+    centre = corner + (patch.edge1 + patch.edge2) * ti.select(is_triangle, 1 / 3, 0.5)
+    is_near = length_squared(centre) < length_squared(patch.edge1) + length_squared(patch.edge2)
+    if is_near and emitter.kind != EmitterKind.DISK:
+        fan = spherical_fan(corner, patch.edge1, patch.edge2, is_triangle)
+        fan.solid_angle *= is_well_conditioned(fan)
+    return fan
+
+
+@ti.func
+def _patch_pdf(patch: Ref, fan: Ref, offset: vec3, wi: vec3) -> f32:
+    by_area = length_squared(offset) / maximum(abs(dot(wi, patch.area_normal)), TINY)
+    return ti.select(fan.solid_angle > 0.0, 1.0 / fan.solid_angle, by_area)
+
+
+@ti.func
 def _sphere_spread(local_point: vec3) -> f32:
     """1 − cos of the half angle that the unit sphere fills; 2 from inside it, or on it."""
     sin_squared = 1.0 / maximum(length_squared(local_point), TINY)
@@ -117,12 +142,15 @@ def sample_emitter(scene: Ref, index: i32, point: vec3, time: f32, u: vec2) -> L
         patch = patch_of(scene, emitter, time)
         target, normal = point_on_patch(emitter, patch, u), patch.area_normal
         size = 2.0 * max_component(abs(patch.edge1) + abs(patch.edge2))
+        fan = _fan_of(emitter, patch, point)
+        if fan.solid_angle > 0.0:
+            wi = sample_fan(fan, u)
+            height = dot(patch.origin - point, normal)
+            target = point + wi * (abs(height) / maximum(abs(dot(wi, normal)), TINY))
+        pdf = _patch_pdf(patch, fan, target - point, normalize(target - point))
 
-    distance = length(target - point)
-    wi = (target - point) / maximum(distance, TINY)
+    wi = normalize(target - point)
     facing = -dot(wi, normal)
-    if is_flat:
-        pdf = distance * distance / maximum(abs(facing), TINY)
     radiance = ti.select(facing > 0.0 or emitter.two_sided, emitter.radiance, 0.0)
     # The shadow ray stops just before the surface, or just behind it if it has to read it.
     normal = normalize(normal) * ti.select((facing > 0.0) != (emitter.varies != 0), 1.0, -1.0)
@@ -142,6 +170,6 @@ def emitter_pdf(scene: Ref, index: i32, point: vec3, wi: vec3, surface: Ref) -> 
             placement = placement_of(scene, emitter.object, surface.time)
             pdf = _sphere_pdf(placement, _sphere_spread(point_in_object(placement, point)), wi)
     if is_flat:
-        projected_area = abs(dot(wi, patch_of(scene, emitter, surface.time).area_normal))
-        pdf = length_squared(surface.position - point) / maximum(projected_area, TINY)
+        patch = patch_of(scene, emitter, surface.time)
+        pdf = _patch_pdf(patch, _fan_of(emitter, patch, point), surface.position - point, wi)
     return pdf

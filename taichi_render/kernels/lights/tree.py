@@ -9,19 +9,24 @@ code: twice an emitter's index, or one more than twice a lamp's.
 import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, components, variable, vector
-from taichi_render.kernels.lang.types import BELOW_ONE, Ref, f32, i32, vec3
+from taichi_render.kernels.lang.types import BELOW_ONE, Ref, f32, i32
 from taichi_render.kernels.lang.vectors import (
+    dot,
     length_squared,
     lowest_lane,
     maximum,
     minimum,
+    mix,
     safe_sqrt,
+    square,
     total,
 )
 from taichi_render.kernels.layouts import LIGHT_TREE_WIDTH, NONE, LightRow
 
 CHILDREN_STRIDE = LIGHT_TREE_WIDTH + 1
 _ROWS = len(LightRow)
+_MOST_GLOSSY = 0.97
+"""The lobe is only a sketch of the material, so no light may depend on it alone."""
 
 
 def _cos_of_excess(
@@ -42,9 +47,18 @@ def _running_total(lanes: Expression) -> Expression:
 
 
 @ti.func
-def _importances(scene: Ref, node: i32, point: vec3, normal: vec3) -> Expression:
-    """Zero only for children that cannot light the point. A zero `normal` faces all ways."""
-    rows, first = scene.light_rows, node * _ROWS
+def _glossy_response(context: Ref, cos_arrival: Ref, cos_to_wo: Ref, sin_size: Ref) -> Expression:
+    """GGX towards each child, widened by the child's size, on the scale of a diffuse cosine."""
+    cos_out = maximum(dot(context.lobe.wo, context.normal), 0.05)
+    cos_half_squared = minimum(square(cos_out + cos_arrival) / (2.0001 + 2.0 * cos_to_wo), 1.0)
+    width = square(context.lobe.alpha) + square(sin_size) * (0.25 / cos_out)
+    return width / square(1.0 + (width - 1.0) * cos_half_squared + 1e-6) * (0.25 / cos_out)
+
+
+@ti.func
+def _importances(scene: Ref, node: i32, context: Ref) -> Expression:
+    """Zero only for children that cannot light the point."""
+    rows, first, point, normal = scene.light_rows, node * _ROWS, context.position, context.normal
     x = rows[first + LightRow.CENTER_X] - point.x
     y = rows[first + LightRow.CENTER_Y] - point.y
     z = rows[first + LightRow.CENTER_Z] - point.z
@@ -67,17 +81,24 @@ def _importances(scene: Ref, node: i32, point: vec3, normal: vec3) -> Expression
     cos_arrival = (x * normal.x + y * normal.y + z * normal.z) * inverse_distance
     cos_arrival += ti.select(length_squared(normal) == 0.0, 1.0, 0.0)
     received = _cos_of_excess(cos_arrival, cos_size, sin_size)
+    if ti.static(scene.features.glossy_light_choice):
+        if context.lobe.weight > 0.0:
+            wo = context.lobe.wo
+            cos_to_wo = (x * wo.x + y * wo.y + z * wo.z) * inverse_distance
+            glossy = _glossy_response(context, cos_arrival, cos_to_wo, sin_size)
+            weight = _MOST_GLOSSY * context.lobe.weight
+            received = ti.select(received > 0.0, mix(received, glossy, weight), 0.0)
     falloff = maximum(distance_squared, 0.25 * radius * radius)
     return rows[first + LightRow.INTENSITY] * ti.select(inside, 1.0, sent * received) / falloff
 
 
 @ti.func
-def choose_light(scene: Ref, point: vec3, normal: vec3, u: f32) -> tuple[i32, f32]:
+def choose_light(scene: Ref, context: Ref, u: f32) -> tuple[i32, f32]:
     """A light's code, and the chance of choosing it: zero if nothing can light the point."""
     child, pmf, rest = 0, 1.0, u
     lanes = ti.Vector(ti.static(list(range(LIGHT_TREE_WIDTH))))
     while child >= 0:
-        importances = _importances(scene, child, point, normal)
+        importances = _importances(scene, child, context)
         ends = _running_total(importances)
         target = rest * ends[LIGHT_TREE_WIDTH - 1]
         lane = lowest_lane(
@@ -93,12 +114,12 @@ def choose_light(scene: Ref, point: vec3, normal: vec3, u: f32) -> tuple[i32, f3
 
 
 @ti.func
-def slot_pmf(scene: Ref, light_slot: i32, point: vec3, normal: vec3) -> f32:
+def slot_pmf(scene: Ref, light_slot: i32, context: Ref) -> f32:
     """That `choose_light` chooses the light in this slot."""
     slot, pmf = light_slot, ti.select(light_slot == NONE, 0.0, 1.0)
     while slot != NONE:
         node = slot // LIGHT_TREE_WIDTH
-        importances = _importances(scene, node, point, normal)
+        importances = _importances(scene, node, context)
         pmf *= importances[slot % LIGHT_TREE_WIDTH] / maximum(total(importances), 1e-37)
         slot = scene.light_children[node * CHILDREN_STRIDE + LIGHT_TREE_WIDTH]
     return pmf

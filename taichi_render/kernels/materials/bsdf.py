@@ -12,7 +12,6 @@ from taichi_render.kernels.materials import coats, facets
 from taichi_render.kernels.materials.common import BsdfEval, BsdfSample, FacetWeights
 from taichi_render.kernels.materials.kinds import is_kind, kinds_with, module_of, providers
 from taichi_render.kernels.materials.microfacet import sample_visible_normal
-from taichi_render.kernels.sampling.warps import cosine_direction
 
 _MEAN_DIRECTION = (5**0.5 / 3, 0.0, 2 / 3)
 """Diffuse light arrives at a mean cosine of 2/3."""
@@ -56,11 +55,24 @@ def evaluate_body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
 
 
 @ti.func
+def diffuse_pmf(bsdf: Ref) -> f32:
+    """How often a sample of the body comes from `sample_diffuse`."""
+    pmf = ti.select(bsdf.is_kind(*kinds_with(bsdf.kinds, "sample_body")), 0.0, 1.0)
+    for kind, own_pmf in ti.static(providers(bsdf.kinds, "diffuse_pmf")):
+        if bsdf.is_kind(kind):
+            pmf = own_pmf(bsdf)
+    return pmf
+
+
+@ti.func
 def evaluate(bsdf: Ref, wo: vec3, wi: vec3, of_facets: f32) -> BsdfEval:
     """All but the delta lobes. `of_facets` is `facet_pmf(bsdf, wo)`."""
     result = BsdfEval()
     if wi.z > 0.0:
         result = evaluate_body(bsdf, wo, wi)
+        if ti.static(bool(bsdf.guide)):
+            bsdf.guide.look_up(wi)
+            result.pdf += diffuse_pmf(bsdf) * (bsdf.guide.density - 1.0) * (wi.z * (1 / PI))
         result.pdf *= 1.0 - of_facets
     if ti.static(bsdf.features.rough_facets):
         if of_facets > 0.0 and not bsdf.is_smooth():
@@ -99,7 +111,7 @@ def _sample_uncoated(bsdf: Ref, wo: vec3, of_facets: f32, u: vec3) -> BsdfSample
             bounce = _sample_facets(bsdf, wo, vec3(u.xy, minimum(u.z / of_facets, BELOW_ONE)))
             bounce.weight /= of_facets
     else:
-        bounce.wi = cosine_direction(u.xy)
+        bounce.wi = bsdf.sample_diffuse(u.xy)
         for kind, sample_body in ti.static(providers(bsdf.kinds, "sample_body")):
             if bsdf.is_kind(kind):
                 wi = sample_body(bsdf, wo, vec3(u.xy, (u.z - of_facets) / (1.0 - of_facets)))
@@ -138,7 +150,7 @@ def diffuse_albedo(bsdf: Ref) -> vec3:
             if ti.static(kinds_with([kind], "diffuse_albedo")):
                 albedo = module_of(kind).diffuse_albedo(bsdf)
             else:
-                mean_direction = vec3(_MEAN_DIRECTION)
+                mean_direction = vec3(*_MEAN_DIRECTION)
                 albedo = body(bsdf, mean_direction, mean_direction).value * (PI / mean_direction.z)
     return albedo
 

@@ -1,6 +1,7 @@
 """What the material modules take and give."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import taichi as ti
 
@@ -10,6 +11,7 @@ from taichi_render.kernels.lang.types import f32, i32, vec3
 from taichi_render.kernels.lang.vectors import minimum, square
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials.kinds import is_kind
+from taichi_render.kernels.sampling.warps import cosine_direction
 
 SMOOTH_ALPHA = 5e-4
 """Facets less rough than this are one mirror."""
@@ -17,6 +19,9 @@ SMOOTH_ALPHA = 5e-4
 
 class Bsdf(CompileTimeObject):
     """A material at one point, seen from one side."""
+
+    guide: Any = None
+    """A `learning.guide.Guide`, which takes the place of sampling by the cosine."""
 
     def __init__(
         self,
@@ -43,6 +48,10 @@ class Bsdf(CompileTimeObject):
 
     def is_kind(self, *kinds: str) -> Expression:
         return is_kind(self.features, self.material, *kinds)
+
+    def sample_diffuse(self, u: Expression) -> Expression:
+        """A body's own pdf counts this as cosine sampling; `bsdf.evaluate` corrects for a guide."""
+        return self.guide.sample(u) if self.guide else cosine_direction(u)
 
     def is_beckmann(self) -> Expression:
         return self.has(MaterialFlag.BECKMANN) if self.features.beckmann else False

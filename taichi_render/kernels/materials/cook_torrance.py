@@ -15,7 +15,7 @@ from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import fresnel
 from taichi_render.kernels.materials.common import BsdfEval
 from taichi_render.kernels.materials.microfacet import beckmann_d, ggx_d
-from taichi_render.kernels.sampling.warps import about_z, cosine_direction
+from taichi_render.kernels.sampling.warps import about_z
 
 _LEAST_SLOPE = 1e-3
 
@@ -56,8 +56,13 @@ def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
 
 
 @ti.func
+def diffuse_pmf(bsdf: Ref) -> f32:
+    return 1.0 - _highlight_pmf(bsdf)
+
+
+@ti.func
 def sample_body(bsdf: Ref, wo: vec3, u: vec3) -> vec3:
-    wi = cosine_direction(u.xy)
+    wi = bsdf.sample_diffuse(u.xy)
     if u.z < _highlight_pmf(bsdf):
         m = maximum(bsdf.material.roughness, _LEAST_SLOPE)
         slope_squared = u.x / (1.0 - u.x)

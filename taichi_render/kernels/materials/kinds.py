@@ -5,7 +5,8 @@ A material is facets, a body under them, or both. Its module defines some of the
     facet(bsdf, cos_theta) -> FacetWeights    what one smooth facet reflects and transmits
     body(bsdf, wo, wi) -> BsdfEval            the rest, for wi above the surface
     sample_body(bsdf, wo, u) -> vec3          by default the body is sampled by the cosine
-    facet_pmf(bsdf, wo) -> f32                with both: how often to sample the facets
+    diffuse_pmf(bsdf) -> f32                  how often that calls `bsdf.sample_diffuse`, if ever
+    facet_pmf(bsdf, wo) -> f32                with facets and a body: how often to sample the facets
     diffuse_albedo(bsdf) -> vec3              for radiosity; by default measured from the body
     base_color(material) -> vec3              for the albedo AOV; by default its `color`
 """

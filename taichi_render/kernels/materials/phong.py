@@ -24,7 +24,7 @@ from taichi_render.kernels.lang.vectors import (
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials.common import BsdfEval, FacetWeights
 from taichi_render.kernels.materials.fresnel import cos_refracted
-from taichi_render.kernels.sampling.warps import about_z, cosine_direction
+from taichi_render.kernels.sampling.warps import about_z
 
 
 class Lobes(Struct):
@@ -93,9 +93,14 @@ def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
 
 
 @ti.func
+def diffuse_pmf(bsdf: Ref) -> f32:
+    return 1.0 - _highlight_pmf(lobes_of(bsdf))
+
+
+@ti.func
 def sample_body(bsdf: Ref, wo: vec3, u: vec3) -> vec3:
     lobes = lobes_of(bsdf)
-    wi = cosine_direction(u.xy)
+    wi = bsdf.sample_diffuse(u.xy)
     if u.z < _highlight_pmf(lobes):
         cosine = ti.pow(1.0 - u.x, 1.0 / (bsdf.material.shininess + 1.0))
         about_axis = about_z(cosine, safe_sqrt(1.0 - cosine * cosine), u.y)

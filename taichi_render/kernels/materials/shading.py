@@ -8,12 +8,21 @@ import taichi as ti
 from taichi_render.kernels.geometry.frame import frame_about, reflect, to_local, to_world
 from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, variable
 from taichi_render.kernels.lang.types import Ref, f32, vec3
-from taichi_render.kernels.lang.vectors import dot, maximum, minimum, normalize, square
+from taichi_render.kernels.lang.vectors import (
+    dot,
+    max_component,
+    maximum,
+    minimum,
+    normalize,
+    square,
+)
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import bsdf as any_material
 from taichi_render.kernels.materials import coats
 from taichi_render.kernels.materials.common import DELTA_PDF, Bsdf, BsdfEval, BsdfSample
 from taichi_render.kernels.materials.kinds import is_kind
+
+_LEAST_MATTE_ALBEDO = 0.02
 
 
 @ti.func
@@ -141,3 +150,12 @@ def emitted(scene: Ref, si: Ref) -> vec3:
 def diffuse_color(scene: Ref, si: Ref) -> vec3:
     bsdf = Bsdf(scene, si.material, si.surface.front, vec3(0.0, 0.0, 1.0))
     return ti.select(scatters(scene, si), any_material.diffuse_albedo(bsdf), 0.0)
+
+
+@ti.func
+def is_sharp(shading: Ref) -> bool:
+    """Whether it is bare metal or glass, however rough. This is the same from every direction."""
+    sharp = shading.bsdf.has(MaterialFlag.CASTS_CAUSTICS)
+    if sharp:
+        sharp = max_component(any_material.diffuse_albedo(shading.bsdf)) < _LEAST_MATTE_ALBEDO
+    return sharp

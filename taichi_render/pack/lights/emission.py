@@ -11,21 +11,23 @@ from taichi_render.imaging.color import luminance
 from taichi_render.kernels.layouts import EmitterKind, LampKind
 from taichi_render.kernels.lights.emission import Sources
 from taichi_render.pack.packing import PackedScene
+from taichi_render.pack.sampling.distributions import exact_cdf
 
 _MOST_COLUMNS = 4096
-_RANDOM_STEPS = 1 << 24
 
 
 @dataclass
 class EmissionTables:
     sources: NDArray[np.void]
     cdfs: NDArray[np.float64]
-    is_dark: bool
-    """If so, no ray may be drawn from these tables."""
+    count: int
+    """Of the sources that shine. If none does, no ray may be drawn from these tables."""
 
 
-def pack_emission(packed: PackedScene) -> EmissionTables:
-    low, high = packed.bounds.astype(np.float64)
+def pack_emission(packed: PackedScene, target: NDArray[Any] | None = None) -> EmissionTables:
+    """Distant lights are aimed at the `target` box, by default the whole scene's."""
+    low, high = np.asarray(packed.bounds if target is None else target, np.float64)
+    clearance = 0.0 if target is None else 1.001 * math.dist(*packed.bounds)
     margin = 1e-4 * math.dist(low, high) + 1e-6 * np.abs(packed.bounds).max()
     low, high = low - margin, high + margin
     pmfs = _pmfs(packed, high - low)
@@ -33,10 +35,10 @@ def pack_emission(packed: PackedScene) -> EmissionTables:
     columns = min(len(pmfs), _MOST_COLUMNS)
     grid = np.pad(pmfs, (0, -len(pmfs) % columns)).reshape(-1, columns)
     sources = Sources.from_fields(
-        [{"rows": len(grid), "columns": columns, "low": low, "high": high}]
+        [{"rows": len(grid), "columns": columns, "low": low, "high": high, "clearance": clearance}]
     )
-    cdfs = np.concatenate([_exact_cdf(grid.sum(axis=1)), _exact_cdf(grid).ravel()])
-    return EmissionTables(sources, cdfs, is_dark=not pmfs.any())
+    cdfs = np.concatenate([exact_cdf(grid.sum(axis=1)), exact_cdf(grid).ravel()])
+    return EmissionTables(sources, cdfs, int(np.count_nonzero(pmfs)))
 
 
 def _pmfs(packed: PackedScene, box: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -67,15 +69,3 @@ def _solid_angles(lamps: NDArray[np.void]) -> NDArray[Any]:
     cutoff, exponent = lamps["cutoff"].astype(np.float64), lamps["exponent"]
     spread = np.minimum(2 * np.sin(cutoff / 2) ** 2, np.where(exponent, 1 / (exponent + 1), 2))
     return 2 * np.pi * np.where(lamps["kind"] == LampKind.SPOT, spread, 2)
-
-
-def _exact_cdf(weights: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Along the last axis, in whole steps of a random number, so that the pmf is exact.
-
-    No weight above zero is rounded away.
-    """
-    weights = np.where(weights.any(axis=-1, keepdims=True), weights, 1.0)
-    sums = np.cumsum(weights, axis=-1)
-    reserved = np.cumsum(weights > 0, axis=-1)
-    steps = np.rint(sums / sums[..., -1:] * (_RANDOM_STEPS - reserved[..., -1:])) + reserved
-    return np.asarray(np.insert(steps, 0, 0, axis=-1) / _RANDOM_STEPS)

@@ -131,4 +131,5 @@ def pack_emitters(
         rows["kind"], rows["two_sided"] = patches.kind, material.emission_sides == "both"
         rows["object"], rows["tree_slot"] = glowing.first_object + np.arange(copies)[:, None], NONE
         bounds.append(_bounds(glowing, shutter, patches, frames, rows))
+        rows["object_intensity"] = bounds[-1].intensity.reshape(copies, size).sum(1, keepdims=True)
     return emitters, bounds

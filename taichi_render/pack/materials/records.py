@@ -57,6 +57,7 @@ def _flags(material: Material, vertex_alpha: bool) -> int:
         MaterialFlag.BACK_BLACK: material.backface == "black" and not _transmission_flags(material),
         MaterialFlag.BACK_CULLED: material.backface == "cull",
         MaterialFlag.CUT_OUT: material.opacity != 1 or vertex_alpha,
+        MaterialFlag.CASTS_CAUSTICS: casts_caustics(material),
         MaterialFlag.COMPLEX_IOR: keys.get("metal") is not None or keys.get("eta") is not None,
         MaterialFlag.COLOR_SHIFT: keys.get("color_shift") is True,
     }
@@ -74,6 +75,12 @@ def _flags(material: Material, vertex_alpha: bool) -> int:
 def has_rough_facets(material: Material) -> bool:
     roughness = getattr(material, "roughness", 0.0) if material.traits().has_facets else 0.0
     return isinstance(roughness, TextureRef) or roughness**2 >= SMOOTH_ALPHA
+
+
+def casts_caustics(material: Material) -> bool:
+    traits, roughness = material.traits(), getattr(material, "roughness", 0.0)
+    may_be_smooth = isinstance(roughness, TextureRef) or not has_rough_facets(material)
+    return traits.metallic or traits.transmits or (traits.has_facets and may_be_smooth)
 
 
 class MaterialUse(NamedTuple):

@@ -32,6 +32,7 @@ _IGNORED = frozenset(
         "objects.name",
         "render.spp",  # which samples are taken
         "render.seed",
+        "render.guiding",
         "film.tonemap",  # what is done with the finished sums
         "film.exposure",
         "layers",

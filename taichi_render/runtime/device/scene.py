@@ -35,6 +35,8 @@ class Launch(NamedTuple):
     job: Job
     indices: int
     numbers: Mapping[str, float] = {}
+    aliases: Mapping[str, str] = {}
+    """For some of the job's buffers, the name of another that it is to use in their place."""
 
 
 class DeviceScene:
@@ -90,24 +92,28 @@ class DeviceScene:
                 shape, dtype
             )
 
-    def read(self, name: str) -> NDArray[Any]:
+    def read(self, name: str, words: int | None = None) -> NDArray[Any]:
         """On the CPU this is the buffer itself, which later launches change."""
         with self._using_device():
-            return self._buffers[name].read()
+            return self._buffers[name].read(words)
 
     def compile(self, job: Job) -> None:
         """The last steps, such as a GPU driver's own, are taken only at the first launch."""
         if (job, self.features) not in self.session.kernels:
             self.launch(job, 0, 0)
 
-    def launch(self, job: Job, start: int, stop: int, **numbers: float) -> None:
+    def launch(
+        self, job: Job, start: int, stop: int, aliases: Mapping[str, str] = {}, /, **numbers: float
+    ) -> None:
         """Run `job` for each index. A GPU does so later, in the order of the launches."""
         with self._using_device():
             kernel = self._kernels.get(job) or self._kernel_for(job)
-            numbers["film_layers"], step = self.film_layers, self._threads or max(stop - start, 1)
+            buffers = self._buffers | {name: self._buffers[real] for name, real in aliases.items()}
+            numbers.setdefault("film_layers", self.film_layers)
+            step = self._threads or max(stop - start, 1)
             for first in range(start, max(stop, start + 1), step):
                 numbers["start"], numbers["stop"] = first, min(first + step, stop)
-                kernel.launch(numbers, self._buffers)
+                kernel.launch(numbers, buffers)
 
     def _kernel_for(self, job: Job) -> Kernel:
         compiled, key = self.session.kernels, (job, self.features)
@@ -123,7 +129,7 @@ class DeviceScene:
         Short launches follow one another on a GPU with no wait between them.
         """
         self._pace.discard_batch()
-        for job, indices, numbers in launches:
+        for job, indices, numbers, aliases in launches:
             start, samples = 0, 1 if job.length else max(numbers.get("sample_count", 1), 1)
             while start < indices:
                 count = (
@@ -132,7 +138,7 @@ class DeviceScene:
                 if job not in self._pace.rates:  # its first launch is timed alone
                     self._wait()
                 self._pace.add(job, count * samples)
-                self.launch(job, start, start + count, **numbers)
+                self.launch(job, start, start + count, aliases, **numbers)
                 start += count
                 if self.on_cpu or self._pace.expected_seconds >= LAUNCH_SECONDS / 2:
                     self._wait()

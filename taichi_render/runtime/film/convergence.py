@@ -5,14 +5,13 @@ timing, on breaks or on the number of workers. This is the rule for sums that ar
 `kernels.film_jobs` applies it on a GPU, and a test holds the two together.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.imaging.color import luminance
+from taichi_render.imaging.windows import over_window
 from taichi_render.runtime.film.sums import Sums
 
 DARK = 0.1
@@ -49,8 +48,8 @@ class NoiseTarget:
         it on average, which one rare and bright sample among them prevents.
         """
         excess = self._squared_errors(sums, transparent) / np.float32(self.level**2)
-        settled = _over_window(excess, NEAR, np.maximum) <= 1
-        settled &= _over_window(excess, WIDE, np.add) <= (2 * WIDE + 1) ** 2
+        settled = over_window(excess, NEAR, np.maximum) <= 1
+        settled &= over_window(excess, WIDE, np.add) <= (2 * WIDE + 1) ** 2
         return np.asarray(settled & (sums.counts >= self.check_after(0)))
 
     def _squared_errors(self, sums: Sums, transparent: bool) -> NDArray[np.float32]:
@@ -71,16 +70,3 @@ class Convergence:
     target: NoiseTarget
     position: int
     stopped: NDArray[np.bool_]
-
-
-def _over_window(
-    values: NDArray[Any], radius: int, join: Callable[..., NDArray[Any]]
-) -> NDArray[Any]:
-    """Each value joined with those in the square round it, along one axis and then the other."""
-    for _ in range(2):
-        padded = np.pad(values, ((radius, radius), (0, 0)), mode="symmetric")
-        joined = padded[: len(values)].copy()
-        for shift in range(1, 2 * radius + 1):
-            join(joined, padded[shift : shift + len(values)], out=joined)
-        values = joined.T
-    return values

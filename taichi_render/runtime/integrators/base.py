@@ -1,6 +1,7 @@
 """What the loop asks of an integrator: the launches that add some samples."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from taichi_render.kernels.jobs import Job
 from taichi_render.runtime.device.scene import SOFTWARE_THREADS, DeviceScene, Launch
@@ -11,11 +12,26 @@ _THREADS_AT_ONCE = 1 << 21
 _MOST_LAYERS = 256
 
 
+class Canvas(NamedTuple):
+    """What a launch adds its samples to: the picture, or another film and its settings."""
+
+    pixels: int
+    layers: int
+    aliases: Mapping[str, str] = {}
+
+    def launch(self, job: Job, indices: int, numbers: Mapping[str, float]) -> Launch:
+        return Launch(job, indices, {"film_layers": self.layers, **numbers}, self.aliases)
+
+
 class Integrator:
     jobs: Sequence[Job]
     """Those to compile before the first launch."""
     can_pause_in_pass = True
     """Whether each pixel has an unbroken run of samples after every launch."""
+    most_samples = 0
+    """That the render is planned to reach. It may decide what is compiled, but not the picture."""
+    is_draft = False
+    """Of a picture that will soon be thrown away, so that nothing is worth learning for it."""
 
     def __init__(self, device: DeviceScene) -> None:
         """Build what this integrator needs beyond the packed scene. `view_changed` follows."""
@@ -39,20 +55,35 @@ class Integrator:
 
     def film_layers(self) -> int:
         """How many of a pixel's samples may be under way at once."""
+        return self.layers_for(self.pixels)
+
+    def layers_for(self, pixels: int) -> int:
         if self.device.on_cpu:
             return 1
-        fitting = min(max(self.most_threads() // self.pixels, 1), _MOST_LAYERS)
+        fitting = min(max(self.most_threads() // pixels, 1), _MOST_LAYERS)
         return 1 << (fitting.bit_length() - 1)
 
-    def launches(self, first: int, count: int) -> Iterator[Launch]:
-        """Those that add these samples to each pixel. They are run in order.
+    @property
+    def picture(self) -> Canvas:
+        return Canvas(self.pixels, self.device.film_layers)
 
-        By default the first job does everything, with indices as `samples_due` reads them.
-        """
+    def launches(self, first: int, count: int) -> Iterator[Launch]:
+        """Those that add these samples to each pixel. They are run in order."""
+        return self.launches_on(self.picture, first, count, {})
+
+    def launches_on(
+        self, canvas: Canvas, first: int, count: int, numbers: Mapping[str, float]
+    ) -> Iterator[Launch]:
+        """By default the first job does everything, with indices as `samples_due` reads them."""
+        job = self.jobs[0]
         if self.device.on_cpu:
-            yield Launch(self.jobs[0], self.pixels, {"first_sample": first, "sample_count": count})
+            yield canvas.launch(job, canvas.pixels, {**numbers, **sample_range(first, count)})
             return
         # A thread for each sample: some drivers end a long loop, and Metal may misread in one.
-        for sample in range(first, first + count, self.device.film_layers):
-            indices = self.pixels * min(self.device.film_layers, first + count - sample)
-            yield Launch(self.jobs[0], indices, {"first_sample": sample, "sample_count": 1})
+        for sample in range(first, first + count, canvas.layers):
+            indices = canvas.pixels * min(canvas.layers, first + count - sample)
+            yield canvas.launch(job, indices, {**numbers, **sample_range(sample, 1)})
+
+
+def sample_range(first: int, count: int) -> dict[str, int]:
+    return {"first_sample": first, "sample_count": count}

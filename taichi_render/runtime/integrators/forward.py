@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from taichi_render.errors import warn
-from taichi_render.pack.lights.emission import pack_emission
+from taichi_render.pack.lights.emission import EmissionTables, pack_emission
 from taichi_render.runtime.device.scene import DeviceScene, Launch
 from taichi_render.runtime.integrators.base import Integrator
 from taichi_render.scene import Material
@@ -20,10 +22,8 @@ class ForwardIntegrator(Integrator, ABC):
 
     def __init__(self, device: DeviceScene) -> None:
         super().__init__(device)
-        emission = pack_emission(device.packed)
-        device.write("sources", emission.sources)
-        device.write("source_cdfs", emission.cdfs.astype(np.float32))
-        self.is_dark, self.has_unlit = emission.is_dark, "unlit" in device.features.materials
+        self.is_dark = not send_emission(device).count
+        self.has_unlit = "unlit" in device.features.materials
         self.has_light_to_scatter = self.scene.render.bounces > 0 and not self.is_dark
 
     def film_layers(self) -> int:
@@ -48,7 +48,14 @@ class ForwardIntegrator(Integrator, ABC):
         return listed(f"'{name}'" for name, m in named if id(m) in used and holds(m))
 
 
+def send_emission(device: DeviceScene, target: NDArray[Any] | None = None) -> EmissionTables:
+    emission = pack_emission(device.packed, target)
+    device.write("sources", emission.sources)
+    device.write("source_cdfs", emission.cdfs.astype(np.float32))
+    return emission
+
+
 def in_pass(index: int, launches: Iterable[Launch]) -> Iterator[Launch]:
     """The same launches, with that one sample as their range."""
-    for job, indices, numbers in launches:
-        yield Launch(job, indices, {"first_sample": index, "sample_count": 1, **numbers})
+    for launch in launches:
+        yield launch._replace(numbers={"first_sample": index, "sample_count": 1, **launch.numbers})

@@ -1,16 +1,17 @@
-"""The path tracer: a sample to a thread, or as a wavefront in SIMD lanes or on a GPU."""
+"""The path tracer's kernels: a sample to a thread, or a wavefront in SIMD lanes or on a GPU."""
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from taichi_render.imaging.choices import check_choice
-from taichi_render.kernels.integrators.path import render_pixel
+from taichi_render.kernels.integrators.path_samples import render_pixel
 from taichi_render.kernels.integrators.path_wavefront_cpu import (
     BLOCK_PIXELS,
-    render_block,
+    RENDER_IN_LANES,
+    Cursor,
     scratch_words,
 )
 from taichi_render.kernels.integrators.path_wavefront_gpu import (
@@ -20,7 +21,7 @@ from taichi_render.kernels.integrators.path_wavefront_gpu import (
 )
 from taichi_render.runtime.choices import GpuKernel, SimdMode
 from taichi_render.runtime.device.scene import DeviceScene, Launch
-from taichi_render.runtime.integrators.base import Integrator
+from taichi_render.runtime.integrators.base import Canvas, Integrator, sample_range
 
 _FEWEST_BLIND_STEPS = 4
 """Of the wavefront, between two looks at whether it is done."""
@@ -47,17 +48,24 @@ def uses_lanes(device: DeviceScene) -> bool:
 
 class PathTracer(Integrator):
     def view_changed(self) -> None:
-        self.jobs = [render_block if uses_lanes(self.device) else render_pixel]
-        if render_block in self.jobs:
+        self.jobs = [RENDER_IN_LANES if uses_lanes(self.device) else render_pixel]
+        if RENDER_IN_LANES in self.jobs:
+            self.device.write_zeros("cursors", (1 + self.device.session.threads,), Cursor.dtype)
             for name, words in scratch_words(self.device.features).items():
                 self.device.write_zeros(name, (self.device.session.threads, words), np.int32)
 
-    def launches(self, first: int, count: int) -> Iterator[Launch]:
-        if render_block in self.jobs:
-            blocks = math.ceil(self.pixels / BLOCK_PIXELS)
-            yield Launch(render_block, blocks, {"first_sample": first, "sample_count": count})
-        else:
-            yield from super().launches(first, count)
+    def launches_on(
+        self, canvas: Canvas, first: int, count: int, numbers: Mapping[str, float]
+    ) -> Iterator[Launch]:
+        if RENDER_IN_LANES not in self.jobs:
+            yield from super().launches_on(canvas, first, count, numbers)
+            return
+        # Few samples of many pixels, so that lanes do not wait long for a launch's last pixel.
+        blocks, stop = math.ceil(canvas.pixels / BLOCK_PIXELS), first + count
+        while first < stop:
+            count = min(max(self.device.affordable(RENDER_IN_LANES) // blocks, 1), stop - first)
+            yield canvas.launch(RENDER_IN_LANES, blocks, {**numbers, **sample_range(first, count)})
+            first += count
 
 
 class GpuWavefront(Integrator):
@@ -83,17 +91,19 @@ class GpuWavefront(Integrator):
                 device.write_zeros(name, (count, self._capacity), np.int32)
         self._allocated = dict.fromkeys(words.items(), self._capacity)
 
-    def launches(self, first: int, count: int) -> Iterator[Launch]:
+    def launches_on(
+        self, canvas: Canvas, first: int, count: int, numbers: Mapping[str, float]
+    ) -> Iterator[Launch]:
         """Only the device knows when all is done, so it is asked now and then."""
-        tasks = self.pixels * min(self.device.film_layers, count)
+        tasks = canvas.pixels * min(canvas.layers, count)
         busy = min(tasks, self._capacity, *map(self.device.affordable, self.jobs))
-        numbers = {"first_sample": first, "sample_count": count}
+        numbers = {**numbers, **sample_range(first, count)}
         numbers |= {"slots": busy, "capacity": self._capacity}
-        step, until = 0, self.pixels * count // busy + 1  # each sample takes at least one step
+        step, until = 0, canvas.pixels * count // busy + 1  # each sample takes at least one step
         while busy:
             while step < until:
                 for job in self.jobs:
-                    yield Launch(job, busy, numbers | {"step": step})
+                    yield canvas.launch(job, busy, numbers | {"step": step})
                 step += 1
             busy, until = self.busy_slots(), step + max(step // 8, _FEWEST_BLIND_STEPS)
 

@@ -6,7 +6,8 @@ from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.base import Integrator
 
 _CLASSES = {
-    "path": ("path", "path_tracer"),
+    "path": ("guided", "GuidedTracer"),
+    "hybrid": ("hybrid", "HybridTracer"),
     "light": ("light", "LightTracer"),
     "photon": ("photon", "PhotonMapper"),
     "radiosity": ("radiosity", "RadiositySolver"),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from taichi_render.imaging.arrays import Floats, brightest
 from taichi_render.imaging.denoising import denoise
+from taichi_render.imaging.windows import over_window
 from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.post.aovs import AovBuffers
 
@@ -68,11 +69,7 @@ class Denoiser:
 
 
 def _largest_around(values: NDArray[Any]) -> NDArray[Any]:
-    """Of each pixel and its eight neighbours."""
-    padded = np.pad(values, 1, mode="edge")
-    rows = np.maximum(np.maximum(padded[:-2], padded[2:]), padded[1:-1])
-    largest: NDArray[Any] = np.maximum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1])
-    return largest
+    return over_window(values, 1, np.maximum)
 
 
 def _is_near_silhouette(coverage: Floats) -> NDArray[np.bool_]:

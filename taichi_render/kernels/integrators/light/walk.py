@@ -50,13 +50,24 @@ class Walk(Struct):
 
 
 @ti.func
-def start_walk(scene: Ref, pass_index: i32, index: i32) -> Walk:
+def numbers_to_start(scene: Ref, pass_index: i32, index: i32) -> tuple[Sampler, vec4, vec4]:
+    """A walk's sampler, and the numbers that `emit` takes."""
     # The pass is the sampler's "pixel", so that the paths of one pass are stratified.
     sampler = start_sample(scene, ~pass_index, index)
-    start = emit(scene, draw(scene, sampler, _SOURCE_GROUP), draw(scene, sampler, _RAY_GROUP))
+    return sampler, draw(scene, sampler, _SOURCE_GROUP), draw(scene, sampler, _RAY_GROUP)
+
+
+@ti.func
+def walk_from(sampler: Ref, start: Ref) -> Walk:
     random_state = first_random_state(sampler)
     alive = max_component(start.flux) > 0.0
     return Walk(sampler, random_state, start, start.ray, vec3(1.0), alive=alive, falloff=1.0)
+
+
+@ti.func
+def start_walk(scene: Ref, pass_index: i32, index: i32) -> Walk:
+    sampler, choice, u = numbers_to_start(scene, pass_index, index)
+    return walk_from(sampler, emit(scene, choice, u))
 
 
 @ti.func
@@ -109,9 +120,12 @@ def bounce_numbers(scene: Ref, walk: Ref) -> vec4:
 
 
 @ti.func
-def scatter(scene: Ref, walk: Ref, si: Ref, shading: Ref, roulette_start: i32) -> None:
-    """Turn the path in a new direction, unless light that took it would have too many bounces."""
-    u = bounce_numbers(scene, walk)
+def scatter(scene: Ref, walk: Ref, si: Ref, shading: Ref, roulette_start: i32) -> bool:
+    """Turn the path in a new direction, unless light that took it would have too many bounces.
+
+    Returns whether a delta lobe gave that direction.
+    """
+    u, is_delta = bounce_numbers(scene, walk), False
     walk.bounces += 1
     walk.alive = False
     if walk.bounces < scene.settings.bounces:
@@ -121,3 +135,5 @@ def scatter(scene: Ref, walk: Ref, si: Ref, shading: Ref, roulette_start: i32) -
         walk.start.lamp = ti.select(bounce.is_delta, walk.start.lamp, NONE)
         walk.medium = medium_towards(scene, walk.medium, si, bounce.wi)
         russian_roulette(walk, max_component(walk.throughput), u.w, walk.bounces >= roulette_start)
+        is_delta = bounce.is_delta != 0
+    return is_delta

@@ -12,7 +12,7 @@ from taichi_render.kernels.integrators.light.walk import (
     scatter,
     start_walk,
 )
-from taichi_render.kernels.integrators.photon.grid import SLOTS, bucket_holding, photon_job
+from taichi_render.kernels.integrators.photon.grid import bucket_holding, photon_job
 from taichi_render.kernels.lang.compiler import Changed, Expression, variable, vector
 from taichi_render.kernels.lang.types import Ref, f32, i32
 from taichi_render.kernels.lang.vectors import mix
@@ -24,56 +24,65 @@ _ROULETTE_START = 2
 """Early, since photons of about equal flux give the least noise."""
 
 
-def at_one_moment(scene: Expression) -> Expression:
-    """The scene with its shutter open only at this pass's time.
+def at_one_moment(scene: Expression, sample: Expression) -> Expression:
+    """The scene with its shutter open only at the time of this sample's photon map.
 
     Photons must lie where the camera's rays find the moving surfaces.
     """
     if not scene.features.motion:
         return scene
-    time = _time_of_pass(scene)
+    time = _time_of_map(scene, sample)
     return Changed(scene, settings=Changed(scene.settings, shutter=variable(vector([time, time]))))
 
 
 @ti.func
-def _time_of_pass(scene: Ref) -> f32:
-    sampler = start_sample(scene, NONE, scene.launch.first_sample)
+def _time_of_map(scene: Ref, sample: i32) -> f32:
+    sampler = start_sample(scene, NONE, sample)
     shutter = scene.settings.shutter
     return mix(shutter.x, shutter.y, draw(scene, sampler, SHUTTER_GROUP).x)
 
 
 @ti.func
-def _store(scene: Ref, index: i32, walk: Ref, surface: Ref) -> None:
-    photon = scene.photons[index]
-    photon.store("position", surface.position)
-    photon.store("normal", surface.normal)
-    photon.store("wi", -walk.ray.direction)
-    photon.store("flux", flux_of(walk) / scene.photon_map.paths)
-    photon.bounces, photon.from_lamp = walk.bounces, i32(walk.start.lamp != NONE)
+def leave_photon(
+    scene: Ref, path: i32, landings: Ref, walk: Ref, surface: Ref, onward: f32
+) -> None:
+    """A path that lands more often than it has slots keeps a random few (Vitter's reservoir)."""
+    slot, slots = landings, scene.launch.photon_slots
+    landings += 1
+    if slot >= slots:
+        slot = int(next_random(walk.random_state) * landings)
+    if slot < slots:
+        photon = scene.photons[path * slots + slot]
+        photon.store("position", surface.position)
+        photon.store("normal", surface.normal)
+        photon.store("wi", -walk.ray.direction)
+        photon.store("flux", flux_of(walk) / scene.launch.photon_paths)
+        photon.store("onward", onward)
+        photon.bounces, photon.from_lamp = walk.bounces, i32(walk.start.lamp != NONE)
+
+
+@ti.func
+def count_photons(scene: Ref, path: i32, landings: i32) -> None:
+    """Once the path has ended. Those that it has kept stand for all."""
+    first, stored = path * scene.launch.photon_slots, ti.min(landings, scene.launch.photon_slots)
+    scene.photon_counts[path] = stored
+    for index in range(first, first + stored):
+        photon = scene.photons[index]
+        photon.store("flux", photon.flux * (f32(landings) / stored))
+        ti.atomic_add(scene.buckets[bucket_holding(scene, photon.position, path)].count, 1)
 
 
 @photon_job
 @ti.func
 def trace_photons(scene: Ref, path: i32) -> None:
-    """A path that lands more often than it has slots keeps a random few, which stand for all."""
-    walk, landings = start_walk(at_one_moment(scene), scene.launch.first_sample, path), 0
+    sample = scene.launch.first_sample
+    walk, landings = start_walk(at_one_moment(scene, sample), sample, path), 0
     while walk.alive:
         ray = next_ray(scene, walk)
         stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
         if arrive(scene, walk, stopped, si):
             shading = shading_from_light(scene, si, -walk.ray.direction)
             if walk.bounces > 0 and materials.has_non_delta(shading):
-                slot = landings
-                landings += 1
-                if slot >= SLOTS:  # Vitter's reservoir
-                    slot = int(next_random(walk.random_state) * landings)
-                if slot < SLOTS:
-                    _store(scene, path * SLOTS + slot, walk, si.surface)
+                leave_photon(scene, path, landings, walk, si.surface, 0.0)
             scatter(scene, walk, si, shading, _ROULETTE_START)
-
-    stored = ti.min(landings, SLOTS)
-    scene.photon_counts[path] = stored
-    for index in range(path * SLOTS, path * SLOTS + stored):
-        photon = scene.photons[index]
-        photon.store("flux", photon.flux * (f32(landings) / stored))
-        ti.atomic_add(scene.buckets[bucket_holding(scene, photon.position)].count, 1)
+    count_photons(scene, path, landings)

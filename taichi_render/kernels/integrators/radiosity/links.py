@@ -39,8 +39,8 @@ from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.types import PI, Ref, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import dot, is_finite, max_component, mix, total
 from taichi_render.kernels.layouts import NONE
+from taichi_render.kernels.lights.common import LightSampleContext
 from taichi_render.kernels.lights.emission import EMISSION_BUFFERS
-from taichi_render.kernels.lights.sampling import LightSampleContext
 from taichi_render.kernels.materials.common import BsdfEval
 from taichi_render.kernels.materials.shading import diffuse_color
 from taichi_render.kernels.sampling.sampler import (
@@ -128,7 +128,7 @@ def cast_link(scene: Ref, index: i32) -> None:
         if turn == 0:
             direct = unoccluded_light(scene, shadow, stopped, si)
         elif not stopped:
-            direct += escaped_light(scene, wi, pdf)
+            direct += escaped_light(scene, context, wi, pdf)
         else:
             direct += emitted_light(scene, si, context, wi, pdf)
             target, _ = locate(scene, si.surface)
