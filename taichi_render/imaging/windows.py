@@ -21,4 +21,4 @@ def over_window(
 
 
 def window_mean(values: NDArray[Any], radius: int) -> NDArray[Any]:
-    return over_window(values, radius, np.add) / (2 * radius + 1) ** 2
+    return np.asarray(over_window(values, radius, np.add) / (2 * radius + 1) ** 2)

@@ -29,6 +29,12 @@ class Single(NamedTuple):
     layout: type[Record]
 
 
+class ByFeatures(NamedTuple):
+    """A buffer whose element depends on what the kernel is specialised to."""
+
+    element: Callable[[Features], Any]
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     function: Callable[..., None]
@@ -84,7 +90,10 @@ def compile_job(job: Job, features: Features, threads: int | None = None) -> Ker
     Taichi starts 131,072 Vulkan threads for any range that is not a constant, and a software
     driver runs them all. With `threads` it starts so many, and no range may be longer.
     """
-    buffers = {**scene_buffers(features.layout), **job.buffers}
+    buffers = {
+        name: kind.element(features) if isinstance(kind, ByFeatures) else kind
+        for name, kind in {**scene_buffers(features.layout), **job.buffers}.items()
+    }
 
     def body(numbers: Mapping[str, Expression], arrays: Mapping[str, Expression]) -> None:
         def view(name: str) -> Any:

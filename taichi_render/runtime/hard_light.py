@@ -6,9 +6,10 @@ from taichi_render.errors import warn
 from taichi_render.imaging.color import luminance
 from taichi_render.runtime.film.sums import Sums
 from taichi_render.scene import Material, Scene
-from taichi_render.scene.lights import Lamp
+from taichi_render.scene.lights import DirectionalLight, PointLight, SpotLight
 from taichi_render.scene.values import is_nonzero
 
+_NEVER_HIT = (PointLight, SpotLight, DirectionalLight)
 _FEWEST_SAMPLES = 32
 """With fewer, any noise looks like fireflies."""
 _LEAST_VISIBLE = 0.03
@@ -32,7 +33,7 @@ def warn_of_hard_light(scene: Scene, sums: Sums) -> None:
     materials = _materials_of(scene)
     casters = list(filter(_is_glass_or_metal, materials))
     smooth = [each for each in casters if not is_nonzero(getattr(each, "roughness", 0))]
-    has_lamps = any(isinstance(light, Lamp) and light.intensity for light in scene.lights)
+    has_lamps = any(isinstance(light, _NEVER_HIT) and light.intensity for light in scene.lights)
     has_receivers = any(each is None or each.traits().diffuse for each in materials)
     if smooth and has_lamps and has_receivers:
         warn(

@@ -11,9 +11,9 @@ from support.rendering import begin_job, on_device, render
 import taichi_render as tr
 from taichi_render.kernels.jobs import job
 from taichi_render.kernels.lang.types import Ref, f32, i32
-from taichi_render.kernels.learning.tables import TALLY_UNIT, add_to_tally, read_tally
+from taichi_render.kernels.learning.tables import TALLY_UNIT, TILES, add_to_tally, read_tally
 from taichi_render.runtime.integrators.guided import has_much_indirect_light
-from taichi_render.runtime.learning.lessons import TILES, guide_lessons
+from taichi_render.runtime.learning.lessons import guide_lessons
 
 slow = pytest.mark.slow
 MATERIALS = {

@@ -58,7 +58,7 @@ SCENES = {
 
 
 @pytest.mark.parametrize(
-    "name", ["glass", "lamp shade", *(pytest.param(n, marks=slow) for n in list(SCENES)[2:])]
+    "name", ["glass", *(pytest.param(n, marks=slow) for n in list(SCENES)[1:])]
 )
 def test_it_agrees_with_path(name):
     scene = SCENES[name]()

@@ -53,6 +53,7 @@ def test_a_named_device_fails_in_one_line_and_harms_no_file(fault, driver, tmp_p
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_auto_warns_and_gives_the_cpus_picture(fault, driver, tmp_path):
     done = run_command(

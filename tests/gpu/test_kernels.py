@@ -51,7 +51,7 @@ def test_the_wavefront_takes_more_pixels_than_it_has_slots_and_resumes(tmp_path)
     assert np.abs(resumed - cpu).mean() < 1e-3 * cpu.mean()
 
 
-@pytest.mark.parametrize("transparent", [False, True])
+@pytest.mark.parametrize("transparent", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_device_stops_the_pixels_that_the_host_would(transparent, tmp_path):
     require_backend("vulkan")
     size = {"film.width": 40, "film.height": 30, "film.transparent": transparent}

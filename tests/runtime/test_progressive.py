@@ -18,7 +18,7 @@ from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.jobs import job
 from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
 from taichi_render.runtime.device import scene as device
-from taichi_render.runtime.integrators import path
+from taichi_render.runtime.integrators import guided, path
 
 
 @job(block=1)
@@ -38,6 +38,7 @@ def known(monkeypatch):
     monkeypatch.setenv("TAICHI_RENDER_SIMD", "off")
     monkeypatch.setenv("TAICHI_RENDER_GPU_KERNEL", "single")
     monkeypatch.setattr(path, "render_pixel", known_samples)
+    monkeypatch.setattr(guided, "has_much_indirect_light", lambda _: False)
 
 
 def test_no_precision_is_lost_in_100_000_samples(box, known):

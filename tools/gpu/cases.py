@@ -39,7 +39,6 @@ def cases(folder: Path, data: Path) -> dict[str, Case]:
         "cornell-box, single": Case("render cornell-box", SINGLE),
         "showcase": Case("render showcase --denoise", is_typical=True),
         "showcase, guided": Case("render showcase --set render.guiding=true", is_typical=True),
-        "caustics, hybrid, single": Case("render caustics --integrator hybrid", SINGLE),
         "showcase, single": Case("render showcase", SINGLE),
         "everything": Case(f"{whole} --aov depth"),
         **{

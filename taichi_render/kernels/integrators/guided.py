@@ -10,12 +10,13 @@ import taichi as ti
 
 from taichi_render.kernels.film import luminance
 from taichi_render.kernels.integrators.common import russian_roulette
+from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, i32, u1
 from taichi_render.kernels.lang.vectors import dot, maximum, minimum, mix
 from taichi_render.kernels.learning.guide import Guide
-from taichi_render.kernels.learning.tables import GuideRow, Tile, Training, of_tile, tile_of
-from taichi_render.kernels.learning.trail import Trail, note_bounce
+from taichi_render.kernels.learning.tables import BINS, GuideRow, Tile, Training, of_tile, tile_of
+from taichi_render.kernels.learning.trail import note_bounce, trail_of
 from taichi_render.kernels.materials import bsdf as any_material
 from taichi_render.kernels.materials.common import DELTA_PDF
 from taichi_render.kernels.materials.shading import Shading
@@ -32,7 +33,6 @@ class Learning(Struct):
     branch: i32
     importance: f32  # the tile's; 0 for the usual roulette
     gain: f32  # the latest direction's pdf over what it would have been without the guide
-    trail: Trail
 
 
 def attach_guide(scene: Any, si: Any, shading: Shading) -> None:
@@ -47,6 +47,11 @@ def start_learning(scene: Ref, pixel: i32, branch: i32) -> Learning:
     fills_cache = training == int(Training.CACHE)
     importance = ti.select(fills_cache, 0.0, of_tile(scene, tile, Tile.IMPORTANCE))
     return Learning(tile, splits, branch, importance, 1.0)
+
+
+def trail_of_path(scene: Any, path: Expression) -> Expression:
+    """In training, a tile is a pixel."""
+    return trail_of(scene, path.learning.tile, path.sampler.index)
 
 
 @ti.func
@@ -75,4 +80,5 @@ def learned_roulette(
         if path.alive and is_broad:
             boost = luminance(path.throughput) / maximum(before, TINY)
             density = guide.density * by_guide / boost
-            note_bounce(path.learning.trail, guide.cell, guide.bin, density, strength * boost)
+            cell_bin = guide.cell * BINS + guide.bin
+            note_bounce(scene, trail_of_path(scene, path), cell_bin, density, strength * boost)

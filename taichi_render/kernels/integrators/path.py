@@ -28,6 +28,7 @@ from taichi_render.kernels.integrators.guided import (
     attach_guide,
     learned_roulette,
     start_learning,
+    trail_of_path,
 )
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.structs import Struct
@@ -92,7 +93,8 @@ def arrive(scene: Ref, path: Ref, stopped: u1, si: Ref) -> bool:
     """Add the light of the emitter or the environment, and say whether the path may scatter."""
     path.alive = False
     if ti.static(scene.features.learning):
-        note_arrival(path.learning.trail, luminance(path.radiance))
+        if scene.launch.training == int(Training.GUIDE):
+            note_arrival(scene, trail_of_path(scene, path), luminance(path.radiance))
     if stopped:
         _add_emission(scene, path, si)
     else:

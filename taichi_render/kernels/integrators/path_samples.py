@@ -6,6 +6,7 @@ import taichi as ti
 
 from taichi_render.kernels.film import add_sample, luminance, samples_due
 from taichi_render.kernels.integrators import hybrid
+from taichi_render.kernels.integrators.guided import trail_of_path
 from taichi_render.kernels.integrators.path import Path, follow, start_path, visit
 from taichi_render.kernels.integrators.photon.grid import GATHERING_BUFFERS, PHOTON_NUMBERS
 from taichi_render.kernels.integrators.photon.tracing import at_one_moment
@@ -59,7 +60,7 @@ def finish_sample(scene: Ref, pixel: i32, index: i32, path: Ref) -> None:
         radiance /= f32(1 << path.learning.splits)
         if scene.launch.training == int(Training.GUIDE):
             brightness = of_tile(scene, path.learning.tile, Tile.BRIGHTNESS)
-            tally_trail(scene, path.learning.trail, luminance(radiance), brightness)
+            tally_trail(scene, trail_of_path(scene, path), luminance(radiance), brightness)
     if ti.static(scene.features.radiance_cache):
         if scene.launch.training == int(Training.CACHE):
             darkest = of_tile(scene, path.learning.tile, Tile.DARKEST)

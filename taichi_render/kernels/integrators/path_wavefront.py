@@ -6,6 +6,7 @@ The steps are those of `path`. Where slots are kept, and how rays are traced, is
 
     hand_in(is_shadow, ray, any_hit)    queue one of the slot's two rays
     collect(is_shadow, ray, in_full)    that ray's `Hit`; unless `in_full`, only for `is_found`
+    recall_sample(slot)                 a chance to load `has_sample`, `pixel`, `index` and `stop`
     next_sample(slot)                   move `pixel`, `index` and `stop` on to the next one
 """
 
@@ -92,11 +93,14 @@ def _start_next_path(scene: Ref, slot: Ref, driver: Ref) -> None:
 def step(scene: Ref, slot: Ref, driver: Ref, starting: Ref) -> None:
     """Afterwards the slot has rays under way, or else no sample: then all its work is done."""
     if starting:
-        slot.path.alive, slot.shadow.pending, slot.has_sample, slot.index, slot.stop = 0, 0, 0, 0, 0
+        slot.path.alive, slot.shadow.pending = 0, 0
     if slot.shadow.pending:
         _follow_shadow_ray(scene, slot.path, slot.shadow, slot.shadow_any_hit, driver)
     if slot.path.alive and not slot.shadow.pending:
         _follow_path(scene, slot, slot.path, driver)
+    driver.recall_sample(slot)
+    if starting:
+        slot.has_sample, slot.index, slot.stop = 0, 0, 0
     if (slot.has_sample or starting) and not (slot.path.alive or slot.shadow.pending):
         _start_next_path(scene, slot, driver)
 

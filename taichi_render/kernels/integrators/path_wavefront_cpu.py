@@ -26,7 +26,7 @@ from taichi_render.kernels.lang.simd.routines import WIDTH
 from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.kernels.layouts import NONE, Material
 from taichi_render.kernels.learning.cache import add_to_cache
-from taichi_render.kernels.learning.trail import tally_trail
+from taichi_render.kernels.learning.trail import note_arrival, note_bounce, tally_trail
 from taichi_render.kernels.lights.tree import choose_light, slot_pmf
 from taichi_render.kernels.sampling.sampler import sobol_by_bits, sobol_by_bytes
 from taichi_render.kernels.textures.bindings import multiply_words
@@ -80,6 +80,8 @@ _REPLACEMENTS = {
     choose_light: lane_by_lane(choose_light),
     slot_pmf: lane_by_lane(slot_pmf),
     add_sample: lane_by_lane(add_sample),
+    note_bounce: lane_by_lane(note_bounce),
+    note_arrival: lane_by_lane(note_arrival),
     tally_trail: lane_by_lane(tally_trail),
     add_to_cache: lane_by_lane(add_to_cache),
     choose_photon: lane_by_lane(choose_photon),
@@ -132,6 +134,9 @@ class _Driver(CompileTimeObject):
 
     def collect(self, is_shadow: bool, ray: Any, in_full: bool) -> Any:
         return collect(self.scene, self.walks, self.group + GROUPS * is_shadow, ray, in_full)
+
+    def recall_sample(self, slot: Any) -> None:
+        pass
 
     def next_sample(self, slot: Any) -> None:
         _next_sample(self.scene, slot)

@@ -118,6 +118,13 @@ class _Driver(CompileTimeObject):
     def collect(self, is_shadow: bool, ray: Any, in_full: bool) -> Any:
         return _load(Flat(Hit), _hit_words(self.scene, is_shadow, self.slot))
 
+    def recall_sample(self, slot: Any) -> None:
+        """Loaded only now, these take no registers during shading."""
+        stored = stored_slot(self.scene.features)
+        for name in ("has_sample", "pixel", "index", "stop"):
+            word = next(_words(self.scene, self.scene.slots, stored.offset(name), self.slot))
+            assign(getattr(slot, name), word)
+
     def next_sample(self, slot: Any) -> None:
         _next_sample(self.scene, slot, self.slot)
 

@@ -38,7 +38,10 @@ class Record(CompileTimeObject):
     """In words."""
 
     def __init_subclass__(cls, size: int | None = None) -> None:
-        fields = [_numpy_field(*field) for field in inspect.get_annotations(cls).items()]
+        owners = reversed(cls.__mro__[: cls.__mro__.index(Record)])
+        fields = [
+            _numpy_field(*f) for each in owners for f in inspect.get_annotations(each).items()
+        ]
         used = np.dtype(fields).itemsize // 4
         cls.size = size or used
         cls.dtype = np.dtype(fields + ([("padding", np.int32, (size - used,))] if size else []))

@@ -22,7 +22,7 @@ from taichi_render.kernels.learning.cells import (
     hashed_with,
     rounded,
 )
-from taichi_render.kernels.learning.tables import GUIDE_TALLY_WORDS, add_to_tally, read_tally
+from taichi_render.kernels.learning.tables import FIRST_CACHE_WORD, add_to_tally, read_tally
 from taichi_render.kernels.sampling.hashing import mix_bits
 
 
@@ -71,7 +71,7 @@ def cache_key(scene: Ref, surface: Ref, size: f32, direction_bin: vec3, history:
 @ti.func
 def _first_word(scene: Ref, key: i32) -> i32:
     place = i32(mix_bits(u32(key))) & (scene.launch.cache_cells - 1)
-    return GUIDE_TALLY_WORDS + place * int(Word.SIZE)
+    return FIRST_CACHE_WORD + place * int(Word.SIZE)
 
 
 @ti.func

@@ -1,7 +1,7 @@
 """Where learned things are kept. They share two buffers, as Metal allows a kernel only 31.
 
 scene.learned    a row for each cell of the guide, and then one for each tile of the picture
-scene.tallies    a row for each cell of the guide, and then the radiance cache
+scene.tallies    a row for each cell of the guide, the trails, and the radiance cache
 """
 
 from enum import IntEnum
@@ -49,6 +49,11 @@ class Tile(IntEnum):
 
 FIRST_TILE = GUIDE_CELLS * GuideRow.SIZE
 GUIDE_TALLY_WORDS = 2 * GUIDE_CELLS * GuideTally.SIZE
+TILES = 1 << 14
+"""Training renders a small picture, of at most so many pixels. They are the real one's tiles."""
+MOST_TRAINING_LAYERS = 16
+TRAIL_WORDS = 16
+FIRST_CACHE_WORD = GUIDE_TALLY_WORDS + TILES * MOST_TRAINING_LAYERS * TRAIL_WORDS
 
 
 class Training(IntEnum):

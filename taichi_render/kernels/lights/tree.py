@@ -82,12 +82,12 @@ def _importances(scene: Ref, node: i32, context: Ref) -> Expression:
     cos_arrival += ti.select(length_squared(normal) == 0.0, 1.0, 0.0)
     received = _cos_of_excess(cos_arrival, cos_size, sin_size)
     if ti.static(scene.features.glossy_light_choice):
-        if context.lobe.weight > 0.0:
-            wo = context.lobe.wo
-            cos_to_wo = (x * wo.x + y * wo.y + z * wo.z) * inverse_distance
-            glossy = _glossy_response(context, cos_arrival, cos_to_wo, sin_size)
-            weight = _MOST_GLOSSY * context.lobe.weight
-            received = ti.select(received > 0.0, mix(received, glossy, weight), 0.0)
+        # With no branch, across which a GPU would hold all eight children in registers.
+        wo = context.lobe.wo
+        cos_to_wo = (x * wo.x + y * wo.y + z * wo.z) * inverse_distance
+        glossy = _glossy_response(context, cos_arrival, cos_to_wo, sin_size)
+        weight = _MOST_GLOSSY * context.lobe.weight
+        received = ti.select(received > 0.0, mix(received, glossy, weight), 0.0)
     falloff = maximum(distance_squared, 0.25 * radius * radius)
     return rows[first + LightRow.INTENSITY] * ti.select(inside, 1.0, sent * received) / falloff
 

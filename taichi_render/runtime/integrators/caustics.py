@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 from taichi_render.imaging.color import luminance
 from taichi_render.imaging.windows import window_mean
 from taichi_render.kernels.integrators.photon.caustics import trace_caustics
-from taichi_render.kernels.integrators.photon.grid import BUCKETS_AT_ONCE, Photon, sort_buckets
+from taichi_render.kernels.integrators.photon.grid import (
+    BUCKETS_AT_ONCE,
+    CausticPhoton,
+    sort_buckets,
+)
 from taichi_render.pack.geometry.placed import Placed
 from taichi_render.pack.materials.records import casts_caustics
 from taichi_render.pack.packing import PackedScene, is_in_view
@@ -71,7 +75,7 @@ def _bounds_of_casters(packed: PackedScene) -> NDArray[Any] | None:
 class Batch(NamedTuple):
     """The photon maps of some samples."""
 
-    count: int
+    samples: int
     launches: list[Launch]
     numbers: dict[str, float]
     """For the launches that read them."""
@@ -125,7 +129,9 @@ class Caustics:
         """The bin of the aim, and the worth in luminous flux, of each that has landed."""
         device = self._device
         landed = np.flatnonzero(device.read("photon_counts", _AIMING_PATHS))
-        photons = device.read("photons", _AIMING_PATHS * Photon.size).view(Photon.dtype)
+        photons = device.read("photons", _AIMING_PATHS * CausticPhoton.size).view(
+            CausticPhoton.dtype
+        )
         fluxes = luminance(photons["flux"][landed].astype(np.float64))
         fluxes *= np.where(is_in_view(device.packed, photons["position"][landed]), 1, _OUT_OF_VIEW)
         return device.read("aim_bins", _AIMING_PATHS)[landed], np.nan_to_num(fluxes, posinf=0)

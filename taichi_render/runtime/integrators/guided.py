@@ -9,13 +9,20 @@ import numpy as np
 
 from taichi_render.kernels.features import Features
 from taichi_render.kernels.lang.arrays import aligned_zeros
-from taichi_render.kernels.learning.tables import FIRST_TILE, GUIDE_TALLY_WORDS, Tile, Training
+from taichi_render.kernels.learning.tables import (
+    FIRST_CACHE_WORD,
+    FIRST_TILE,
+    GUIDE_TALLY_WORDS,
+    TILES,
+    Tile,
+    Training,
+)
 from taichi_render.pack.packing import PackedScene, size_of_view
 from taichi_render.runtime.device.scene import DeviceScene, Launch
 from taichi_render.runtime.integrators.base import Canvas, Integrator
-from taichi_render.runtime.integrators.path import path_tracer
+from taichi_render.runtime.integrators.path import GpuWavefront, path_tracer
 from taichi_render.runtime.learning.guides import study_tallies
-from taichi_render.runtime.learning.lessons import TILES, Lesson, guide_lessons
+from taichi_render.runtime.learning.lessons import Lesson, guide_lessons
 from taichi_render.runtime.learning.tiles import Tiles
 from taichi_render.scene import RenderSettings
 
@@ -51,6 +58,10 @@ class GuidedTracer(Integrator):
         super().__init__(device)
         self._tracer = path_tracer(device)
         self.can_pause_in_pass = self._tracer.can_pause_in_pass
+        # Software Vulkan ends a thread after 65,535 turns of its loops, which branches would reach.
+        self._may_split = (
+            isinstance(self._tracer, GpuWavefront) or not device.session.backend.software
+        )
 
     def film_layers(self) -> int:
         return self._tracer.film_layers()
@@ -93,7 +104,7 @@ class GuidedTracer(Integrator):
         self._note_what_is_typical()
 
     def _tally_words(self) -> int:
-        return GUIDE_TALLY_WORDS
+        return FIRST_CACHE_WORD
 
     def launches(self, first: int, count: int) -> Iterator[Launch]:
         lessons, stop = [] if self.is_draft else self._lessons, first + count
@@ -123,7 +134,7 @@ class GuidedTracer(Integrator):
         if lesson.training == Training.CACHE:
             return
         is_pilot, guides = lesson.training == Training.TILES, self.scene.render.guiding is not False
-        rows = tiles.study_film(lesson.spp, is_pilot, spreads_work=guides)
+        rows = tiles.study_film(lesson.spp, is_pilot, spreads_work=guides and self._may_split)
         self._rows[FIRST_TILE : FIRST_TILE + len(rows)] = rows
         if guides and not is_pilot:
             tallies = self.device.read("tallies", GUIDE_TALLY_WORDS)

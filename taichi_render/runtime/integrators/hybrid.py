@@ -6,7 +6,7 @@ from dataclasses import replace
 from taichi_render.kernels.features import Features
 from taichi_render.kernels.lang.types import FAR
 from taichi_render.kernels.learning.cache import Word
-from taichi_render.kernels.learning.tables import GUIDE_TALLY_WORDS, Training
+from taichi_render.kernels.learning.tables import FIRST_CACHE_WORD, Training
 from taichi_render.runtime.device.scene import DeviceScene, Launch
 from taichi_render.runtime.integrators.base import Canvas
 from taichi_render.runtime.integrators.caustics import CAUSTIC_JOBS, Caustics, may_need_photons
@@ -42,7 +42,7 @@ class HybridTracer(GuidedTracer):
             self._caustics.forget()
 
     def _tally_words(self) -> int:
-        return GUIDE_TALLY_WORDS + _CACHE_CELLS * Word.SIZE
+        return FIRST_CACHE_WORD + _CACHE_CELLS * Word.SIZE
 
     def _train(self, lesson: Lesson) -> Iterator[Launch]:
         if lesson.training == Training.CACHE:
@@ -63,5 +63,7 @@ class HybridTracer(GuidedTracer):
         while first < stop:
             batch = self._caustics.batch(canvas.pixels, first, stop, training == Training.CACHE)
             yield from batch.launches
-            yield from self._tracer.launches_on(canvas, first, batch.count, numbers | batch.numbers)
-            first += batch.count
+            yield from self._tracer.launches_on(
+                canvas, first, batch.samples, numbers | batch.numbers
+            )
+            first += batch.samples

@@ -11,6 +11,7 @@ from taichi_render.kernels.integrators.photon.grid import (
     Photon,
     empty_buckets,
     list_photons,
+    photon_layout,
     place_buckets,
 )
 from taichi_render.kernels.jobs import Job
@@ -44,7 +45,7 @@ class PhotonMaps:
         self._slots, camera = slots, device.packed.arrays["settings"][0]["camera_position"]
         self._least_width = float(np.abs(device.packed.bounds - camera).max()) / _MOST_CELLS_ACROSS
         device.write_zeros("listed_photons", (1,), np.int32)
-        device.write_zeros("photons", (slots * paths,), Photon.dtype)
+        device.write_zeros("photons", (slots * paths,), photon_layout(device.features).dtype)
         device.write_zeros("photon_counts", (paths,), np.int32)
         device.write_zeros("buckets", (buckets_for(paths),), Bucket.dtype)
         device.write_zeros("photon_list", (slots * paths,), np.int32)

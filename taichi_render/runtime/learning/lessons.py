@@ -4,11 +4,8 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from taichi_render.kernels.learning.tables import Training
+from taichi_render.kernels.learning.tables import TILES, Training
 from taichi_render.limits import MAX_SPP
-
-TILES = 1 << 14
-"""Training renders a small picture, of about so many pixels. They are the real one's tiles."""
 
 _PILOT_SPP = 2
 _GUIDE_SPP = (2, 4, 8, 16, 32, 64, 128)

@@ -10,14 +10,12 @@ from taichi_render.imaging.color import luminance
 from taichi_render.imaging.windows import over_window, window_mean
 from taichi_render.kernels.film import SUMS, Sum
 from taichi_render.kernels.layouts import NONE
-from taichi_render.kernels.learning.tables import Tile
+from taichi_render.kernels.learning.tables import MOST_TRAINING_LAYERS, TILES, Tile
 from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.integrators.base import Canvas
-from taichi_render.runtime.learning.lessons import TILES
 
 _BUFFERS = {name: f"training_{name}" for name in ("settings", "film", "first_due")}
 _OTHER_SEED = 0x5BD1E995
-_MOST_LAYERS = 16
 
 _DARK = 0.5
 """An error is judged against a tile's brightness, plus this much of a typical tile's."""
@@ -34,7 +32,7 @@ class Tiles:
         film = device.packed.scene.film
         rows = min(max(round(math.sqrt(TILES * film.height / film.width)), 1), TILES)
         self.shape, self._device = (rows, TILES // rows), device
-        self.canvas = Canvas(math.prod(self.shape), min(layers, _MOST_LAYERS), _BUFFERS)
+        self.canvas = Canvas(math.prod(self.shape), min(layers, MOST_TRAINING_LAYERS), _BUFFERS)
         self.brightness, self.depth = 1.0, 1.0
         """Of a typical tile."""
         self.variance = 1.0

@@ -6,8 +6,9 @@ fixed and tracing takes no locks. A counting sort then lists the photons bucket 
 
 import taichi as ti
 
+from taichi_render.kernels.features import Features
 from taichi_render.kernels.integrators.light.adjoint import LEAST_COSINE
-from taichi_render.kernels.jobs import job
+from taichi_render.kernels.jobs import ByFeatures, job
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.types import PI, Ref, f32, i32, ivec3, u32, vec3
 from taichi_render.kernels.lang.vectors import dot, length_squared, maximum, square
@@ -28,9 +29,16 @@ class Photon(Record):
     flux: vec3
     bounces: i32  # before it landed
     from_lamp: i32  # by delta bounces alone, so that no ray from the camera can find this light
-    onward: f32  # the part of it that the path took on from here; this and the rest are `hybrid`'s
-    fence: vec3
+
+
+class CausticPhoton(Photon):
+    onward: f32  # the part of it that the path took on from here
+    fence: vec3  # see `fences`
     second_fence: vec3
+
+
+def photon_layout(features: Features) -> type[Photon]:
+    return CausticPhoton if features.caustic_photons else Photon
 
 
 class Bucket(Record):
@@ -39,7 +47,7 @@ class Bucket(Record):
     kept: i32
 
 
-GATHERING_BUFFERS = {"photons": Photon, "buckets": Bucket, "photon_list": i32}
+GATHERING_BUFFERS = {"photons": ByFeatures(photon_layout), "buckets": Bucket, "photon_list": i32}
 PHOTON_BUFFERS = EMISSION_BUFFERS | GATHERING_BUFFERS
 PHOTON_BUFFERS |= {
     "photon_counts": i32,  # how many of its slots each path has filled

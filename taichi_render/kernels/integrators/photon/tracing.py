@@ -57,7 +57,8 @@ def leave_photon(
         photon.store("normal", surface.normal)
         photon.store("wi", -walk.ray.direction)
         photon.store("flux", flux_of(walk) / scene.launch.photon_paths)
-        photon.store("onward", onward)
+        if ti.static(scene.features.caustic_photons):
+            photon.store("onward", onward)
         photon.bounces, photon.from_lamp = walk.bounces, i32(walk.start.lamp != NONE)
 
 
