@@ -58,6 +58,9 @@ def compare(
     env: options.EnvironmentFile = None,
     defines: options.Defines = None,
     bit_depth: BitDepth = 8,
+    time: Annotated[
+        float | None, Option(metavar="SECONDS", help="Give each picture this much rendering.")
+    ] = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
 ) -> None:
@@ -86,7 +89,9 @@ def compare(
             for cell, own in zip(cells, scenes, strict=True):
                 say(f"rendering {done + 1} of {len(cells)}: {', '.join(_label(cell))}")
                 with files_read() as inputs:  # the meshes and images that the scene names
-                    result = render(own, backend=backend, threads=threads)
+                    result = render(
+                        own, spp=spp if time else None, time=time, backend=backend, threads=threads
+                    )
                 Outputs([path]).check_apart_from(inputs)
                 _put(sheet, done, result, is_linear)
                 done += 1

@@ -9,7 +9,6 @@ from enum import IntEnum
 import taichi as ti
 
 from taichi_render.kernels.film import pixel_count
-from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.types import Ref, f32, i32
 from taichi_render.kernels.lang.vectors import minimum, square
 from taichi_render.kernels.learning.tables import (
@@ -39,7 +38,8 @@ _BOUNCES = _MOST_BOUNCES * Word.SIZE
 _ARRIVALS = _BOUNCES + 1
 
 
-def trail_of(scene: Expression, pixel: Expression, index: Expression) -> Expression:
+@ti.func
+def trail_of(scene: Ref, pixel: i32, index: i32) -> i32:
     layer = index & (scene.launch.film_layers - 1)
     return GUIDE_TALLY_WORDS + (layer * pixel_count(scene) + pixel) * TRAIL_WORDS
 
