@@ -101,5 +101,5 @@ def add_to_cache(scene: Ref, deposit: Ref, radiance: vec3, pixel_brightness: f32
         scale = deposit.weight / scene.launch.brightness
         add_to_tally(scene, first + Word.PIXEL_BRIGHTNESS, pixel_brightness * scale)
         weighted = radiance * scale
-        for channel in range(3):
+        for channel in ti.static(range(3)):
             add_to_tally(scene, first + Word.COLOR + 2 * channel, weighted[channel])

@@ -66,18 +66,23 @@ def note_arrival(scene: Ref, trail: i32, gathered: f32) -> None:
 
 
 @ti.func
+def _tally_bounce(scene: Ref, first: i32, gathered: f32, pixel_brightness: f32) -> None:
+    words = scene.tallies
+    density, strength, earlier = [
+        ti.bit_cast(words[first + word], f32) for word in ti.static(range(1, Word.SIZE))
+    ]
+    found = minimum(gathered - earlier, _MOST_CONTRIBUTION * pixel_brightness)
+    row, direction_bin = words[first] // BINS * GuideTally.SIZE, words[first] % BINS
+    add_to_tally(scene, 2 * (row + direction_bin), square(found / pixel_brightness) * density)
+    add_to_tally(scene, 2 * (row + GuideTally.VISITS), 1.0)
+    radiance = found / (strength * scene.launch.brightness)
+    add_to_tally(scene, 2 * (row + GuideTally.SQUARED_RADIANCE), square(radiance))
+
+
+@ti.func
 def tally_trail(scene: Ref, trail: i32, gathered: f32, pixel_brightness: f32) -> None:
     """This leaves it empty."""
-    words = scene.tallies
-    for bounce in range(words[trail + _ARRIVALS]):
-        first = trail + bounce * Word.SIZE
-        density, strength, earlier = [
-            ti.bit_cast(words[first + word], f32) for word in ti.static(range(1, Word.SIZE))
-        ]
-        found = minimum(gathered - earlier, _MOST_CONTRIBUTION * pixel_brightness)
-        row, direction_bin = words[first] // BINS * GuideTally.SIZE, words[first] % BINS
-        add_to_tally(scene, 2 * (row + direction_bin), square(found / pixel_brightness) * density)
-        add_to_tally(scene, 2 * (row + GuideTally.VISITS), 1.0)
-        radiance = found / (strength * scene.launch.brightness)
-        add_to_tally(scene, 2 * (row + GuideTally.SQUARED_RADIANCE), square(radiance))
-    words[trail + _BOUNCES], words[trail + _ARRIVALS] = 0, 0
+    for bounce in ti.static(range(_MOST_BOUNCES)):  # Mesa mishandles atomics inside a loop
+        if bounce < scene.tallies[trail + _ARRIVALS]:
+            _tally_bounce(scene, trail + bounce * Word.SIZE, gathered, pixel_brightness)
+    scene.tallies[trail + _BOUNCES], scene.tallies[trail + _ARRIVALS] = 0, 0
