@@ -58,13 +58,13 @@ def test_lanes_and_vulkan_learn_as_well(monkeypatch):
     monkeypatch.setenv("TAICHI_RENDER_SIMD", "on")
     assert_agrees(scene, "path", 32, 4, reference=reference)
     np.testing.assert_array_equal(render(scene, spp=8, threads=1), render(scene, spp=8, threads=2))
-    cpu, vulkan = (noise(scene, backend) for backend in ("cpu", "vulkan"))
-    assert vulkan == pytest.approx(cpu, rel=0.5)
-    assert render(scene, "vulkan", spp=32).mean() == pytest.approx(reference[0].mean(), rel=0.02)
+    vulkan = render(scene, "vulkan", spp=32, seed=2)
+    assert np.mean(np.abs(vulkan - render(scene, spp=32))) ** 2 < 1.5 * noise(scene)
+    assert vulkan.mean() == pytest.approx(reference[0].mean(), rel=0.02)
 
 
-def noise(scene, backend="cpu"):
-    first, second = (render(scene, backend, spp=32, seed=seed) for seed in (0, 1))
+def noise(scene):
+    first, second = (render(scene, spp=32, seed=seed) for seed in (0, 1))
     return np.mean(np.abs(first - second)) ** 2
 
 

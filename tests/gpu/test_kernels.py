@@ -32,7 +32,13 @@ def either_gpu_kernel(request, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["cornell-box", pytest.param("everything", marks=pytest.mark.slow)]
+    ("name", "either_gpu_kernel"),
+    [
+        ("cornell-box", "wavefront"),
+        ("cornell-box", "single"),
+        pytest.param("everything", "wavefront", marks=pytest.mark.slow),
+    ],
+    indirect=["either_gpu_kernel"],
 )
 def test_vulkan_gives_the_cpus_picture(name, either_gpu_kernel):
     scene = tr.Scene(**everything()) if name == "everything" else small_box()

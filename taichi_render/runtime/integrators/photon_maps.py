@@ -48,7 +48,8 @@ class PhotonMaps:
         device.write_zeros("photons", (slots * paths,), photon_layout(device.features).dtype)
         device.write_zeros("photon_counts", (paths,), np.int32)
         device.write_zeros("buckets", (buckets_for(paths),), Bucket.dtype)
-        device.write_zeros("photon_list", (slots * paths,), np.int32)
+        if not device.features.caustic_photons:
+            device.write_zeros("photon_list", (slots * paths,), np.int32)
 
     def numbers(self, first_sample: int, paths: int, radius: float) -> dict[str, float]:
         """For the launches that fill maps of so many paths each, and for those that read them."""

@@ -24,6 +24,7 @@ from taichi_render.kernels.integrators.photon.grid import (
     PHOTON_NUMBERS,
     bucket_near,
     kept_fraction,
+    listed,
     photon_weight,
     place_in_launch,
 )
@@ -107,7 +108,7 @@ def choose_photon(
     for corner in range(8):
         bucket = scene.buckets[bucket_near(scene, position, corner, photon_map)]
         for entry in range(bucket.first, bucket.first + bucket.kept):
-            photon = scene.photons[scene.photon_list[entry]]
+            photon = scene.photons[listed(scene, entry)]
             weight = photon_weight(scene, photon, position, normal)
             if is_past_broad:  # what goes on has been gathered at the vertex before
                 weight *= 1.0 - photon.onward

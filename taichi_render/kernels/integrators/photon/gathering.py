@@ -17,6 +17,7 @@ from taichi_render.kernels.integrators.path import arrive, follow, scatter, star
 from taichi_render.kernels.integrators.photon.grid import (
     bucket_near,
     kept_fraction,
+    listed,
     photon_job,
     photon_weight,
 )
@@ -42,7 +43,7 @@ def _gather_photons(scene: Ref, path: Ref, surface: Ref, shading: Ref) -> None:
     for corner in range(8):
         bucket = scene.buckets[bucket_near(scene, surface.position, corner, 0)]
         for entry in range(bucket.first, bucket.first + bucket.kept):
-            photon = scene.photons[scene.photon_list[entry]]
+            photon = scene.photons[listed(scene, entry)]
             weight = photon_weight(scene, photon, surface.position, surface.normal)
             if weight > 0.0 and path.bounces + photon.bounces < scene.settings.bounces:
                 scattered = materials.evaluate(shading, photon.wi)

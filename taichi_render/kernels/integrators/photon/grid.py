@@ -4,11 +4,14 @@ A launch has a map for each of its samples. Each path owns a few slots for photo
 fixed and tracing takes no locks. A counting sort then lists the photons bucket by bucket.
 """
 
+from typing import Any
+
 import taichi as ti
 
 from taichi_render.kernels.features import Features
 from taichi_render.kernels.integrators.light.adjoint import LEAST_COSINE
 from taichi_render.kernels.jobs import ByFeatures, job
+from taichi_render.kernels.lang.compiler import Expression, assign, element
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.types import PI, Ref, f32, i32, ivec3, u32, vec3
 from taichi_render.kernels.lang.vectors import dot, length_squared, maximum, square
@@ -35,6 +38,7 @@ class CausticPhoton(Photon):
     onward: f32  # the part of it that the path took on from here
     fence: vec3  # see `fences`
     second_fence: vec3
+    list_entry: i32  # not its own: see `listed`
 
 
 def photon_layout(features: Features) -> type[Photon]:
@@ -63,6 +67,13 @@ PHOTON_NUMBERS = {
     "ceiling": f32,  # see `hybrid`
 }
 photon_job = job(PHOTON_BUFFERS, **PHOTON_NUMBERS)
+
+
+def listed(scene: Any, entry: Expression) -> Expression:
+    """The photon at a place in the list. `hybrid` has no buffer to spare for that, on Metal."""
+    if scene.features.caustic_photons:
+        return scene.photons[entry].list_entry
+    return element(scene.photon_list, entry)
 
 
 @ti.func
@@ -160,7 +171,7 @@ def list_photons(scene: Ref, path: i32) -> None:
         u = unit_float(mix_bits(mix_bits(of_pass) ^ u32(number * slots + slot)))
         if u < kept_fraction(bucket):
             place = ti.atomic_add(bucket.kept, 1)
-            scene.photon_list[bucket.first + place] = index
+            assign(listed(scene, bucket.first + place), index)
 
 
 @photon_job
@@ -168,10 +179,10 @@ def list_photons(scene: Ref, path: i32) -> None:
 def sort_buckets(scene: Ref, group: i32) -> None:
     """Threads list photons in no fixed order. This gives each bucket's the same on every run."""
     for index in range(group * BUCKETS_AT_ONCE, (group + 1) * BUCKETS_AT_ONCE):
-        first, listed = scene.buckets[index].first, scene.photon_list
+        first = scene.buckets[index].first
         for entry in range(first + 1, first + scene.buckets[index].kept):
-            photon, place = listed[entry], entry
-            while place > first and listed[place - 1] > photon:
-                listed[place] = listed[place - 1]
+            photon, place = listed(scene, entry), entry
+            while place > first and listed(scene, ti.max(place - 1, 0)) > photon:
+                assign(listed(scene, place), listed(scene, place - 1))
                 place -= 1
-            listed[place] = photon
+            assign(listed(scene, place), photon)
