@@ -44,7 +44,7 @@ def regions(image):
 )
 def test_pictures_agree_with_mitsubas(shared, either_kernel, name, tolerance):
     reference = read_pixels(shared / f"bench/{name}.exr", name)[..., :3]
-    scene, spp = tr.load(shared / f"bench/{name}.xml"), 64 if name == "veach-bidir" else 24
+    scene, spp = tr.load(shared / f"bench/{name}.xml"), 128 if name == "veach-bidir" else 24
     runs = np.array([regions(render(scene, spp=spp, seed=seed)) for seed in range(8)])
     ours, theirs = runs.mean(axis=0), regions(reference)
     assert ours.mean() == pytest.approx(theirs.mean(), rel=tolerance)
