@@ -9,7 +9,7 @@ from typing import Any
 import taichi as ti
 
 from taichi_render.kernels.film import luminance
-from taichi_render.kernels.integrators.common import russian_roulette
+from taichi_render.kernels.integrators.common import MOST_SURVIVAL, russian_roulette
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, i32, u1
@@ -72,7 +72,7 @@ def learned_roulette(
     if is_broad and expected > 0.0:
         survival = maximum(expected, _LEAST_SURVIVAL)
         applies = applies or (
-            survival < 0.95 and path.bounces >= scene.launch.learned_roulette_start
+            survival < MOST_SURVIVAL and path.bounces >= scene.launch.learned_roulette_start
         )
     before = luminance(path.throughput)
     russian_roulette(path, survival, u, applies)

@@ -108,7 +108,9 @@ class DeviceScene:
         """Run `job` for each index. A GPU does so later, in the order of the launches."""
         with self._using_device():
             kernel = self._kernels.get(job) or self._kernel_for(job)
-            buffers = self._buffers | {name: self._buffers[real] for name, real in aliases.items()}
+            buffers = self._buffers
+            if aliases:
+                buffers = buffers | {name: buffers[real] for name, real in aliases.items()}
             numbers.setdefault("film_layers", self.film_layers)
             step = self._threads or max(stop - start, 1)
             for first in range(start, max(stop, start + 1), step):
