@@ -23,15 +23,11 @@ def _materials_of(scene: Scene) -> list[Material | None]:
     return [scene.materials[name] if name else None for name in names]
 
 
-def _is_glass_or_metal(material: Material | None) -> bool:
-    return material is not None and (material.traits().transmits or material.traits().metallic)
-
-
 def warn_of_hard_light(scene: Scene, sums: Sums) -> None:
     if scene.render.integrator != "path" or scene.render.bounces < 2:
         return
     materials = _materials_of(scene)
-    casters = list(filter(_is_glass_or_metal, materials))
+    casters = [each for each in materials if each and each.traits().is_glass_or_metal]
     smooth = [each for each in casters if not is_nonzero(getattr(each, "roughness", 0))]
     has_lamps = any(isinstance(light, _NEVER_HIT) and light.intensity for light in scene.lights)
     has_receivers = any(each is None or each.traits().diffuse for each in materials)

@@ -65,6 +65,10 @@ class Traits:
     def has_facets(self) -> bool:
         return self.reflects or self.transmits
 
+    @property
+    def is_glass_or_metal(self) -> bool:
+        return self.transmits or self.metallic
+
 
 class MaterialBase(Table):
     """Keys of every material."""

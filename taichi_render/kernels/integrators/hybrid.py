@@ -45,10 +45,10 @@ cells whose noise made them dark."""
 def visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> ShadowRay:
     shadow = ShadowRay()
     if arrive(scene, path, stopped, si):
-        _widen_footprint(path, si)
+        _widen_blur(path, si)
         shading = materials.Shading(scene, si, -path.ray.direction)
         is_sharp, is_cached = materials.is_sharp(shading), False
-        if not is_sharp and path.footprint.width > 0.0 and scene.launch.cache_cells > 0:
+        if not is_sharp and path.blur.width > 0.0 and scene.launch.cache_cells > 0:
             is_cached = _use_cache(scene, path, si, shading)
         if not is_cached:
             if ti.static(scene.features.caustic_photons):
@@ -62,9 +62,9 @@ def visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> ShadowRay:
 
 
 @ti.func
-def _widen_footprint(path: Ref, si: Ref) -> None:
+def _widen_blur(path: Ref, si: Ref) -> None:
     distance, is_opaque = si.surface.distance, (si.material.flags & MaterialFlag.TRANSMITS) == 0
-    path.footprint.width += path.footprint.angle * distance
+    path.blur.width += path.blur.angle * distance
     path.deposit.is_crowded |= i32(is_opaque and distance < path.deposit.cell_size)
     path.deposit.cell_size = 0.0
 
@@ -75,27 +75,27 @@ def _note_bounce(scene: Ref, path: Ref, is_sharp: u1) -> None:
     if not is_delta:
         # A direction of pdf p stands for a solid angle of 1/p. Diffuse ones all count alike.
         angle = minimum(0.5 * ti.sqrt(path.learning.gain / maximum(path.pdf, TINY)), 1.0)
-        path.footprint.angle = maximum(path.footprint.angle, angle)
+        path.blur.angle = maximum(path.blur.angle, angle)
     if ti.static(scene.features.caustic_photons):
         _set_ceiling(scene, path, is_sharp or is_delta)
-        path.footprint.is_past_broad |= i32(not (is_sharp or is_delta))
+        path.blur.is_past_broad |= i32(not (is_sharp or is_delta))
 
 
 @ti.func
 def _set_ceiling(scene: Ref, path: Ref, is_sharp: u1) -> None:
-    most = ti.select(path.footprint.is_past_broad, scene.launch.ceiling, FAR)
+    most = ti.select(path.blur.is_past_broad, scene.launch.ceiling, FAR)
     path.context.ceiling = Ceiling(most, is_sharp)
 
 
 @ti.func
 def _add_caustics(scene: Ref, path: Ref, surface: Ref, shading: Ref, is_sharp: u1) -> None:
-    is_wanted = not (is_sharp and path.footprint.is_past_broad)
+    is_wanted = not (is_sharp and path.blur.is_past_broad)
     # Splitting does nothing for a first vertex's photons, so training is not to see their noise.
     is_wanted = is_wanted and (path.bounces > 0 or scene.launch.training == int(Training.NONE))
     if is_wanted and scene.launch.radius > 0.0 and materials.has_non_delta(shading):
         wi, irradiance = choose_photon(
-            scene, surface.position, surface.normal, path.footprint.photon_map,
-            scene.settings.bounces - path.bounces, is_sharp, path.footprint.is_past_broad,
+            scene, surface.position, surface.normal, path.blur.photon_map,
+            scene.settings.bounces - path.bounces, is_sharp, path.blur.is_past_broad,
             next_random(path.random_state),
         )  # fmt: skip
         if max_component(irradiance) > 0.0:
@@ -106,7 +106,7 @@ def _add_caustics(scene: Ref, path: Ref, surface: Ref, shading: Ref, is_sharp: u
 @ti.func
 def _cell_size(scene: Ref, path: Ref) -> f32:
     """By the root of the footprint: short rays are few, and could not fill cells in proportion."""
-    width = path.footprint.width
+    width = path.blur.width
     size = minimum(width, ti.sqrt(width * scene.launch.view_depth) / scene.launch.cache_fineness)
     return power_of_two_below(size * ti.select(path.bounces > 1, 2.0, 1.0))
 
@@ -120,7 +120,7 @@ def _use_cache(scene: Ref, path: Ref, si: Ref, shading: Ref) -> bool:
     glossiness = ti.select(shading.bsdf.is_kind("diffuse"), 0.0, 0.02 + 0.15 * shading.of_facets)
     direction_bin = path.ray.direction * ti.floor(glossiness * fineness)
     key = cache_key(
-        scene, si.surface, size, direction_bin, 2 * path.bounces + path.footprint.is_past_broad
+        scene, si.surface, size, direction_bin, 2 * path.bounces + path.blur.is_past_broad
     )
     color = base_color(scene.features, si.material) + _LEAST_COLOR
     if scene.launch.training == int(Training.CACHE):

@@ -51,7 +51,7 @@ from taichi_render.kernels.sampling.sampler import (
 )
 
 
-class Footprint(Struct):
+class Blur(Struct):
     """How far a path has been blurred by its bounces, for `hybrid`."""
 
     angle: f32
@@ -75,7 +75,7 @@ class Path(Struct):
     context: LightSampleContext  # the vertex that the ray left
     relative_ior: f32  # of the medium that it is in to the camera's
     learning: Learning
-    footprint: Footprint
+    blur: Blur
     deposit: Deposit
 
 

@@ -44,7 +44,7 @@ def start_branch(scene: Ref, pixel: i32, index: i32, branch: i32, gathered: vec3
     if ti.static(scene.features.learning):
         path.radiance = ti.select(branch > 0, gathered, 0.0)
     if ti.static(scene.features.caustic_photons):
-        path.footprint.photon_map = index - scene.launch.first_photon_map
+        path.blur.photon_map = index - scene.launch.first_photon_map
     return path
 
 

@@ -46,7 +46,7 @@ def stored_slot(features: Features) -> Flat:
         "medium": features.absorption,
         "lobe": features.glossy_light_choice,
         "learning": features.learning,
-        "footprint": features.radiance_cache,
+        "blur": features.radiance_cache,
         "deposit": features.radiance_cache,
         "ceiling": features.caustic_photons,
     }

@@ -7,6 +7,8 @@ import numpy as np
 import taichi as ti
 from numpy.typing import DTypeLike, NDArray
 
+from taichi_render.kernels.lang.types import i32
+
 # Whole vectors are loaded with instructions that need their natural alignment.
 ALIGNMENT = 256
 _LONGEST_ELEMENT = 256
@@ -36,8 +38,15 @@ def _download(words: Words, copy: Words) -> None:
             copy[i] = words[i]
 
 
-def compile_download() -> None:
-    """So that the first `read` from a GPU need not."""
+@ti.kernel
+def _upload(part: Words, words: Words, start: i32) -> None:
+    for i in range(part.shape[0]):
+        words[start + i] = part[i]
+
+
+def compile_copies() -> None:
+    """So that a GPU's first `read` or `write_part` need not."""
+    _upload(np.zeros(1, np.int32), ti.ndarray(ti.i32, 1), 0)
     _download(ti.ndarray(ti.i32, 1), np.zeros(1, np.int32))
 
 
@@ -63,6 +72,14 @@ class Array:
             self.words[: len(words)] = words
         elif len(words):
             self.words.from_numpy(words)
+
+    def write_part(self, start: int, values: NDArray[Any]) -> None:
+        """From this word on."""
+        part = np.ascontiguousarray(values).reshape(-1).view(np.int32)
+        if self._on_host:
+            self.words[start : start + len(part)] = part
+        else:
+            _upload(part, self.words, start)
 
     def write_zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         self._dtype, self._shape = np.dtype(dtype), shape

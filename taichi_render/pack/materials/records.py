@@ -80,7 +80,7 @@ def has_rough_facets(material: Material) -> bool:
 def casts_caustics(material: Material) -> bool:
     traits, roughness = material.traits(), getattr(material, "roughness", 0.0)
     may_be_smooth = isinstance(roughness, TextureRef) or not has_rough_facets(material)
-    return traits.metallic or traits.transmits or (traits.has_facets and may_be_smooth)
+    return traits.is_glass_or_metal or (traits.has_facets and may_be_smooth)
 
 
 class MaterialUse(NamedTuple):

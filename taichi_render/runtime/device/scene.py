@@ -86,6 +86,10 @@ class DeviceScene:
         with self._using_device():
             self._buffer(name, values.nbytes).write(values)
 
+    def write_part(self, name: str, start: int, values: NDArray[Any]) -> None:
+        with self._using_device():
+            self._buffers[name].write_part(start, values)
+
     def write_zeros(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         with self._using_device():
             self._buffer(name, math.prod(shape) * np.dtype(dtype).itemsize).write_zeros(

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from taichi_render.errors import DeviceRefusal, SceneError, warn
 from taichi_render.kernels.lang import startup
-from taichi_render.kernels.lang.arrays import compile_download
+from taichi_render.kernels.lang.arrays import compile_copies
 from taichi_render.kernels.lang.kernel import Kernel
 from taichi_render.runtime.choices import MOST_THREADS
 from taichi_render.runtime.device.backends import Backend, usable_cores
@@ -38,7 +38,7 @@ class Session:
         try:
             self._program = startup.start(backend.name, threads, usable_cache_folder())
             if backend.name != "cpu":
-                compile_download()
+                compile_copies()
         except RuntimeError as error:
             startup.abandon_if_broken()
             cause = cause_of(error)

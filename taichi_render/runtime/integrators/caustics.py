@@ -59,7 +59,7 @@ def _casters(packed: PackedScene) -> list[Placed]:
 
 def may_need_photons(packed: PackedScene) -> bool:
     has_local_lights = packed.light_bounds.intensity.any()
-    is_lit = packed.features.samples_lights or packed.environment_brightness
+    is_lit = packed.arrays["lamps"]["color"].any() or packed.environment_brightness
     return bool(
         packed.scene.render.bounces > 1 and (has_local_lights or (is_lit and _casters(packed)))
     )
@@ -92,12 +92,12 @@ class Caustics:
     def forget(self) -> None:
         self.is_aimed = self.are_used = False
         """They are not used if no trial photon lands, and paths could find whatever there is."""
-        self._maps = PhotonMaps(self._device, _MOST_PATHS, slots=1)
-        self._device.write_zeros("aim_bins", (_MOST_PATHS,), np.int32)
 
     def aim(self, brightness: float, view: float, pixels: int) -> Iterator[Launch]:
         """From trial photons, given a typical pixel's brightness and the picture's diagonal."""
         device, self._ceiling = self._device, _CEILING * brightness
+        self._maps = PhotonMaps(device, _MOST_PATHS, slots=1)
+        device.write_zeros("aim_bins", (_MOST_PATHS,), np.int32)
         squares, pmfs, flux = np.zeros(_AIM_BINS), np.full(_AIM_BINS, 1 / _AIM_BINS), 0.0
         for trial in range(_AIMING_ROUNDS):
             device.write("aim_cdf", exact_cdf(pmfs).astype(np.float32))

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from taichi_render.kernels.features import Features
-from taichi_render.kernels.lang.arrays import aligned_zeros
+from taichi_render.kernels.learning.study import study_cell
 from taichi_render.kernels.learning.tables import (
     FIRST_CACHE_WORD,
     FIRST_TILE,
-    GUIDE_TALLY_WORDS,
+    GUIDE_CELLS,
     TILES,
     Tile,
     Training,
@@ -21,7 +21,6 @@ from taichi_render.pack.packing import PackedScene, size_of_view
 from taichi_render.runtime.device.scene import DeviceScene, Launch
 from taichi_render.runtime.integrators.base import Canvas, Integrator
 from taichi_render.runtime.integrators.path import GpuWavefront, path_tracer
-from taichi_render.runtime.learning.guides import study_tallies
 from taichi_render.runtime.learning.lessons import Lesson, guide_lessons
 from taichi_render.runtime.learning.tiles import Tiles
 from taichi_render.scene import RenderSettings
@@ -56,7 +55,7 @@ class GuidedTracer(Integrator):
 
     def __init__(self, device: DeviceScene) -> None:
         super().__init__(device)
-        self._tracer = path_tracer(device)
+        self._tracer, self._has_blank_tables = path_tracer(device), False
         self.can_pause_in_pass = self._tracer.can_pause_in_pass
         # Software Vulkan ends a thread after 65,535 turns of its loops, which branches would reach.
         self._may_split = (
@@ -86,14 +85,20 @@ class GuidedTracer(Integrator):
         self._tracer.view_changed()
         self.jobs, self._numbers = self._tracer.jobs, dict[str, float]()
         if learning:
+            self.jobs = [*self.jobs, *[study_cell] * self._guides]
             self._forget()
+
+    @property
+    def _guides(self) -> bool:
+        return self.scene.render.guiding is not False
 
     def _forget(self) -> None:
         self._learned, self._training_samples = 0, 0
         self._tiles = Tiles(self.device, self._tracer.layers_for(TILES))
-        self._rows = aligned_zeros((FIRST_TILE + TILES * Tile.SIZE,), np.float32)
-        self.device.write_zeros("learned", self._rows.shape, np.float32)
-        self.device.write_zeros("tallies", (self._tally_words(),), np.int32)
+        if not self._has_blank_tables:  # as after the drafts of a preview
+            self.device.write_zeros("learned", (FIRST_TILE + TILES * Tile.SIZE,), np.float32)
+            self.device.write_zeros("tallies", (self._tally_words(),), np.int32)
+            self._has_blank_tables = True
         rows, columns = self._tiles.shape
         start = self.scene.render.roulette_start
         self._numbers = {
@@ -129,17 +134,16 @@ class GuidedTracer(Integrator):
     def _train(self, lesson: Lesson) -> Iterator[Launch]:
         tiles, first = self._tiles, self._training_samples
         self._training_samples += lesson.spp
+        self._has_blank_tables = False
         tiles.clear_film()
         yield from self._samples(tiles.canvas, first, lesson.spp, lesson.training)
         if lesson.training == Training.CACHE:
             return
-        is_pilot, guides = lesson.training == Training.TILES, self.scene.render.guiding is not False
-        rows = tiles.study_film(lesson.spp, is_pilot, spreads_work=guides and self._may_split)
-        self._rows[FIRST_TILE : FIRST_TILE + len(rows)] = rows
-        if guides and not is_pilot:
-            tallies = self.device.read("tallies", GUIDE_TALLY_WORDS)
-            study_tallies(tallies, tiles.brightness, self._rows[:FIRST_TILE])
-        self.device.write("learned", self._rows)
+        is_pilot = lesson.training == Training.TILES
+        rows = tiles.study_film(lesson.spp, is_pilot, self._guides and self._may_split)
+        self.device.write_part("learned", FIRST_TILE, rows)
+        if self._guides and not is_pilot:
+            yield Launch(study_cell, GUIDE_CELLS, {"brightness": tiles.brightness})
         self._note_what_is_typical()
 
     def _note_what_is_typical(self) -> None:
