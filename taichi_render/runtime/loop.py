@@ -152,7 +152,7 @@ class DeviceLoop(SampleLoop):
     def depths_at(self, pixels: NDArray[np.intp]) -> NDArray[np.float32]:
         """Of what is seen through their centres. Misses are left out."""
         ((_, seen),) = look(self.device, pixels)
-        return np.asarray(seen["depth"][seen["object_id"] > 0])
+        return np.asarray(seen("depth")[seen("object_id") > 0])
 
     def save_lit_mesh(self, path: Path) -> None:
         """Radiosity's patches as a PLY."""

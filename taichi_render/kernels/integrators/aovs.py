@@ -16,9 +16,8 @@ from taichi_render.kernels.geometry.frame import to_world
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
 from taichi_render.kernels.jobs import Job, job
-from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.records import Record
-from taichi_render.kernels.lang.structs import Struct
+from taichi_render.kernels.lang.structs import Flat, Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
     apply,
@@ -51,8 +50,8 @@ class AovRequest(Record):
     stop: i32
 
 
-class AovSample(Record, size=32):
-    """The answer to an `AovRequest`."""
+class AovSample(Struct):
+    """The answer to an `AovRequest`. Each word has a row of its own, to be fetched if wanted."""
 
     # Of the first sample that hits something.
     object_id: f32  # 0 until then
@@ -77,10 +76,6 @@ class Sight(Struct):
     weight: vec3
 
 
-def _add(seen: Expression, name: str, value: Expression) -> None:
-    seen.store(name, getattr(seen, name) + value)
-
-
 @ti.func
 def _central_ray(scene: Ref, pixel: i32) -> Ray:
     """In the middle of the exposure."""
@@ -101,15 +96,15 @@ def _central_ray(scene: Ref, pixel: i32) -> Ray:
 @ti.func
 def _record_surface(scene: Ref, seen: Ref, si: Ref) -> None:
     surface = si.surface
-    _add(seen, "hits", 1.0)
-    _add(seen, "albedo", base_color(scene.features, si.material))
-    _add(seen, "normal", surface.shading_normal)
+    seen.hits += 1.0
+    seen.albedo += base_color(scene.features, si.material)
+    seen.normal += surface.shading_normal
     if seen.object_id == 0.0:
         position, axes = camera_pose(scene, surface.time)
-        _add(seen, "object_id", f32(scene.objects[surface.object].source + 1))
-        _add(seen, "depth", dot(surface.position - position, columns(axes)[2]))
-        _add(seen, "position", surface.position)
-        _add(seen, "uv", chart_at(scene, surface, Mapping.UV).place)
+        seen.object_id = f32(scene.objects[surface.object].source + 1)
+        seen.depth = dot(surface.position - position, columns(axes)[2])
+        seen.position = surface.position
+        seen.uv = chart_at(scene, surface, Mapping.UV).place
 
 
 @ti.func
@@ -135,8 +130,8 @@ def _look_on(scene: Ref, seen: Ref, sight: Ref, si: Ref) -> None:
                 sight.differentials = deflect(scene, si.differentials, surface, wo, wi, ratio)
     if materials.has_non_delta(shading):
         own = sight.weight * (1.0 - max_component(onward))
-        _add(seen, "guide_albedo", own * base_color(scene.features, si.material))
-        _add(seen, "guide_normal", surface.shading_normal * mean(own))
+        seen.guide_albedo += own * base_color(scene.features, si.material)
+        seen.guide_normal += surface.shading_normal * mean(own)
     sight.weight *= onward
 
 
@@ -160,9 +155,9 @@ def _look(scene: Ref, seen: Ref, pixel: i32, index: i32, for_denoiser: Ref) -> N
             elif bounces > 0 or scene.settings.environment_visible:
                 glow = environment_light(scene, sight.ray.direction)[0]
             if bounces == 0:
-                _add(seen, "emission", glow * scene.settings.exposure)
+                seen.emission += glow * scene.settings.exposure
             else:
-                _add(seen, "guide_albedo", sight.weight * minimum(glow, 1.0))
+                seen.guide_albedo += sight.weight * minimum(glow, 1.0)
             if stopped:
                 _look_on(scene, seen, sight, si)
             if not stopped or max_component(sight.weight) < _FAINTEST:
@@ -175,10 +170,11 @@ def aov_job(for_denoiser: bool) -> Job:
 
     @ti.func
     def trace_aovs(scene: Ref, row: i32) -> None:
-        request, seen = scene.aov_requests[row], scene.aov_samples[row].local_copy()
+        request = scene.aov_requests[row]
+        seen = Flat(AovSample).load(scene.aov_samples, row, scene.launch.requests)
         first = request.first + scene.launch.first_sample
         for index in range(first, ti.min(first + scene.launch.sample_count, request.stop)):
             _look(scene, seen, request.pixel, index, for_denoiser)
-        scene.aov_samples[row].words = seen.words
+        Flat(AovSample).store(seen, scene.aov_samples, row, scene.launch.requests)
 
-    return job({"aov_requests": AovRequest, "aov_samples": AovSample})(trace_aovs)
+    return job({"aov_requests": AovRequest, "aov_samples": i32}, requests=i32)(trace_aovs)

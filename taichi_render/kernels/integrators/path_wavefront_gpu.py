@@ -9,8 +9,6 @@ Slots and hits are stored a word at a time (all the slots' first words, then the
 neighbouring threads load neighbouring words.
 """
 
-import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +29,7 @@ from taichi_render.kernels.lang.compiler import (
     variable,
 )
 from taichi_render.kernels.lang.records import Record
-from taichi_render.kernels.lang.structs import Flat, Struct
+from taichi_render.kernels.lang.structs import Flat
 from taichi_render.kernels.lang.types import Ref, i32
 
 
@@ -61,22 +59,13 @@ def queue_words(features: Features) -> dict[str, int]:
     }
 
 
-def _words(scene: Any, array: Any, first_word: Expression, slot: Expression) -> Iterator[Any]:
-    first = variable(first_word * scene.launch.capacity + slot)
-    return (element(array, first + word * scene.launch.capacity) for word in itertools.count())
+def _column(scene: Any, array: Any, first_word: Expression, slot: Expression) -> tuple[Any, ...]:
+    """Where `Flat` loads and stores."""
+    return array, first_word * scene.launch.capacity + slot, scene.launch.capacity
 
 
-def _load(flat: Flat, words: Iterator[Any]) -> Any:
-    return flat.assembled(ti.bit_cast(word, kind) for kind, word in zip(flat.kinds, words))
-
-
-def _store(flat: Flat, words: Iterator[Any], struct: Struct) -> None:
-    for scalar, word in zip(flat.scalars(struct), words):
-        assign(word, ti.bit_cast(scalar, i32))
-
-
-def _hit_words(scene: Any, is_shadow: Expression, slot: Expression) -> Iterator[Any]:
-    return _words(scene, scene.hits, is_shadow * len(Flat(Hit).places), slot)
+def _hit_column(scene: Any, is_shadow: Expression, slot: Expression) -> tuple[Any, ...]:
+    return _column(scene, scene.hits, is_shadow * len(Flat(Hit).places), slot)
 
 
 def _entry(scene: Any, queue: Expression, place: Expression) -> Expression:
@@ -116,14 +105,14 @@ class _Driver(CompileTimeObject):
         _enqueue(self.scene, _PATH_RAYS + is_shadow, length, entry)
 
     def collect(self, is_shadow: bool, ray: Any, in_full: bool) -> Any:
-        return _load(Flat(Hit), _hit_words(self.scene, is_shadow, self.slot))
+        return Flat(Hit).load(*_hit_column(self.scene, is_shadow, self.slot))
 
     def recall_sample(self, slot: Any) -> None:
         """Loaded only now, these take no registers during shading."""
         stored = stored_slot(self.scene.features)
         for name in ("has_sample", "pixel", "index", "stop"):
-            word = next(_words(self.scene, self.scene.slots, stored.offset(name), self.slot))
-            assign(getattr(slot, name), word)
+            word = stored.offset(name) * self.scene.launch.capacity + self.slot
+            assign(getattr(slot, name), element(self.scene.slots, word))
 
     def next_sample(self, slot: Any) -> None:
         _next_sample(self.scene, slot, self.slot)
@@ -142,10 +131,10 @@ def shade(scene: Ref, place: i32) -> None:
     starting, queue = scene.launch.step == 0, scene.launch.step & 1
     index = ti.select(starting, place, _entry(scene, queue, place))
     stored = stored_slot(scene.features)
-    slot = _load(stored, _words(scene, scene.slots, 0, index))
+    slot = stored.load(scene.slots, index, scene.launch.capacity)
     step(scene, slot, _Driver(scene, index), starting)
     if slot.has_sample:
-        _store(stored, _words(scene, scene.slots, 0, index), slot)
+        stored.store(slot, scene.slots, index, scene.launch.capacity)
         _enqueue(scene, queue ^ 1, scene.counters.busy, index)
 
 
@@ -156,8 +145,8 @@ def trace(scene: Ref, place: i32) -> None:
     is_shadow = ti.select(place < path_rays, 0, 1)
     entry = _entry(scene, _PATH_RAYS + is_shadow, place - is_shadow * path_rays)
     first_word = ti.select(is_shadow, stored.offset("shadow.ray"), stored.offset("path.ray"))
-    ray = _load(Flat(Ray), _words(scene, scene.slots, first_word, entry >> 1))
-    _store(Flat(Hit), _hit_words(scene, is_shadow, entry >> 1), intersect(scene, ray, entry & 1))
+    ray = Flat(Ray).load(*_column(scene, scene.slots, first_word, entry >> 1))
+    Flat(Hit).store(intersect(scene, ray, entry & 1), *_hit_column(scene, is_shadow, entry >> 1))
 
 
 _BUFFERS = QUEUE_BUFFERS | PATH_BUFFERS

@@ -31,11 +31,11 @@ _RECEIPT = 0x600DF00D
 
 
 @ti.kernel
-def _download(words: Words, copy: Words) -> None:
+def _download(words: Words, copy: Words, start: i32) -> None:
     for i in range(copy.shape[0]):
         copy[i] = _RECEIPT
         if i < copy.shape[0] - 1:
-            copy[i] = words[i]
+            copy[i] = words[start + i]
 
 
 @ti.kernel
@@ -47,7 +47,7 @@ def _upload(part: Words, words: Words, start: i32) -> None:
 def compile_copies() -> None:
     """So that a GPU's first `read` or `write_part` need not."""
     _upload(np.zeros(1, np.int32), ti.ndarray(ti.i32, 1), 0)
-    _download(ti.ndarray(ti.i32, 1), np.zeros(1, np.int32))
+    _download(ti.ndarray(ti.i32, 1), np.zeros(1, np.int32), 0)
 
 
 class Array:
@@ -93,17 +93,19 @@ class Array:
             self.words = None  # frees the old one first
             self.words = ti.ndarray(ti.i32, length)
 
-    def read(self, length: int | None = None) -> NDArray[Any]:
-        """In the type and shape that were written, or just the first so many words.
+    def read(self, length: int | None = None, start: int = 0) -> NDArray[Any]:
+        """In the type and shape that were written, or just so many words from `start` on.
 
         On the host, later launches change it. Taichi says nothing of a lost Vulkan device or a
         failed Metal command. So a copy ends with a word that only a kernel can have put there,
         and `RuntimeError` is raised without it.
         """
-        words: NDArray[Any] = self.words
+        words: NDArray[Any]
         count = self._length() if length is None else length
-        if not self._on_host:
-            _download(self.words, words := np.zeros(count + 1, np.int32))
+        if self._on_host:
+            words = self.words[start:]
+        else:
+            _download(self.words, words := np.zeros(count + 1, np.int32), start)
             if words[-1] != _RECEIPT:
                 raise RuntimeError("it has stopped running kernels")
         return words[:count] if length else words[:count].view(self._dtype).reshape(self._shape)

@@ -16,6 +16,11 @@ Body = Callable[[Mapping[str, Expression], Mapping[str, Expression]], None]
 """Builds a kernel's statements, given its numbers and its arrays by name."""
 
 _serial_numbers = itertools.count()
+_SETTERS = {
+    True: (core.KernelLaunchContext.set_arg_float, float),
+    False: (core.KernelLaunchContext.set_arg_int, int),
+}
+"""By whether a number is a float."""
 
 
 class _Parameters(Mapping[str, Expression]):
@@ -61,7 +66,10 @@ class Kernel:
         program = impl.get_runtime().prog
         unique_name = f"{name}_{next(_serial_numbers)}"
         self._kernel = program.create_kernel(self._build, unique_name, self.autodiff_mode)
-        self._floats = {name for name, kind in numbers.items() if kind == ti.f32}
+        self._setters = {
+            name: (slot, *_SETTERS[numbers[name] == ti.f32])
+            for name, slot in self._numbers.slots.items()
+        }
         self._compiled = program.compile_kernel(
             program.config(), program.get_device_caps(), self._kernel
         )
@@ -70,11 +78,9 @@ class Kernel:
         """A number that is not given is 0. On a GPU this returns before the work is done."""
         assert numbers.keys() <= self._numbers.kinds.keys()
         context = self._kernel.make_launch_context()
-        for name, slot in self._numbers.slots.items():
-            if name in self._floats:
-                context.set_arg_float(slot, float(numbers.get(name, 0)))
-            else:
-                context.set_arg_int(slot, int(numbers.get(name, 0)))
+        for name, (slot, set_number, kind) in self._setters.items():
+            if value := numbers.get(name):  # a new context is all zeros
+                set_number(context, slot, kind(value))
         for name, slot in self._arrays.slots.items():
             words = arrays[name].words
             if isinstance(words, np.ndarray):

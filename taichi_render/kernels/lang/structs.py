@@ -18,6 +18,7 @@ from taichi_render.kernels.lang.compiler import (
     Expression,
     assign,
     components,
+    element,
     filled,
     variable,
     vector,
@@ -101,3 +102,16 @@ class Flat(CompileTimeObject):
             return next(scalars)
 
         return self.layout(**{name: field(kind) for name, kind in self._kept_fields()})
+
+    def load(self, array: Expression, first: Expression, step: Expression) -> Any:
+        """From an array of integers, in which its words stand `step` apart."""
+        words = self._words(array, first, step)
+        return self.assembled(ti.bit_cast(word, kind) for kind, word in zip(self.kinds, words))
+
+    def store(self, struct: Struct, array: Expression, first: Expression, step: Expression) -> None:
+        for scalar, word in zip(self.scalars(struct), self._words(array, first, step)):
+            assign(word, ti.bit_cast(scalar, ti.i32))
+
+    def _words(self, array: Expression, first: Expression, step: Expression) -> Iterator[Any]:
+        first = variable(first)
+        return (element(array, first + word * step) for word in range(len(self.places)))

@@ -77,7 +77,7 @@ def rectangle() -> TriangleMesh:
 
 @functools.cache
 def box() -> TriangleMesh:
-    """AovSample from outside, with +y up (or −z, on the top), each face has its texture upright."""
+    """Seen from outside, with +y up (or −z, on the top), each face has its texture upright."""
     x, y, z = np.eye(3, dtype=np.float32)
     sides = np.array([(x, y), (-x, y), (-z, y), (z, y), (x, -z), (x, z)])
     return _from_quads(_SQUARE @ sides + np.cross(sides[:, 0], sides[:, 1])[:, None])

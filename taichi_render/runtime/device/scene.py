@@ -96,10 +96,10 @@ class DeviceScene:
                 shape, dtype
             )
 
-    def read(self, name: str, words: int | None = None) -> NDArray[Any]:
+    def read(self, name: str, words: int | None = None, start: int = 0) -> NDArray[Any]:
         """On the CPU this is the buffer itself, which later launches change."""
         with self._using_device():
-            return self._buffers[name].read(words)
+            return self._buffers[name].read(words, start)
 
     def compile(self, job: Job) -> None:
         """The last steps, such as a GPU driver's own, are taken only at the first launch."""

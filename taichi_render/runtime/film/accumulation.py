@@ -12,10 +12,20 @@ from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.film.convergence import NEAR, WIDE, NoiseTarget
 from taichi_render.runtime.film.schedule import NEVER, SampleSchedule
 from taichi_render.runtime.film.sums import Sums
+from taichi_render.runtime.integrators.base import Canvas
 
 FOLD_EVERY = 1024
 """Each layer adds at most this many samples in float32. They then join totals in float64, so a
 long render loses no precision. Folding at fixed counts keeps a picture the same on every run."""
+
+
+def read_film(device: DeviceScene, size: tuple[int, int], canvas: Canvas) -> NDArray[Any]:
+    """With its layers added up."""
+    if canvas.layers == 1:
+        return np.asarray(device.read(canvas.aliases.get("film", "film"))[0])
+    device.write_zeros("flat_film", (*size, SUMS), np.float32)
+    device.launch(flatten_film, 0, canvas.pixels * SUMS, canvas.aliases, film_layers=canvas.layers)
+    return device.read("flat_film")
 
 
 class DeviceFilm:
@@ -33,13 +43,7 @@ class DeviceFilm:
 
     def read(self) -> Sums:
         """On the CPU these are views of the film. A new film leaves them alone."""
-        device = self._device
-        if device.film_layers == 1:
-            slots = device.read("film")[0]
-        else:
-            device.write_zeros("flat_film", (*self._size, SUMS), np.float32)
-            device.launch(flatten_film, 0, self._pixels * SUMS)
-            slots = device.read("flat_film")
+        slots = read_film(self._device, self._size, Canvas(self._pixels, self._device.film_layers))
         example = None
         if discarded := int(slots[..., Sum.DISCARDED].sum(dtype=np.float64)):
             y, x = divmod(int(np.argmax(slots[..., Sum.DISCARDED] > 0)), slots.shape[1])

@@ -12,6 +12,7 @@ from taichi_render.kernels.film import SUMS, Sum
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.learning.tables import MOST_TRAINING_LAYERS, TILES, Tile
 from taichi_render.runtime.device.scene import DeviceScene
+from taichi_render.runtime.film.accumulation import read_film
 from taichi_render.runtime.integrators.base import Canvas
 
 _BUFFERS = {name: f"training_{name}" for name in ("settings", "film", "first_due")}
@@ -54,7 +55,7 @@ class Tiles:
 
     def study_film(self, spp: int, is_pilot: bool, spreads_work: bool) -> NDArray[np.float32]:
         """The rows of the tiles. Only a pilot changes what is typical, which tallies go by."""
-        sums = self._device.read(_BUFFERS["film"]).sum(axis=0, dtype=np.float64)
+        sums = read_film(self._device, self.shape, self.canvas).astype(np.float64)
         light = luminance(sums[..., : Sum.ALPHA])
         self._light, self._samples = self._light + light, self._samples + spp
         mean = window_mean(self._light / self._samples, 1)

@@ -1,6 +1,8 @@
 """The extra layers of a picture and the guides of its denoiser, traced beside the render."""
 
-from collections.abc import Collection, Iterator
+import functools
+import math
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from taichi_render.imaging.arrays import Floats
 from taichi_render.kernels.integrators.aovs import CENTRAL, AovRequest, AovSample, aov_job
+from taichi_render.kernels.lang.structs import Flat
 from taichi_render.runtime.device.scene import DeviceScene, Launch
 
 Indices = NDArray[np.intp]
+Seen = Callable[[str], Floats]
+"""Fetches a field of `AovSample`, until the next band is traced."""
+_SAMPLE = Flat(AovSample)
 
 UNBLENDED = ("object_id", "depth", "position", "uv")
 """Between two objects an average of these would describe neither."""
@@ -28,20 +34,38 @@ def look(
     first: ArrayLike = CENTRAL,
     stop: ArrayLike = CENTRAL + 1,
     for_denoiser: bool = False,
-) -> Iterator[tuple[Indices, NDArray[np.void]]]:
-    """What these pixels see in a range of their samples. Yields pixels and their `AovSample`s."""
+) -> Iterator[tuple[Indices, Seen]]:
+    """What these pixels see in a range of their samples, for one band of them after another."""
     job = aov_job(for_denoiser)
     requests = AovRequest.zeros(len(pixels))
     requests["pixel"], requests["first"], requests["stop"] = pixels, first, stop
     for start in range(0, len(pixels), _MOST_REQUESTS):
         band = requests[start : start + _MOST_REQUESTS]
         device.write("aov_requests", band)
-        device.write_zeros("aov_samples", band.shape, AovSample.dtype)
+        device.write_zeros("aov_samples", (len(_SAMPLE.places), len(band)), np.float32)
         most = int((band["stop"] - band["first"]).max())
         step = 1 if device.session.backend.software else min(most, _SAMPLES_AT_ONCE)
         ranges = ({"first_sample": done, "sample_count": step} for done in range(0, most, step))
-        device.finish(Launch(job, len(band), samples) for samples in ranges)
-        yield pixels[start : start + _MOST_REQUESTS], device.read("aov_samples")
+        device.finish(
+            Launch(job, len(band), samples | {"requests": len(band)}) for samples in ranges
+        )
+        yield pixels[start : start + _MOST_REQUESTS], functools.partial(_field, device, len(band))
+
+
+def _shape(name: str) -> tuple[int, ...]:
+    return tuple(getattr(AovSample.fields[name], "get_shape", tuple)())
+
+
+def _field(device: DeviceScene, count: int, name: str) -> Floats:
+    words = device.read(
+        "aov_samples", math.prod(_shape(name)) * count, _SAMPLE.offset(name) * count
+    )
+    return words.view(np.float32).reshape(*_shape(name), count).T
+
+
+def _as_range(pixels: Indices) -> Indices | slice:
+    """Of rising indices. NumPy is several times as quick with a slice."""
+    return slice(pixels[0], pixels[-1] + 1) if pixels[-1] - pixels[0] < len(pixels) else pixels
 
 
 class AovBuffers:
@@ -60,7 +84,7 @@ class AovBuffers:
         self._has_centres = False
 
     def _zeros(self, name: str) -> Floats:
-        return np.zeros((self._size[0] * self._size[1], *AovSample.dtype[name].shape), np.float32)
+        return np.zeros((self._size[0] * self._size[1], *_shape(name)), np.float32)
 
     def compile(self) -> None:
         self._device.compile(aov_job(self._for_denoiser))
@@ -72,7 +96,8 @@ class AovBuffers:
             self._has_centres = True
             everywhere = np.arange(len(counts))
             for pixels, seen in look(self._device, everywhere, for_denoiser=self._for_denoiser):
-                self._take_points(pixels, seen)
+                for name, values in self._points.items():
+                    values[_as_range(pixels)] = seen(name)
         needed = bool(self._sums) | self._unexplained(alpha)
         self.trace_up_to(np.minimum(counts, MOST_SAMPLES) * needed, alpha)
 
@@ -94,13 +119,11 @@ class AovBuffers:
         first, stop = self._counts[due], counts.ravel()[due]
         for pixels, seen in look(self._device, due, first, stop, self._for_denoiser):
             for name, sums in self._sums.items():
-                sums[pixels] += seen[name]
-            self._take_points(pixels[unexplained[pixels]], seen[unexplained[pixels]])
+                sums[_as_range(pixels)] += seen(name)
+            if (wanted := unexplained[pixels]).any():
+                for name, values in self._points.items():
+                    values[pixels[wanted]] = seen(name)[wanted]
         self._counts[due] = stop
-
-    def _take_points(self, pixels: Indices, seen: NDArray[np.void]) -> None:
-        for name, values in self._points.items():
-            values[pixels] = seen[name]
 
     def _unexplained(self, alpha: Floats | None) -> NDArray[np.bool_]:
         """Edge pixels of a cut-out whose centres miss it. With no depth they would be lost."""
