@@ -7,6 +7,23 @@ from numpy.typing import DTypeLike, NDArray
 
 Indices = NDArray[Any]
 
+# The share of a model's size by which float32 may move a vertex before that can be seen.
+_VISIBLE_ROUNDING = 1e-4
+
+
+def rounding_shows(coordinate: float, size: float) -> bool:
+    """Whether float32 is too coarse for a model of this size, this far from the origin."""
+    return bool(np.spacing(np.float32(coordinate)) > _VISIBLE_ROUNDING * size > 0)
+
+
+def compact_positions(positions: NDArray[Any]) -> NDArray[np.floating]:
+    """As float32, unless that would show, as it does in map coordinates."""
+    if positions.dtype != np.float32 and len(positions):
+        bounds = np.array([(column.min(), column.max()) for column in positions.T], dtype=float)
+        if rounding_shows(np.abs(bounds).max(), np.ptp(bounds, axis=1).max()):
+            return positions.astype(np.float64, copy=False)
+    return positions.astype(np.float32, copy=False)
+
 
 def unit_rows(rows: NDArray[Any]) -> NDArray[Any]:
     """Scaled to length 1 along the last axis. Rows of zeros stay zero."""
@@ -31,11 +48,11 @@ def sum_rows(
 
 
 def number_rows(*columns: NDArray[Any]) -> tuple[Indices, Indices]:
-    """Number the distinct rows of a table of 32-bit columns, in no particular order.
+    """Number the distinct rows of a table of 32-bit or 64-bit columns, in no particular order.
 
     Gives one place of each distinct row, and the number of the row at each place.
     """
-    bits = [np.ascontiguousarray(column).view(np.uint32) for column in columns]
+    bits = [np.ascontiguousarray(column).view(f"u{column.itemsize}") for column in columns]
     mixed = np.zeros(len(bits[0]), np.uint64)
     for column in bits:
         mixed = (mixed ^ (mixed >> np.uint64(29)) ^ column) * np.uint64(0x9E3779B97F4A7C15)

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from taichi_render.errors import SceneError, warn
 from taichi_render.formats.options import ReadOptions
 from taichi_render.formats.polygons import Integers
-from taichi_render.formats.surfaces import Indexed, cut_polygons, linear_colors, single_precision
+from taichi_render.formats.surfaces import Indexed, cut_polygons, linear_colors
 from taichi_render.formats.text import as_utf8, read_bytes
 from taichi_render.formats.words import Source, Words, key
 from taichi_render.limits import MAX_COORDINATE
+from taichi_render.rows import compact_positions
 from taichi_render.scene import Mesh, Scene
 
 _COMMENT_BYTES = 80
@@ -37,7 +38,7 @@ def read_stl(path: Path, options: ReadOptions) -> Scene:
         facets = _read_facets(name, data)
         corners, counts = _corners(name, facets), np.full(len(facets), 3)
         colors = _colors(data[:_COMMENT_BYTES], facets["attribute"])
-    vertices = single_precision(name, corners)
+    vertices = compact_positions(corners)
     triangles = cut_polygons(name, Indexed(vertices, np.arange(len(vertices))), counts)
     mesh = Mesh(
         vertices=vertices,

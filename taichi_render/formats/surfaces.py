@@ -13,9 +13,6 @@ from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.limits import MAX_TRIANGLES
 from taichi_render.rows import rank_rows
 
-# The share of a model's size by which float32 may move a vertex before that can be seen.
-_VISIBLE_ROUNDING = 1e-4
-
 
 @dataclass(frozen=True)
 class Indexed:
@@ -42,21 +39,6 @@ def cut_polygons(name: str, positions: Indexed, counts: Integers) -> Triangles:
     if too_small := np.count_nonzero(counts < 3):
         warn(f"{name}: faces with fewer than three corners are left out ({too_small:,})")
     return Triangles(*triangulate_corners(positions.rows, counts, positions.indices))
-
-
-def single_precision(name: str, positions: NDArray[Any]) -> NDArray[np.float32]:
-    """Positions as float32, with a warning if that shows, as it does in map coordinates."""
-    rounded = positions.astype(np.float32, copy=False)
-    if positions.dtype != np.float32 and len(positions):
-        bounds = np.array([(column.min(), column.max()) for column in positions.T], dtype=float)
-        visible = _VISIBLE_ROUNDING * np.ptp(bounds, axis=1).max()
-        could_show = np.spacing(np.float32(np.abs(bounds).max())) > visible > 0
-        if could_show and (shift := np.abs(rounded - positions).max()) > visible:
-            warn(
-                f"{name}: the model lies so far from the origin that single precision moves its "
-                f"vertices by up to {shift:.2g}; export it nearer to the origin"
-            )
-    return rounded
 
 
 def linear_colors(encoded: NDArray[Any]) -> NDArray[np.float32]:

@@ -12,6 +12,7 @@ from taichi_render.kernels.lang.vectors import (
     dot,
     from_columns,
     length,
+    maximum,
     minimum,
     mix,
     on_circle,
@@ -35,6 +36,34 @@ def camera_pose(scene: Ref, time: f32) -> tuple[vec3, mat3]:
         right, up, forward = columns(axes)
         axes = from_columns(apply(turn, right), apply(turn, up), apply(turn, forward))
     return position, axes
+
+
+@ti.func
+def lead_pose(scene: Ref, time: f32) -> tuple[vec3, mat3]:
+    """`camera_pose`, moved forward by `Settings.lead`."""
+    position, axes = camera_pose(scene, time)
+    if ti.static(scene.features.motion):
+        position = ti.select(scene.settings.lead > 0.0, scene.settings.lead_center, position)
+    else:
+        position = scene.settings.lead_center
+    return position, axes
+
+
+@ti.func
+def ray_through(scene: Ref, start: vec2, slope: vec2, time: f32) -> tuple[Ray, f32]:
+    """The ray that is at start + slope × depth, and its length for each unit of depth."""
+    settings = scene.settings
+    center, axes = lead_pose(scene, time)
+    aim = apply(axes, vec3(slope, 1.0))
+    stretch = length(aim)
+    origin = center + apply(axes, vec3(start + slope * settings.lead, 0.0))
+    near, far = (
+        maximum(settings.near - settings.lead, 0.0),
+        maximum(settings.far - settings.lead, 0.0),
+    )
+    return Ray(
+        origin, aim * (1.0 / stretch), near * stretch, far * stretch, time, NONE, NONE
+    ), stretch
 
 
 @ti.func
@@ -82,22 +111,19 @@ def camera_ray(scene: Ref, pixel: i32, sampler: Ref) -> tuple[Ray, Differentials
         start += lens
         slope -= lens * settings.inverse_focus_distance
 
-    position, axes = camera_pose(scene, time)
-    right, up, forward = columns(axes)
-    aim = right * slope.x + up * slope.y + forward
-    stretch = length(aim)
-    direction = aim * (1.0 / stretch)
-    origin = position + right * start.x + up * start.y
-    ray = Ray(origin, direction, settings.near * stretch, settings.far * stretch, time, NONE, NONE)
-
+    ray, stretch = ray_through(scene, start, slope, time)
     differentials = Differentials()
     if ti.static(scene.features.footprints):
         # With n samples, a footprint is 1/√n of a pixel wide. n is the planned spp, or more.
         steps = pixel_size * minimum(settings.footprint_scale, ti.rsqrt(f32(sampler.index + 1)))
+        right, up, _ = columns(camera_pose(scene, time)[1])
+        direction = ray.direction
         step_x, step_y = right * steps.x, up * -steps.y
         if settings.orthographic:
             differentials.origin_dx, differentials.origin_dy = step_x, step_y
         else:
             differentials.direction_dx = (step_x - direction * dot(direction, step_x)) / stretch
             differentials.direction_dy = (step_y - direction * dot(direction, step_y)) / stretch
+            differentials.origin_dx = step_x * settings.lead
+            differentials.origin_dy = step_y * settings.lead
     return ray, differentials

@@ -8,12 +8,13 @@ from enum import IntEnum
 
 import taichi as ti
 
+from taichi_render.kernels.bvh.ties import reaching
 from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.geometry.differentials import Differentials, carry_to_surface
-from taichi_render.kernels.geometry.ray import is_found
+from taichi_render.kernels.geometry.ray import Ray, free_ray, is_found
 from taichi_render.kernels.geometry.surface import Surface, object_of, surface_at
 from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, assign, variable
-from taichi_render.kernels.lang.types import Ref, i32, vec3
+from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.sampling.sampler import next_random
 from taichi_render.kernels.textures.bindings import apply_textures, apply_vertex_colors
@@ -40,6 +41,14 @@ class SurfaceInteraction(CompileTimeObject):
 def material_of(scene: Expression, index: Expression) -> Expression:
     """Of an object."""
     return scene.materials[scene.objects[index].material]
+
+
+@ti.func
+def ray_onto(scene: Ref, point: vec3, normal: vec3, error: f32, time: f32) -> Ray:
+    """A very short ray that meets a point which lies within `error` of a surface."""
+    ray = free_ray(point + normal * (4.0 * error), -normal, time)
+    ray.t_max = reaching(scene, point, 8.0 * error)
+    return ray
 
 
 def blank_interaction(scene: Expression) -> SurfaceInteraction:

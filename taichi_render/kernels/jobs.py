@@ -62,7 +62,7 @@ def scene_buffers(layout: BvhLayout) -> Buffers:
         "node_bounds": rows(BOX_ROWS, layout.node_width, f32),  # see `bvh.traversal`
         "node_children": lanes(layout.node_width, i32),
         "leaf_vertices": rows(TRIANGLE_ROWS, layout.leaf_width, f32),
-        "leaf_triangles": lanes(layout.leaf_width, i32),
+        "leaf_triangles": rows(2, layout.leaf_width, i32),  # their indices, and their `delays`
         "objects": layouts.Object,
         "motions": layouts.Motion,
         "triangles": layouts.Triangle,

@@ -36,6 +36,7 @@ class Object(Record):
     extras_shift: i32  # from a vertex's index to that of its `VertexExtras`, if it has them
     motion: i32
     source: i32  # its place in the scene's list of objects; area lights follow those
+    delays: i32  # see `bvh.ties`: the top halves of two floats, for its winding's front and back
     translation: vec3
     world_from_object: mat3
     object_from_world: mat3
@@ -314,6 +315,8 @@ class Settings(Record):
     camera_travel: vec3  # from time 0 to time 1
     camera_turn_axis: vec3
     camera_turn_angle: f32
+    lead: f32  # the depth at which rays start; 0 unless the camera is still and far from everything
+    lead_center: vec3  # on the camera's axis, at that depth
     orthographic: i32
     half_view: vec2  # at depth 1, or in metres if orthographic
     near: f32
@@ -339,6 +342,7 @@ class Settings(Record):
     directional_count: i32
     lamp_count: i32
     emitter_count: i32
+    longest_edge: f32  # near the origin; see `pack.geometry.grading`
     large_bvh: i32  # too large for a core's own cache
     few_objects: i32  # in a scene so small that SIMD lanes test them all; otherwise 0
     few_triangles: i32

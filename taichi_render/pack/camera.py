@@ -16,6 +16,8 @@ from taichi_render.scene.transforms import view_axes
 from taichi_render.scene.values import floats
 
 _NO_FAR_PLANE = 1e24
+_FAR_IN_VIEWS = 32.0
+_FILTER_RADII = {"tent": 1.0, "gaussian": 2.0, "blackman_harris": 1.5}
 _AIRY_REACH = 32.0  # holds 99.4% of the light
 
 
@@ -28,15 +30,35 @@ def _pose(camera: Camera) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     return position, view_axes(floats(camera.look_at) - position, camera.up)
 
 
-def camera_settings(scene: Scene) -> dict[str, Any]:
-    """Of a staged scene."""
+def _lead(settings: dict[str, Any], height: int, bounds: NDArray[np.float64]) -> float:
+    """A depth up to which the view is empty, if that is far. Rays start there, and round less."""
+    moves = settings["camera_travel"].any() or settings["camera_turn_angle"]
+    if moves or settings["diffraction"] or not len(bounds):
+        return 0.0
+    margin = 1 + 2 * max(_FILTER_RADII.values()) * math.sqrt(2) / height
+    half_view, lens = margin * math.hypot(*settings["half_view"]), settings["lens_radius"]
+    is_parallel = settings["orthographic"]
+    radius = lens + half_view * is_parallel
+    slope = lens * abs(settings["inverse_focus_distance"]) + half_view * (not is_parallel)
+    offsets, forward = bounds - settings["camera_position"], settings["world_from_camera"][:, 2]
+    reach = radius + slope * np.maximum((offsets * forward).max(axis=1).sum(axis=1), 0)
+    grown = offsets + reach[:, None, None] * [[-1], [1]]
+    depths = grown / np.where(np.abs(forward) < 1e-30, 1e-30, forward)
+    enters, leaves = depths.min(axis=1).max(axis=1), depths.max(axis=1).min(axis=1)
+    is_seen = (enters <= leaves) & (leaves > 0)
+    depth = float(enters[is_seen].min()) if is_seen.any() else 0.0
+    return depth if depth > _FAR_IN_VIEWS * (radius + slope * abs(depth)) else 0.0
+
+
+def camera_settings(scene: Scene, bounds: NDArray[np.float64]) -> dict[str, Any]:
+    """Of a staged scene, given its objects' boxes."""
     camera, aspect = scene.camera, scene.film.width / scene.film.height
     optics = optics_of(scene)
     (position, axes), (end_position, end_axes) = _pose(camera), _pose(camera.at_end())
     turn_axis, turn_angle = axis_and_angle(end_axes @ axes.T)
     orthographic = camera.projection == "orthographic"
     half_height = (camera.height or 0) / 2 if orthographic else camera.tan_half_height(aspect)
-    return {
+    settings = {
         "camera_position": position,
         "world_from_camera": axes * (-1 if camera.mirrored else 1, 1, 1),
         "camera_travel": end_position - position,
@@ -53,6 +75,8 @@ def camera_settings(scene: Scene) -> dict[str, Any]:
         "exposure": optics.exposure,
         "shutter": scene.shutter(),
     }
+    lead = _lead(settings, scene.film.height, bounds)
+    return settings | {"lead": lead, "lead_center": position + axes[:, 2] * lead}
 
 
 def _inverse_cdf(sums: NDArray[Any], places: NDArray[Any]) -> NDArray[np.float64]:
@@ -61,7 +85,7 @@ def _inverse_cdf(sums: NDArray[Any], places: NDArray[Any]) -> NDArray[np.float64
 
 def filter_table(name: str) -> NDArray[np.float64]:
     """The inverse CDF of a pixel filter along one axis, in pixels from the centre."""
-    radius = {"tent": 1.0, "gaussian": 2.0, "blackman_harris": 1.5}[name]
+    radius = _FILTER_RADII[name]
     edges = np.linspace(-radius, radius, 8193)
     x = (edges[1:] + edges[:-1]) / 2
     if name == "tent":

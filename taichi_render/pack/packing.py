@@ -3,6 +3,7 @@
     geometry      the objects' shapes and placements, and the area lights'
     BVH           the geometry
     materials     the materials in use
+    ties          the geometry and the materials
     textures      the textures that those name
     environment   its map and tint
     lights        the lamps, what glows, and how large and bright the scene is
@@ -33,7 +34,9 @@ from taichi_render.pack.bvh.scene import SceneBvh, build_scene_bvh
 from taichi_render.pack.camera import airy_table, camera_settings, filter_table
 from taichi_render.pack.features import features_of
 from taichi_render.pack.geometry.arrays import Geometry, pack_geometry
+from taichi_render.pack.geometry.coplanar import coplanar_pairs
 from taichi_render.pack.geometry.placed import MeshCache, Placed, shapes_of
+from taichi_render.pack.geometry.recentring import recentred_scene
 from taichi_render.pack.lights.choice import Lights, pack_lights
 from taichi_render.pack.lights.emitters import Glowing
 from taichi_render.pack.lights.environment import (
@@ -49,6 +52,7 @@ from taichi_render.pack.sampling.patterns import disc_points, grid_rows
 from taichi_render.pack.sampling.sobol import sobol_tables
 from taichi_render.pack.stages import Stages
 from taichi_render.pack.textures.records import PackedTextures, pack_textures
+from taichi_render.pack.ties import leaf_triangles, tie_delays
 from taichi_render.scene import Material, Scene, TextureRef
 from taichi_render.scene.advice import CLASSIC_INTEGRATORS
 from taichi_render.scene.changes import shutter_of_objects
@@ -61,7 +65,7 @@ _CORE_CACHE_BYTES = 1 << 20
 @dataclass(eq=False)
 class PackedScene:
     scene: Scene
-    """Resolved and staged."""
+    """Resolved and staged, with its camera and lights measured from `geometry.origin`."""
     arrays: dict[str, NDArray[Any]]
     """By their names in `kernels.jobs`. One that the scene does not need may be missing."""
     features: Features
@@ -95,10 +99,13 @@ class Packer:
 
     def pack(self, scene: Scene) -> PackedScene:
         run, build = self._stages.run, self._build
-        geometry = run(pack_geometry, shapes_of(scene), shutter_of_objects(scene), self._meshes)
+        shapes, shutter = shapes_of(scene), shutter_of_objects(scene)
+        geometry = run(pack_geometry, shapes, shutter, self._meshes, _shows_faces(scene))
+        scene = recentred_scene(scene, geometry.origin)
         bvh = run(build_scene_bvh, geometry, self._layout, build)
         uses = [material_use(scene, group) for group in geometry.placed]
         materials = run(pack_materials, uses, scene.textures)
+        delays = run(tie_delays, geometry, run(coplanar_pairs, geometry, bvh), materials)
         textures = run(pack_textures, [(scene.textures[n], srgb) for n, srgb in materials.textures])
         environment, color = scene.environment, environment_color(scene.environment)
         pixels = studio_map() if environment.shows_studio() else environment.image
@@ -115,17 +122,22 @@ class Packer:
         tables, starts = run(
             _join_tables, materials.tables, sky, scene.film.filter, is_pinhole, has_disc
         )
-        settings = _view_settings(scene) | _size_settings(geometry, bvh) | lights.settings | starts
-        settings |= {
-            "environment_color": color,
-            "environment_image": len(textures.images) if len(sky.images) else NONE,
-            "environment_levels": len(sky.images),
-            "environment_rows": sky.cells[0],
-            "environment_columns": sky.cells[1],
-        }
+        settings = _view_settings(scene, geometry) | _size_settings(geometry, bvh)
+        settings |= (
+            lights.settings
+            | starts
+            | {
+                "environment_color": color,
+                "environment_image": len(textures.images) if len(sky.images) else NONE,
+                "environment_levels": len(sky.images),
+                "environment_rows": sky.cells[0],
+                "environment_columns": sky.cells[1],
+            }
+        )
         arrays = {
             "settings": Settings.from_fields([settings]),
-            "objects": run(_link_objects, geometry, materials.indices, lights),
+            "objects": run(_link_objects, geometry, materials.of_objects(geometry), delays, lights),
+            "leaf_triangles": run(leaf_triangles, geometry, bvh, delays),
             **{
                 n: getattr(geometry, n)
                 for n in ("motions", "triangles", "vertices", "vertex_extras")
@@ -147,9 +159,16 @@ class Packer:
         )
 
 
-def _view_settings(scene: Scene) -> dict[str, Any]:
+def _shows_faces(scene: Scene) -> bool:
+    """Whether the picture depends on how surfaces are divided into faces."""
+    shadings = {item.shading or scene.render.shading for item in scene.objects}
+    is_interpolated = bool(shadings - {"phong"}) or scene.render.interpolation != "perspective"
+    return scene.render.integrator in CLASSIC_INTEGRATORS and is_interpolated
+
+
+def _view_settings(scene: Scene, geometry: Geometry) -> dict[str, Any]:
     film, render = scene.film, scene.render
-    return camera_settings(scene) | {
+    return camera_settings(scene, geometry.bounds) | {
         "width": film.width,
         "height": film.height,
         "environment_visible": scene.environment.visible and not film.transparent,
@@ -168,6 +187,7 @@ def _size_settings(geometry: Geometry, bvh: SceneBvh) -> dict[str, Any]:
     triangles, objects = len(geometry.triangles), len(geometry.objects)
     has_few = not geometry.instanced_meshes and triangles + objects <= FEW_PRIMITIVES
     return {
+        "longest_edge": geometry.longest_edge,
         "large_bvh": sum(array.nbytes for array in bvh.arrays.values()) > _CORE_CACHE_BYTES,
         "few_objects": objects * has_few,
         "few_triangles": triangles * has_few,
@@ -188,10 +208,12 @@ def _glowing(scene: Scene, geometry: Geometry, materials: PackedMaterials) -> li
     return glowing
 
 
-def _link_objects(geometry: Geometry, materials: list[int], lights: Lights) -> NDArray[np.void]:
+def _link_objects(
+    geometry: Geometry, materials: NDArray[Any], delays: NDArray[Any], lights: Lights
+) -> NDArray[np.void]:
     """The objects, each with its material and its emitters."""
     objects, emitters = geometry.objects.copy(), lights.arrays["emitters"]
-    objects["material"] = np.repeat(materials, [len(group.matrices) for group in geometry.placed])
+    objects["material"], objects["delays"] = materials, delays
     owners, firsts = np.unique(emitters["object"], return_index=True)
     objects["first_emitter"][owners] = firsts
     is_paired = emitters["kind"][firsts] == EmitterKind.PARALLELOGRAM

@@ -1,13 +1,18 @@
 """Warnings about keys that are valid but will not do what they say."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from taichi_render.errors import warn
 from taichi_render.scene.classic_advice import advise_on_classic
 from taichi_render.scene.lights import AmbientLight, Lamp
-from taichi_render.scene.materials import Phong
+from taichi_render.scene.materials import Phong, Principled, Unlit
 from taichi_render.scene.objects import Mesh
 from taichi_render.scene.root import Scene
+from taichi_render.scene.textures import ImageTexture
 from taichi_render.scene.values import TextureRef, floats
 
 CLASSIC_INTEGRATORS = ("raycast", "whitted", "distributed")
@@ -21,6 +26,7 @@ _INTEGRATORS_OF_KEYS = {
     "patch_size": ("radiosity",),
 }
 _PHONG_WEIGHTS = ("color", "kd", "ks", "kr", "kt", "specular_color")
+_REFLECTANCES = ("color", "specular_color", "sheen_color", "f0")
 
 
 def advise(scene: Scene) -> None:
@@ -29,6 +35,7 @@ def advise(scene: Scene) -> None:
         warn("the scene has no objects")
     _advise_on_camera(scene)
     _advise_on_uvs(scene)
+    _advise_on_reflectances(scene)
     for key, integrators in _INTEGRATORS_OF_KEYS.items():
         if getattr(scene.render, key) is not None and scene.render.integrator not in integrators:
             names = " or ".join(f'"{name}"' for name in integrators)
@@ -60,6 +67,38 @@ def _advise_on_uvs(scene: Scene) -> None:
         uses = material.texture_uses() if name in lacking else ()
         if any(scene.textures[use.texture].mapping == "uv" for _, use in uses):
             warn(f"materials.{name} has a texture, but a mesh that uses it has no UVs")
+
+
+def _reflectances(scene: Scene) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Phong's weights are free, and glTF lets `specular_color` exceed 1."""
+    for name, material in scene.materials.items():
+        exempt = {Unlit: "color", Principled: "specular_color"}.get(type(material))
+        for key, value in material:
+            if key in _REFLECTANCES and key != exempt:
+                yield f"materials.{name}.{key}", _brightest(scene, value)
+    meshes = {id(m.colors): (i, m) for i, m in enumerate(scene.objects) if isinstance(m, Mesh)}
+    for index, mesh in meshes.values():
+        is_unlit = isinstance(scene.materials.get(mesh.material or ""), Unlit)
+        if mesh.colors is not None and not is_unlit:
+            yield f"objects.{index}.colors", mesh.colors[:, :3]
+
+
+def _brightest(scene: Scene, value: Any) -> NDArray[Any]:
+    if not isinstance(value, TextureRef):
+        return floats(value)
+    texture = scene.textures[value.texture]
+    values = texture.pixels if isinstance(texture, ImageTexture) else floats(texture.colors)
+    assert values is not None
+    return floats(value.factor) * (float(values.max()) if values.dtype.kind == "f" else 1.0)
+
+
+def _advise_on_reflectances(scene: Scene) -> None:
+    for place, values in _reflectances(scene):
+        if (peak := float(values.max(initial=0))) > 1.001:
+            cause = "for light that it gives, use 'emission'"
+            if 2 < peak <= 255 and not (values % 1).any():
+                cause = "these look like 0 to 255, but colours run from 0 to 1, and are linear"
+            warn(f"{place} reaches {peak:.4g}, so it reflects more light than it gets; {cause}")
 
 
 def _advise_on_classic_keys(scene: Scene) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from taichi_render.scene.motion import placements_of
 from taichi_render.scene.objects import Box, Disk, Mesh, Object, Rectangle, Sphere
 from taichi_render.scene.root import Scene
+from taichi_render.scene.transforms import transformed
 from taichi_render.scene.values import floats
 
 _MOST_POINTS = 2_000_000
@@ -65,9 +66,5 @@ def outline_points(scene: Scene) -> NDArray[np.float64]:
                 points = box_corners(points.min(axis=0), points.max(axis=0))
             own_points[key] = points
         for time in set(scene.shutter()) if item.end else (0.0,):
-            matrices = placements_of(item, time)
-            placed = (
-                own_points[key] @ matrices[:, :3, :3].transpose(0, 2, 1) + matrices[:, None, :3, 3]
-            )
-            parts.append(placed.reshape(-1, 3))
+            parts.append(transformed(own_points[key], placements_of(item, time)).reshape(-1, 3))
     return np.concatenate(parts)

@@ -1,6 +1,7 @@
 """4×4 matrices that act on column vectors."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,15 @@ def affine(linear: object, translation: object = (0, 0, 0)) -> Matrix4:
     matrix[:3, :3] = floats(linear)
     matrix[:3, 3] = floats(translation)
     return matrix
+
+
+def shift_by(translation: object) -> Matrix4:
+    return affine(np.eye(3), translation)
+
+
+def transformed(points: NDArray[Any], matrices: NDArray[Any]) -> NDArray[np.float64]:
+    """(n, 3) points under one matrix, or (copies, n, 3) under several."""
+    return floats(points @ matrices[..., :3, :3].swapaxes(-1, -2) + matrices[..., None, :3, 3])
 
 
 def compose(scale: object, rotate: object, translate: object) -> Matrix4:

@@ -169,6 +169,8 @@ def test_a_convex_shape_does_not_shadow_itself(monkeypatch, intersector, shape, 
         "translate": [shift] * 3,
     }
     vertices, faces = hull(60)
+    # Wound outward: a front just behind the silhouette would win its tie with a back before it.
+    faces = np.where(np.linalg.det(vertices[faces])[:, None] > 0, faces, faces[:, ::-1])
     if shape == "instance":
         monkeypatch.setattr(placed, "COPIED_TRIANGLES", 0)
         far_copy = np.eye(4) + np.eye(4, k=3) * 1e9 * scale**0.5

@@ -124,6 +124,7 @@ def test_a_mirror_added_to_a_blender_file(scene_of, model):
     ("statements", "message", "kind", "keys"),
     [
         ("illum 4; Ni 1.5; Tf 0.1", "Tf 0.1 .* ignored", "dielectric", {"color": 1}),
+        ("illum 7; Ni 1.3; Tf 0.1 0.1 0", "Tf 0.1 0.1 0 .* ignored", "dielectric", {"color": 1}),
         ("Kd 255 51 0", "divided by 255", "diffuse", {"color": (1, 0.2, 0)}),
         ("Kd 2 1 0", "divided by 2", "diffuse", {"color": (1, 0.5, 0)}),
         ("d 0", "invisible", "diffuse", {"opacity": 0}),

@@ -178,9 +178,9 @@ def test_indices_of_data_that_was_never_written(meshes):
     assert mesh.uvs is None
 
 
-def test_map_coordinates_warn(meshes):
-    with pytest.warns(SceneWarning, match="far from the origin"):
-        meshes("v 5000000.1 0 0\nv 5000001.2 0 0\nv 5000000.1 1 0\nf 1 2 3\n")
+def test_map_coordinates_keep_their_precision(meshes):
+    [mesh] = meshes("v 5000000.1 0 0\nv 5000001.2 0 0\nv 5000000.1 1 0\nf 1 2 3\n")
+    assert mesh.vertices[:, 0].tolist() == [5000000.1, 5000001.2, 5000000.1]
 
 
 @pytest.mark.parametrize("block_bytes", [1, 1 << 19])

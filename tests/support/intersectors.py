@@ -62,13 +62,13 @@ def store(scene: Ref, index: i32, distance: f32, front: i32, onward: Ref) -> Non
 @ti.func
 def report(scene: Ref, index: i32, ray: Ref, hit: Ref) -> None:
     """The row's ray is replaced by the one that leaves the hit."""
-    front, onward = 0, ray
+    front, onward, distance = 0, ray, hit.t
     if is_found(hit) and not scene.launch.any_hit:
         surface, wanted = surface_at(scene, ray, hit), scene.casts[index].onward
         lift = abs(dot(wanted, surface.normal)) + 1e-3 - dot(wanted, surface.normal)
-        front = surface.front
+        front, distance = surface.front, surface.distance
         onward = spawn_ray(surface, normalize(wanted + surface.normal * lift))
-    store(scene, index, ti.select(is_found(hit), hit.t, MISS), front, onward)
+    store(scene, index, ti.select(is_found(hit), distance, MISS), front, onward)
 
 
 @job({"casts": Cast}, any_hit=i32)
@@ -114,7 +114,8 @@ def cast_in_lanes(scene: Ref, block: i32) -> None:
 def cast_rays(scene, origins, directions, intersector):
     """Each ray is cast for any hit, for the nearest, and then on from there to the same side."""
     few = 1 << 30 if intersector == "exhaustive" else 0
-    with patch("taichi_render.pack.packing.FEW_PRIMITIVES", few):
+    stays_put = patch("taichi_render.pack.geometry.recentring._FAR_IN_SIZES", np.inf)
+    with patch("taichi_render.pack.packing.FEW_PRIMITIVES", few), stays_put:
         device = on_device(scene, "vulkan" if intersector == "vulkan" else "cpu")
     in_lanes = intersector in ("stream", "exhaustive")
     for name, words in scratch_words(device.features).items() if in_lanes else ():

@@ -33,9 +33,11 @@ def require_backend(name):
         unavailable(str(error))
 
 
-def render(scene, backend="cpu", **options):
+def render(scene, backend="cpu", integrator=None, **options):
     """The linear image; no sample may be discarded."""
     require_backend(backend)
+    if integrator is not None:
+        scene = with_overrides(scene, {"render.integrator": integrator})
     result = tr.render(scene, backend=backend, **options)
     assert result.stats["discarded_samples"] == 0
     return result.image

@@ -10,7 +10,7 @@ from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Entry
 from taichi_render.formats.gltf.nodes import Matrices, Nodes
 from taichi_render.formats.gltf.primitives import Primitive
-from taichi_render.rows import unit_rows
+from taichi_render.rows import rounding_shows, unit_rows
 
 
 def joint_matrices(skin: Entry, nodes: Nodes, accessors: Accessors) -> Matrices:
@@ -27,10 +27,11 @@ def joint_matrices(skin: Entry, nodes: Nodes, accessors: Accessors) -> Matrices:
     return bound
 
 
-def _vertex_matrices(primitive: Primitive, joints: Matrices) -> NDArray[np.float32]:
-    rows = joints[:, :3].astype(np.float32)
-    blended = np.zeros((primitive.vertex_count, 3, 4), np.float32)
-    total = np.zeros(primitive.vertex_count, np.float32)
+def _vertex_matrices(primitive: Primitive, joints: Matrices, size: float) -> NDArray[np.floating]:
+    is_far = rounding_shows(np.abs(joints[:, :3, 3]).max(), size * np.abs(joints[:, :3, :3]).max())
+    rows = joints[:, :3].astype(np.float64 if is_far else np.float32)
+    blended = np.zeros((primitive.vertex_count, 3, 4), rows.dtype)
+    total = np.zeros(primitive.vertex_count, rows.dtype)
     for number in takewhile(lambda number: f"JOINTS_{number}" in primitive, count()):
         weights = primitive.attribute(f"WEIGHTS_{number}")
         # Where the weight is 0, exporters leave any index.
@@ -46,7 +47,7 @@ def _vertex_matrices(primitive: Primitive, joints: Matrices) -> NDArray[np.float
 
 def skinned(arrays: dict[str, Any], primitive: Primitive, joints: Matrices) -> dict[str, Any]:
     """A mesh's arrays, moved into world space by its joints."""
-    matrices = _vertex_matrices(primitive, joints)
+    matrices = _vertex_matrices(primitive, joints, np.ptp(arrays["vertices"], axis=0).max())
     linear = matrices[:, :, :3]
     # Cofactors are the inverse transpose times the determinant, and exist for every matrix.
     cofactors = np.cross(linear[:, [1, 2, 0]], linear[:, [2, 0, 1]])

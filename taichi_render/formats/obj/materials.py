@@ -139,9 +139,11 @@ def _is_glass(definition: Definition) -> bool:
 
 def _glass(definition: Definition, maps: Maps, common: dict[str, Any]) -> Dielectric:
     tint = _reflectance(definition, "Tf", WHITE)
-    if max(tint) < 0.5 and max(tint) - min(tint) < 0.02:
+    is_grey = max(tint) - min(tint) < 0.02
+    if max(tint) < (0.5 if is_grey else 0.25):  # light crosses two faces, and is tinted by each
+        given = " ".join(f"{part:g}" for part in (tint[:1] if is_grey else tint))
         definition.warn(
-            f"Tf {max(tint):g} would make the glass nearly black, and is ignored; "
+            f"Tf {given} would make the glass nearly black, and is ignored; "
             "exporters disagree on whether Tf is the light that passes or the light that is lost"
         )
         tint = WHITE

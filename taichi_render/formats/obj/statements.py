@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from taichi_render.errors import SceneError, warn
 from taichi_render.formats.obj.corners import MISSING, read_corners
 from taichi_render.formats.polygons import Integers, run_holding, run_indices, run_starts
-from taichi_render.formats.surfaces import guess_full_scale, linear_colors, single_precision
+from taichi_render.formats.surfaces import guess_full_scale, linear_colors
 from taichi_render.formats.text import as_utf8, read_bytes
 from taichi_render.formats.words import Source, Words, key
+from taichi_render.rows import compact_positions
 
 # The "#" in 1.#INF, as Windows prints infinity, starts no comment.
 _COMMENT = re.compile(rb"#(?<!\d\.#).*")
@@ -165,7 +166,7 @@ class _Reader:
         colors, colored = self._colors()
         return Statements(
             self.source,
-            positions=single_precision(self.source.name, self._joined("v", 3)),
+            positions=compact_positions(self._joined("v", 3)),
             colors=colors,
             colored=colored,
             uvs=self._joined("vt", 2),

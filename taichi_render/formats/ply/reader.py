@@ -1,5 +1,6 @@
 """What the elements of a PLY file mean."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,14 +21,15 @@ from taichi_render.formats.surfaces import (
     guess_full_scale,
     linear_colors,
     mesh_arrays,
-    single_precision,
 )
 from taichi_render.formats.texture_files import TextureFiles
 from taichi_render.limits import MAX_COORDINATE
+from taichi_render.rows import compact_positions
 from taichi_render.scene import Diffuse, ImageTexture, Material, Mesh, Scene, Texture, TextureRef
 
 _UV_NAMES = ("u v", "s t", "texture_u texture_v", "texture_s texture_t")
 _COLOR_NAMES = ("red green blue", "diffuse_red diffuse_green diffuse_blue", "r g b")
+_LIKE_A_COLOR = re.compile(r"(^|[\W_])(red|green|blue|[rgb]|rgba?|dc)\d*($|[\W_])|colou?r", re.I)
 _NOT_FINITE = f"has a value that is not a finite number within ±{MAX_COORDINATE:g}"
 
 
@@ -89,7 +91,7 @@ def _read_model(path: Path) -> _Model:
     polygons = [read(records, len(vertices)) for read, records in kinds if records]
     counts, indices = (np.concatenate(arrays) for arrays in zip(*polygons, strict=True))
 
-    attributes = {"vertices": Indexed(single_precision(str(path), positions), indices)}
+    attributes = {"vertices": Indexed(compact_positions(positions), indices)}
     triangles = cut_polygons(str(path), attributes["vertices"], counts)
     normals = _rows(vertices, "nx ny nz", "normal_x normal_y normal_z")
     if normals is not None and _are_usable(path, normals, indices):
@@ -106,6 +108,8 @@ def _read_model(path: Path) -> _Model:
             if (beyond := numbers[:, 0] >= len(header.textures)).any():
                 raise faces.error(beyond.argmax(), "has a 'texnumber' that no TextureFile matches")
             texture_numbers[: len(faces)] = np.maximum(numbers[:, 0], -1)
+    for records in filter(None, (vertices, faces)):
+        _warn_of_unread_colors(path, records)
     if elements:
         warn(f"{path}: these elements are left out: {', '.join(map(repr, elements))}")
     return _Model(triangles, attributes, header.textures, texture_numbers)
@@ -143,6 +147,15 @@ def _are_usable(path: Path, normals: NDArray[Any], indices: Integers) -> bool:
     if used.any() and not used.all():
         warn(f"{path}: some normals have no length, so all are computed from the faces")
     return bool(used.all())
+
+
+def _warn_of_unread_colors(path: Path, records: Records) -> None:
+    names = [item.name for item in records.element.properties if _LIKE_A_COLOR.search(item.name)]
+    if names and not _properties(records, *_COLOR_NAMES):
+        warn(
+            f"{path}: the {records.element.name} properties {', '.join(map(repr, names))} look "
+            "like a colour, but are left out; only 'red', 'green' and 'blue' together are read"
+        )
 
 
 def _colors(records: Records) -> NDArray[np.float32] | None:

@@ -32,19 +32,20 @@ def _sheared(position: Expression, ray: Expression) -> list[Expression]:
 
 @ti.func
 def intersect_all(scene: Ref, ray: Ref) -> Hit:
-    prepared = prepare(ray, NONE, ray.origin, ray.direction)
+    prepared = prepare(scene, ray, NONE, ray.origin, ray.direction)
     hit = Hit(ray.t_max, vec2(0.0), NONE, NONE)
     for triangle in range(scene.settings.few_triangles):
         a, b, c = [
             _sheared(corner.position, prepared) for corner in ti.static(corners_of(scene, triangle))
         ]
-        inside, t, u, v = intersect_sheared(a, b, c, prepared.shear.z)
-        if inside & (t > ray.t_min) & (t < hit.t) & (triangle != prepared.skipped_triangle):
+        delays = scene.objects[scene.triangles[triangle].object].delays
+        is_met, t, u, v = intersect_sheared(a, b, c, prepared, delays)
+        if is_met & (t < hit.t) & (triangle != prepared.skipped_triangle):
             hit = Hit(t, vec2(u, v), triangle, NONE)
     if ti.static(scene.features.analytic_shapes):
         for index in range(scene.settings.few_objects):
             if scene.objects[index].shape != Shape.MESH:
-                t, _, _ = intersect_object(scene, index, ray)
-                if t < hit.t:
-                    hit = Hit(t, vec2(0.0), NONE, index)
+                on_shape, _, _ = intersect_object(scene, index, ray)
+                if on_shape.t < hit.t:
+                    hit = on_shape
     return hit

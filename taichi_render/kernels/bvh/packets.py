@@ -6,6 +6,7 @@ Positive floats sort as integers do, so the least key says both how near and whi
 
 import taichi as ti
 
+from taichi_render.kernels.bvh.ties import delayed, longest_delay, tie_reach
 from taichi_render.kernels.lang.compiler import (
     CompileTimeObject,
     Expression,
@@ -38,15 +39,18 @@ class PreparedRay(Struct):
     origin: vec3
     inverse_direction: vec3
     t_min: f32
+    start: f32  # the least true distance of a hit beyond `t_min`
+    reach: f32  # see `ties`
     axes: ivec3  # the order of the axes that makes z the direction's largest
     permuted_origin: vec3
     shear: vec3  # takes the direction to (0, 0, 1)
     instance: i32  # whose space it is in
+    delays: i32  # the instance's
     skipped_triangle: i32
 
 
 @ti.func
-def prepare(ray: Ref, instance: i32, origin: vec3, direction: vec3) -> PreparedRay:
+def prepare(scene: Ref, ray: Ref, instance: i32, origin: vec3, direction: vec3) -> PreparedRay:
     """`origin` and `direction` are the ray's in the space of the instance."""
     size = abs(direction)
     inverse = ti.select(direction < 0.0, -1.0, 1.0) / maximum(size, 1e-20)
@@ -57,11 +61,23 @@ def prepare(ray: Ref, instance: i32, origin: vec3, direction: vec3) -> PreparedR
     d = ti.select(x_leads, direction.yzx, ti.select(y_leads, direction.zxy, direction))
     skipped = ti.select(instance == ray.from_instance, ray.from_triangle, NONE)
     shear = vec3(d.x, d.y, 1.0) / d.z
-    return PreparedRay(origin, inverse, ray.t_min, axes, o, shear, instance, skipped)
+    reach, delays = tie_reach(scene, ray.origin), 0
+    start = maximum(ray.t_min - longest_delay(ray.t_min, reach), 0.0)
+    if ti.static(scene.features.instances):
+        if instance != NONE:
+            delays = scene.objects[instance].delays
+    return PreparedRay(
+        origin, inverse, ray.t_min, start, reach, axes, o, shear, instance, delays, skipped
+    )
 
 
 def _row(rows: Expression, number: Expression, width: int) -> Expression:
     return variable(vector([element(rows, number, lane) for lane in range(width)]))
+
+
+def leaf_row(scene: Expression, leaf: Expression, number: int) -> Expression:
+    """Its triangles' indices (0), or their delays (1)."""
+    return _row(element(scene.leaf_triangles, leaf), number, scene.features.layout.leaf_width)
 
 
 def _keys_of(distances: Expression, hit: Expression) -> Expression:
@@ -94,7 +110,7 @@ def box_keys(scene: Ref, node: i32, ray: Ref) -> Expression:
     enter_x, leave_x = _slab(scene, node, ray, 0)
     enter_y, leave_y = _slab(scene, node, ray, 1)
     enter_z, leave_z = _slab(scene, node, ray, 2)
-    enter = maximum(maximum(enter_x, enter_y), maximum(enter_z, ray.t_min))
+    enter = maximum(maximum(enter_x, enter_y), maximum(enter_z, ray.start))
     return _keys_of(enter, enter <= minimum(minimum(leave_x, leave_y), leave_z) * _FAR_SLACK)
 
 
@@ -121,8 +137,8 @@ class LeafTest(CompileTimeObject):
 
 
 @ti.func
-def intersect_sheared(a: Ref, b: Ref, c: Ref, z_scale: f32) -> tuple[bool, f32, f32, f32]:
-    """Whether the z axis meets a triangle; the distance; and the shares of `b` and `c` there.
+def intersect_sheared(a: Ref, b: Ref, c: Ref, ray: Ref, delays: Ref) -> tuple[bool, f32, f32, f32]:
+    """Whether the z axis meets a triangle; the delayed distance; and the shares of `b` and `c`.
 
     Woop, Benthin and Wald, "Watertight Ray/Triangle Intersection" (2013). We compare the two
     products of an edge function in place of subtracting them: a fused multiply-add would round
@@ -135,14 +151,20 @@ def intersect_sheared(a: Ref, b: Ref, c: Ref, z_scale: f32) -> tuple[bool, f32, 
     all_right = (a_left <= a_right) & (b_left <= b_right) & (c_left <= c_right)
     of_a, of_b, of_c = a_left - a_right, b_left - b_right, c_left - c_right
     inverse_sum = 1.0 / (of_a + of_b + of_c)
-    t = (of_a * a[2] + of_b * b[2] + of_c * c[2]) * z_scale * inverse_sum
+    scale = ray.shear.z * inverse_sum
+    true_t = (of_a * a[2] + of_b * b[2] + of_c * c[2]) * scale
+    t = delayed(true_t, ray.reach, delays, scale > 0.0)
     # Both hold only if all three edge functions are 0: a triangle seen edge-on, or an empty lane.
-    return all_left ^ all_right, t, of_b * inverse_sum, of_c * inverse_sum
+    inside = all_left ^ all_right
+    return inside & (true_t > 0.0) & (t > ray.t_min), t, of_b * inverse_sum, of_c * inverse_sum
 
 
 @ti.func
 def intersect_leaf(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
     a, b, c = [_sheared_vertex(scene, leaf, ray, corner) for corner in ti.static(range(3))]
-    inside, t, u, v = intersect_sheared(a, b, c, ray.shear.z)
-    wanted = (t > ray.t_min) & (scene.leaf_triangles[leaf] != ray.skipped_triangle)
-    return LeafTest(_keys_of(t, inside & wanted), t, u, v)
+    delays = leaf_row(scene, leaf, 1)
+    if ti.static(scene.features.instances):
+        delays |= ray.delays
+    is_met, t, u, v = intersect_sheared(a, b, c, ray, delays)
+    wanted = leaf_row(scene, leaf, 0) != ray.skipped_triangle
+    return LeafTest(_keys_of(t, is_met & wanted), t, u, v)

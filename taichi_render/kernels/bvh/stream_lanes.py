@@ -41,7 +41,7 @@ def hand_in(scene: Ref, walks: Ref, group: Ref, ray: Ref, any_hit: u1) -> None:
             spare_hit=(walks.first_slot + slot) * HITS_PER_RAY, any_hit=any_hit,
         )  # fmt: skip
         walks.progress.put(group, progress)
-        walks.prepared.put(group, prepare(ray, NONE, ray.origin, ray.direction))
+        walks.prepared.put(group, prepare(scene, ray, NONE, ray.origin, ray.direction))
         if ti.static(walks.has_objects):
             walks.rays.put(group, ray)
         _queue_present_lanes(walks, group)

@@ -19,11 +19,12 @@ from taichi_render.kernels.bvh.packets import (
     last_box_key,
     prepare,
 )
+from taichi_render.kernels.bvh.ties import delayed, tie_reach
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
 from taichi_render.kernels.geometry.ray import Hit
 from taichi_render.kernels.geometry.shapes import intersect_disk, intersect_sphere
 from taichi_render.kernels.lang.compiler import Expression, uninitialised
-from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, u1, vec2, vec3
+from taichi_render.kernels.lang.types import FAR, Ref, i32, u1, vec2, vec3
 from taichi_render.kernels.lang.vectors import apply, lowest_lane
 from taichi_render.kernels.layouts import NONE, Shape
 
@@ -33,17 +34,27 @@ def leaf_index(child: Expression) -> Expression:
 
 
 @ti.func
-def intersect_object(scene: Ref, index: i32, ray: Ref) -> tuple[f32, vec3, vec3]:
-    """The distance to it if it is a sphere or a disk, or FAR; and the ray in its space."""
-    placement = placement_of(scene, index, ray.time)
+def intersect_object(scene: Ref, index: i32, ray: Ref) -> tuple[Hit, vec3, vec3]:
+    """The hit if it is a sphere or a disk, or else one at FAR; and the ray in its space."""
+    placement, item = placement_of(scene, index, ray.time), scene.objects[index]
     origin = point_in_object(placement, ray.origin)
-    direction, t = apply(placement.object_from_world, ray.direction), FAR
+    direction, hit = (
+        apply(placement.object_from_world, ray.direction),
+        Hit(FAR, vec2(0.0), NONE, index),
+    )
     if ti.static(scene.features.analytic_shapes):
-        if scene.objects[index].shape == Shape.SPHERE:
-            t = intersect_sphere(origin, direction, ray.t_min)
-        elif scene.objects[index].shape == Shape.DISK:
-            t = intersect_disk(origin, direction, ray.t_min)
-    return t, origin, direction
+        if item.shape != Shape.MESH:
+            enters, leaves, is_own = -FAR, -FAR, ray.from_instance == index
+            if item.shape == Shape.SPHERE:
+                enters, leaves = intersect_sphere(origin, direction, is_own)
+            elif not is_own:
+                enters, leaves = intersect_disk(origin, direction)
+            reach = tie_reach(scene, ray.origin)
+            for true_t, faces in ti.static(((leaves, False), (enters, True))):
+                t = delayed(true_t, reach, item.delays, faces)
+                if true_t > 0.0 and t > ray.t_min:
+                    hit.t, hit.barycentric = t, vec2(true_t, 0.0)
+    return hit, origin, direction
 
 
 @ti.func
@@ -60,7 +71,7 @@ def intersect(scene: Ref, ray: Ref, any_hit: u1) -> Hit:
     origin, direction = ray.origin, ray.direction
     searching = True
     while searching:  # once for each space that the ray enters or returns to
-        prepared = prepare(ray, instance, origin, direction)
+        prepared = prepare(scene, ray, instance, origin, direction)
         node, keys = root, ti.Vector([MISS] * width)
         if root != NONE:
             keys = box_keys(scene, root, prepared)
@@ -90,14 +101,14 @@ def intersect(scene: Ref, ray: Ref, any_hit: u1) -> Hit:
                     if found:
                         place, triangle = (
                             vec2(leaf.u[lane], leaf.v[lane]),
-                            scene.leaf_triangles[index][lane],
+                            scene.leaf_triangles[index][0, lane],
                         )
                         hit = Hit(leaf.t[lane], place, triangle, instance)
                 elif ti.static(scene.features.instances or scene.features.analytic_shapes):
-                    t, origin, direction = intersect_object(scene, index, ray)
-                    found = t < hit.t
+                    on_shape, origin, direction = intersect_object(scene, index, ray)
+                    found = on_shape.t < hit.t
                     if found:
-                        hit = Hit(t, vec2(0.0), NONE, index)
+                        hit = on_shape
                     if ti.static(scene.features.instances):
                         if scene.objects[index].root != NONE:
                             size += 1

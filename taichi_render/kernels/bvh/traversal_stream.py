@@ -18,6 +18,7 @@ from taichi_render.kernels.bvh.packets import (
     first_key_at,
     intersect_leaf,
     last_box_key,
+    leaf_row,
     prepare,
 )
 from taichi_render.kernels.bvh.traversal import intersect_object, leaf_index
@@ -164,7 +165,7 @@ def _go_back(scene: Ref, walks: Ref, slot: i32) -> None:
     if ti.static(scene.features.instances):
         if walks.top[slot] == walks.floor[slot]:  # what is left is the scene's, not the instance's
             ray = walks.rays[slot]
-            walks.prepared.store(slot, prepare(ray, NONE, ray.origin, ray.direction))
+            walks.prepared.store(slot, prepare(scene, ray, NONE, ray.origin, ray.direction))
             walks.floor[slot] = NONE
     top = walks.top[slot] - walks.size
     entry = scene.stacks[top]
@@ -175,7 +176,7 @@ def _go_back(scene: Ref, walks: Ref, slot: i32) -> None:
 @ti.func
 def _visit_leaf(scene: Ref, walks: Ref, slot: i32) -> None:
     index, ray = leaf_index(walks.child[slot]), walks.prepared[slot]
-    leaf, triangles = intersect_leaf(scene, index, ray), scene.leaf_triangles[index]
+    leaf, triangles = intersect_leaf(scene, index, ray), leaf_row(scene, index, 0)
     key, earlier, spare = lowest_lane(leaf.keys), walks.nearest[slot], walks.spare_hit[slot]
     instances = vector([ray.instance] * triangles.n)
     scene.leaf_hits[spare] = _joined(leaf.u, leaf.v, triangles, instances)
@@ -187,16 +188,17 @@ def _visit_leaf(scene: Ref, walks: Ref, slot: i32) -> None:
 @ti.func
 def _visit_object(scene: Ref, walks: Ref, slot: i32) -> None:
     index, ray = leaf_index(walks.child[slot]), walks.rays[slot]
-    t, origin, direction = intersect_object(scene, index, ray)
+    hit, origin, direction = intersect_object(scene, index, ray)
     goes_back = walks.has_entries(walks.top[slot])
-    if first_key_at(t) < walks.nearest[slot]:
-        walks.nearest[slot], kept = first_key_at(t), walks.spare_hit[slot] ^ 1
-        for row, value in ti.static(((TRIANGLE, NONE), (INSTANCE, index))):
+    if first_key_at(hit.t) < walks.nearest[slot]:
+        walks.nearest[slot], kept = first_key_at(hit.t), walks.spare_hit[slot] ^ 1
+        true_t = ti.bit_cast(hit.barycentric.x, i32)
+        for row, value in ti.static(((U, true_t), (TRIANGLE, NONE), (INSTANCE, index))):
             scene.leaf_hits[kept][row * scene.features.layout.leaf_width] = value
         goes_back &= ~walks.any_hit[slot]
     if ti.static(scene.features.instances):
         if scene.objects[index].root != NONE:
-            walks.prepared.store(slot, prepare(ray, index, origin, direction))
+            walks.prepared.store(slot, prepare(scene, ray, index, origin, direction))
             walks.child[slot], walks.floor[slot] = scene.objects[index].root, walks.top[slot]
             walks.at_nodes.add(slot)
             goes_back = 0
@@ -209,7 +211,7 @@ def _fetch_ahead(scene: Ref, walks: Ref) -> i32:
     touched = 0
     for entry in range(walks.at_leaves.count):
         leaf = leaf_index(walks.child[walks.at_leaves.slots[entry]])
-        touched ^= _touch(scene.leaf_vertices[leaf]) ^ scene.leaf_triangles[leaf][0]
+        touched ^= _touch(scene.leaf_vertices[leaf]) ^ scene.leaf_triangles[leaf][0, 0]
     for entry in range(walks.at_nodes.count):
         node = walks.child[walks.at_nodes.slots[entry]]
         touched ^= _touch(scene.node_bounds[node]) ^ scene.node_children[node][0]

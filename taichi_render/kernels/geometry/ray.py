@@ -13,7 +13,7 @@ class Ray(Struct):
     t_min: f32
     t_max: f32
     time: f32
-    # The triangle that it leaves, which is skipped: an offset alone would not clear a sliver.
+    # What it leaves, which is skipped: an offset alone would not clear a sliver.
     from_triangle: i32
     from_instance: i32
 
@@ -25,8 +25,8 @@ def free_ray(origin: vec3, direction: vec3, time: f32) -> Ray:
 
 
 class Hit(Struct):
-    t: f32
-    barycentric: vec2  # the shares of the triangle's second and third vertices
+    t: f32  # delayed; see `bvh.ties`
+    barycentric: vec2  # the shares of the second and third vertices; with no triangle, x is true t
     triangle: i32  # NONE for a sphere or a disk
     instance: i32  # the object, or NONE for a triangle that is stored in world space
 

@@ -15,6 +15,7 @@ from taichi_render.kernels.lang.vectors import (
     length_squared,
     max_component,
     maximum,
+    minimum,
     normalize,
 )
 from taichi_render.kernels.layouts import NONE, ObjectFlag, Shape
@@ -87,15 +88,20 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
             placement = placement_of(scene, index, ray.time)
             if ti.static(features.analytic_shapes):
                 if hit.triangle == NONE:
-                    position = point_in_object(placement, ray.origin + ray.direction * hit.t)
+                    position = ray.origin + ray.direction * hit.barycentric.x
+                    position = point_in_object(placement, position)
                     if scene.objects[index].shape == Shape.SPHERE:
                         position = normalize(position)
                         normal = position
                     else:
                         position.z = 0.0
+                        magnitude = abs(position)
             linear = placement.world_from_object
             position = apply(linear, position) + placement.translation
-            magnitude = apply(abs(linear), magnitude) * 2.0 + abs(position)
+            magnitude = apply(abs(linear), magnitude) * 2.0
+            if hit.triangle == NONE:  # it cannot meet itself, so a huge one need not be cleared
+                magnitude = minimum(magnitude, 2.0 * scene.settings.longest_edge)
+            magnitude += abs(position)
             edge1, edge2 = apply(linear, edge1), apply(linear, edge2)
             normal = apply_transposed(placement.object_from_world, normal)
             shading_normal = apply_transposed(placement.object_from_world, shading_normal)
@@ -111,8 +117,9 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
         shading_normal = normal
     # Two errors: the point's grows with its coordinates, the next ray's test's with the edges.
     error = ROUNDING * (dot(abs(normal), magnitude) + max_component(abs(edge1) + abs(edge2)))
+    distance = maximum(dot(position - ray.origin, ray.direction), 0.0)
     return Surface(
-        position, normal, shading_normal, facing != flipped, error, hit.t, ray.time,
+        position, normal, shading_normal, facing != flipped, error, distance, ray.time,
         index, hit.triangle, hit.instance, hit.barycentric, edge1, edge2,
     )  # fmt: skip
 

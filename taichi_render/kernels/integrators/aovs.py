@@ -8,7 +8,7 @@ import functools
 
 import taichi as ti
 
-from taichi_render.kernels.camera import camera_pose, camera_ray
+from taichi_render.kernels.camera import camera_pose, camera_ray, ray_through
 from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.geometry.chart import chart_at
 from taichi_render.kernels.geometry.differentials import Differentials, deflect
@@ -19,16 +19,8 @@ from taichi_render.kernels.jobs import Job, job
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.structs import Flat, Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3
-from taichi_render.kernels.lang.vectors import (
-    apply,
-    columns,
-    dot,
-    length,
-    max_component,
-    mean,
-    minimum,
-)
-from taichi_render.kernels.layouts import NONE, Mapping
+from taichi_render.kernels.lang.vectors import columns, dot, max_component, mean, minimum
+from taichi_render.kernels.layouts import Mapping
 from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.materials import facets
 from taichi_render.kernels.materials import shading as materials
@@ -83,14 +75,10 @@ def _central_ray(scene: Ref, pixel: i32) -> Ray:
     row, time = ti.raw_div(pixel, settings.width), 0.5 * (settings.shutter.x + settings.shutter.y)
     place = (vec2(pixel - row * settings.width, row) + 0.5) / vec2(settings.width, settings.height)
     view = (place - 0.5) * settings.half_view * vec2(2.0, -2.0)
-    position, axes = camera_pose(scene, time)
     start, slope = vec2(0.0), view
     if settings.orthographic:
         start, slope = view, vec2(0.0)
-    aim = apply(axes, vec3(slope, 1.0))
-    origin, stretch = position + apply(axes, vec3(start, 0.0)), length(aim)
-    near, far = settings.near * stretch, settings.far * stretch
-    return Ray(origin, aim / stretch, near, far, time, NONE, NONE)
+    return ray_through(scene, start, slope, time)[0]
 
 
 @ti.func

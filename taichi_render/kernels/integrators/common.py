@@ -57,7 +57,7 @@ def next_event(
                     distance = length(light.target - context.position)
                     weight *= weight_below(context.ceiling, light.source, distance)
                 radiance = scattered.value * light.radiance * weight
-                shadow = ShadowRay(True, shadow_ray(surface, light), radiance, light.emitter)
+                shadow = ShadowRay(True, shadow_ray(scene, surface, light), radiance, light.emitter)
     return shadow
 
 

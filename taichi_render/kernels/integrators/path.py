@@ -102,7 +102,8 @@ def arrive(scene: Ref, path: Ref, stopped: u1, si: Ref) -> bool:
     if ti.static(scene.features.learning):
         if scene.launch.training != int(Training.NONE) and path.bounces == 0:
             # Training asks for the light that bounces find, and for depth in the place of alpha.
-            path.radiance, path.alpha = vec3(0.0), ti.select(stopped, si.surface.distance, 0.0)
+            depth = scene.settings.lead + si.surface.distance
+            path.radiance, path.alpha = vec3(0.0), ti.select(stopped, depth, 0.0)
     return stopped and path.bounces < scene.settings.bounces and materials.scatters(scene, si)
 
 

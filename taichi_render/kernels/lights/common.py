@@ -2,6 +2,7 @@
 
 import taichi as ti
 
+from taichi_render.kernels.bvh.ties import reaching
 from taichi_render.kernels.film import luminance
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray, spawn_ray_to
@@ -77,10 +78,10 @@ class LightSample(Struct):
 
 
 @ti.func
-def shadow_ray(surface: Ref, light: Ref) -> Ray:
+def shadow_ray(scene: Ref, surface: Ref, light: Ref) -> Ray:
     ray = spawn_ray(surface, light.wi)
     if not light.is_distant:
         ray = spawn_ray_to(surface, light.target)
         if light.emitter != NONE:
-            ray.t_max *= 1.0001  # it has to reach the surface, to read it
+            ray.t_max = reaching(scene, ray.origin, ray.t_max * 1.0001)  # to read the surface
     return ray

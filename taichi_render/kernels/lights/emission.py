@@ -7,6 +7,7 @@ and one is chosen by a row and a column, since a single float32 cannot choose am
 
 import taichi as ti
 
+from taichi_render.kernels.cast import ray_onto
 from taichi_render.kernels.film import luminance
 from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.placement import placement_of
@@ -94,12 +95,10 @@ def _from_emitter(scene: Ref, index: i32, time: f32, u: vec4, u_side: f32) -> Em
 
 
 @ti.func
-def ray_to_emitter(emission: Ref) -> Ray:
-    """A very short ray that meets the point of emission, so that its textures can be read."""
-    ray = emission.ray
-    ray.origin += 3.0 * emission.lift
-    ray.direction, ray.t_max = -normalize(emission.lift), 8.0 * length(emission.lift)
-    return ray
+def ray_to_emitter(scene: Ref, emission: Ref) -> Ray:
+    """It meets the point of emission, so that its textures can be read."""
+    lift, ray = emission.lift, emission.ray
+    return ray_onto(scene, ray.origin - lift, normalize(lift), length(lift), ray.time)
 
 
 @ti.func

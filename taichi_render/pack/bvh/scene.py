@@ -23,6 +23,8 @@ _AT_ONCE = 1 << 16
 @dataclass(eq=False)
 class SceneBvh:
     arrays: dict[str, NDArray[Any]]
+    triangles: NDArray[np.int32]
+    """(leaves, lanes)."""
     stack_depth: int
     bounds: NDArray[np.float32]
     """Of the whole scene: (low and high, 3)."""
@@ -38,7 +40,7 @@ def build_scene_bvh(geometry: Geometry, layout: BvhLayout, build: BuildForest) -
     # The primitives are those objects, each filling a leaf, and then all triangles.
     boxes = empty_boxes(len(objects) + len(geometry.triangles))
     if instanced:
-        swept = np.concatenate([group.swept_bounds(geometry.shutter) for group in instanced])
+        swept = geometry.bounds[objects]
         slack = 4 * _BOX_PADDING * np.abs(swept).max(axis=(1, 2), keepdims=True)
         boxes[: len(objects), :, :3] = swept + slack * [[-1], [1]]
         boxes[: len(objects), LOW, 3] = layout.leaf_width
@@ -50,32 +52,29 @@ def build_scene_bvh(geometry: Geometry, layout: BvhLayout, build: BuildForest) -
     wide = collapse(binary, layout.node_width)
 
     children, packets = _link_leaves(binary, wide, objects)
-    arrays = {
+    vertices, triangles = _leaves(geometry, binary, packets, len(objects), layout.leaf_width)
+    arrays: dict[str, NDArray[Any]] = {
         "node_bounds": _node_bounds(binary, wide),
         "node_children": children.ravel(),
-        **_leaves(geometry, binary, packets, len(objects), layout.leaf_width),
+        "leaf_vertices": vertices,
     }
     depth, stack_depth = wide.depths[0] + wide.depths[1:].max(initial=0), DEFAULT_STACK_DEPTH
     while stack_depth < depth:
         stack_depth *= 2
-    return SceneBvh(arrays, stack_depth, binary.bounds[0])
+    return SceneBvh(arrays, triangles, stack_depth, binary.bounds[0])
 
 
 def _empty_bvh(layout: BvhLayout) -> SceneBvh:
     bounds = aligned_zeros((BOX_ROWS, layout.node_width), np.float32)
     bounds[:] = NOWHERE
-    return SceneBvh({"node_bounds": bounds}, DEFAULT_STACK_DEPTH, np.zeros((2, 3), np.float32))
-
-
-def _corner_positions(geometry: Geometry, triangles: Any) -> NDArray[np.float32]:
-    words = geometry.vertices.view(np.float32).reshape(len(geometry.vertices), -1)
-    return np.asarray(words.take(geometry.triangles["vertices"][triangles], axis=0)[..., :3])
+    triangles, nothing = np.zeros((0, layout.leaf_width), np.int32), np.zeros((2, 3), np.float32)
+    return SceneBvh({"node_bounds": bounds}, triangles, DEFAULT_STACK_DEPTH, nothing)
 
 
 def _write_triangle_boxes(geometry: Geometry, boxes: NDArray[np.float32]) -> None:
     for start in range(0, len(boxes), _AT_ONCE):
         part = slice(start, start + _AT_ONCE)
-        a, b, c = _corner_positions(geometry, part).transpose(1, 0, 2)
+        a, b, c = geometry.corners(part).transpose(1, 0, 2)
         boxes[part, LOW, :3] = np.minimum(np.minimum(a, b), c)
         boxes[part, HIGH, :3] = np.maximum(np.maximum(a, b), c)
     boxes[:, LOW, 3] = 1
@@ -108,10 +107,10 @@ def _link_leaves(
 
 def _leaves(
     geometry: Geometry, binary: BinaryForest, packets: NDArray[Any], first_triangle: int, width: int
-) -> dict[str, NDArray[Any]]:
+) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
     """Empty lanes hold a triangle of zeros, which no ray hits."""
     vertices = aligned_zeros((len(packets), TRIANGLE_ROWS, width), np.float32)
-    triangles = aligned_zeros((len(packets), width), np.int32)
+    triangles = np.empty((len(packets), width), np.int32)
     for start in range(0, len(packets), _AT_ONCE // width):
         part = slice(start, start + _AT_ONCE // width)
         places = binary.starts[packets[part], None] + np.arange(width)
@@ -119,6 +118,6 @@ def _leaves(
         triangles[part] = np.where(
             used, binary.order.take(places, mode="clip") - first_triangle, NONE
         )
-        corners = _corner_positions(geometry, triangles[part]).reshape(-1, width, TRIANGLE_ROWS)
+        corners = geometry.corners(triangles[part]).reshape(-1, width, TRIANGLE_ROWS)
         vertices[part] = (corners * used[..., None]).transpose(0, 2, 1)
-    return {"leaf_vertices": vertices.reshape(-1, width), "leaf_triangles": triangles}
+    return vertices.reshape(-1, width), triangles

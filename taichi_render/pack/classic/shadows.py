@@ -15,7 +15,7 @@ from taichi_render.pack.geometry.meshes import rectangle
 from taichi_render.pack.geometry.placed import Placed
 from taichi_render.pack.packing import PackedScene
 from taichi_render.scene.extent import box_corners
-from taichi_render.scene.transforms import view_axes
+from taichi_render.scene.transforms import shift_by, view_axes
 from taichi_render.scene.values import floats
 
 _WIDEST_SINGLE_MAP = math.radians(60)
@@ -101,9 +101,9 @@ def shadow_settings(packed: PackedScene) -> dict[str, Any]:
     if render.shadows == "planar":
         tolerance = 1e-5 * float(np.abs(packed.bounds).max())
         if not any(_may_lie_in(group, plane, tolerance) for group in packed.geometry.placed):
+            given = (render.ground.plane @ shift_by(-packed.geometry.origin)).tolist()
             warn(
-                f"no surface lies in render.ground.plane = {list(render.ground.plane)}, "
-                "so there are no planar shadows"
+                f"no surface lies in render.ground.plane = {given}, so there are no planar shadows"
             )
     paints = render.shadows == "planar" and render.ground.color is not None
     buffer = render.shadow_buffer

@@ -16,10 +16,14 @@ from taichi_render.kernels.layouts import (
     Vertex,
     VertexExtras,
 )
+from taichi_render.pack.geometry.grading import EDGE_PER_DETAIL, edge_lengths, graded
 from taichi_render.pack.geometry.meshes import TriangleMesh
 from taichi_render.pack.geometry.placed import MeshCache, Placed, place_all
+from taichi_render.pack.geometry.recentring import origin_for, recentred_group
 from taichi_render.rows import unit_rows
 from taichi_render.scene import Object as AnyObject
+from taichi_render.scene.transforms import transformed
+from taichi_render.scene.values import floats
 
 Table = NDArray[np.void]
 
@@ -30,6 +34,7 @@ _ATTRIBUTE_FLAGS = {
     "uvs2": ObjectFlag.UV2,
 }
 _EXTRAS = {"uvs2", "colors", "tangents"}
+_MOST_MEASURED, _MEASURED_FACES = 4096, 15
 
 
 @dataclass(eq=False)
@@ -47,13 +52,85 @@ class Geometry:
     instanced_meshes: list[TriangleMesh]
     """The BVH of the first has its root at node 1, and so on."""
     shutter: tuple[float, float]
+    bounds: NDArray[np.float64]
+    """Of each object, while the shutter is open: (objects, low and high, 3)."""
+    face_counts: NDArray[Any]
+    """Of each object."""
+    origin: NDArray[np.float64]
+    """In the scene's own coordinates. All that is packed is measured from it."""
+    longest_edge: float = 0.0
+    """Near the origin."""
+
+    def corners(self, triangles: Any) -> NDArray[np.float32]:
+        """(..., 3, 3), in the space that they are stored in."""
+        words = self.vertices.view(np.float32).reshape(len(self.vertices), Vertex.size)
+        return np.asarray(words.take(self.triangles["vertices"][triangles], axis=0)[..., :3])
+
+    def world_corners(self, objects: NDArray[Any], triangles: NDArray[Any]) -> NDArray[np.float64]:
+        """(n, 3, 3), for a triangle of each of n objects, when the shutter opens."""
+        corners = self.corners(triangles).astype(np.float64)
+        is_instance = self.objects["root"][objects] != NONE
+        corners[is_instance] = self.in_world(objects[is_instance], corners[is_instance])
+        return corners
+
+    def in_world(self, objects: NDArray[Any], points: NDArray[Any]) -> NDArray[np.float64]:
+        """(n, points, 3), from the spaces of n objects."""
+        rows = self.objects[objects]
+        return floats(
+            points @ rows["world_from_object"].swapaxes(1, 2) + rows["translation"][:, None]
+        )
 
 
 def pack_geometry(
-    shapes: dict[int, AnyObject], shutter: tuple[float, float], cache: MeshCache
+    shapes: dict[int, AnyObject], shutter: tuple[float, float], cache: MeshCache, keep_faces: bool
 ) -> Geometry:
-    """All but the objects' materials and emitters."""
+    """All but the objects' materials and emitters. Unless `keep_faces`, huge ones are cut up."""
     placed = place_all(shapes, shutter, cache)
+    bounds = [np.zeros((0, 2, 3)), *(group.swept_bounds(shutter) for group in placed)]
+    origin = origin_for(np.concatenate(bounds), _face_counts(placed))
+    if origin.any():
+        placed = [recentred_group(group, origin) for group in placed]
+    geometry = _write(placed, shutter, np.concatenate(bounds) - origin, origin)
+
+    sizes = np.ptp(geometry.bounds, axis=1).sum(axis=1)
+    longest = min(EDGE_PER_DETAIL * _finest_detail(geometry, sizes), sizes.max(initial=0))
+    meshes = [group.mesh for group in placed]
+    for group, rows in () if keep_faces else geometry.rows.items():
+        is_single = not group.instanced and len(group.matrices) == 1
+        if group.mesh and is_single and sizes[rows.start] > longest:
+            group.mesh = graded(group.mesh, group.matrices[0], longest)
+    if meshes != [group.mesh for group in placed]:
+        geometry = _write(placed, shutter, geometry.bounds, origin)
+    geometry.longest_edge = longest
+    return geometry
+
+
+def _face_counts(placed: list[Placed]) -> NDArray[Any]:
+    counts = np.array([len(group.mesh.faces) if group.mesh else 0 for group in placed], int)
+    return np.repeat(counts, [len(group.matrices) for group in placed])
+
+
+def spread_triangles(geometry: Geometry, objects: NDArray[Any], count: int) -> tuple[Any, Any]:
+    """So many of each of these meshes' triangles, evenly spread: their objects and corners."""
+    steps = ((np.arange(count) + 0.5) / count * geometry.face_counts[objects, None]).astype(int)
+    triangles = (geometry.objects["first_triangle"][objects, None] + steps).ravel()
+    owners = np.repeat(objects, count)
+    return owners, geometry.world_corners(owners, triangles)
+
+
+def _finest_detail(geometry: Geometry, sizes: NDArray[Any]) -> float:
+    """The size of the smallest object. A mesh's is judged without its own ground, if it has one."""
+    meshes = np.flatnonzero(geometry.face_counts)
+    meshes = meshes[:: len(meshes) // _MOST_MEASURED + 1]
+    _, corners = spread_triangles(geometry, meshes, _MEASURED_FACES)
+    edges = np.median(edge_lengths(corners).max(axis=1).reshape(-1, _MEASURED_FACES), axis=1)
+    details = np.concatenate([sizes / 3, edges * np.sqrt(geometry.face_counts[meshes]) / 4])
+    return float(details[details > 0].min(initial=np.inf))
+
+
+def _write(
+    placed: list[Placed], shutter: tuple[float, float], bounds: NDArray[Any], origin: NDArray[Any]
+) -> Geometry:
     ends = np.cumsum([len(group.matrices) for group in placed], dtype=int).tolist()
     rows = {
         group: slice(end - len(group.matrices), end)
@@ -84,7 +161,7 @@ def pack_geometry(
     motions = _pack_motions(placed, rows, objects)
     return Geometry(
         placed, rows, objects, motions, writer.triangles, writer.vertices, writer.extras,
-        world_triangles, shared, shutter,
+        world_triangles, shared, shutter, bounds, _face_counts(placed), origin,
     )  # fmt: skip
 
 
@@ -150,7 +227,7 @@ def _transformed(
     columns: dict[str, NDArray[Any]] = {"positions": mesh.positions, **mesh.attributes}
     if matrices is not None and not (matrices == np.eye(4)).all():
         axes = matrices[:, :3, :3].transpose(0, 2, 1)
-        columns["positions"] = mesh.positions @ axes + matrices[:, None, :3, 3]
+        columns["positions"] = transformed(mesh.positions, matrices)
         if "normals" in columns:
             # Cofactors, which a flattening transform has too. Kernels ignore a normal's sign.
             cofactors = np.cross(axes[:, [1, 2, 0]], axes[:, [2, 0, 1]])

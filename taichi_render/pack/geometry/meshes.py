@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.pack.geometry.normals import vertex_normals
-from taichi_render.rows import unit_rows
+from taichi_render.rows import compact_positions, unit_rows
 from taichi_render.scene import Mesh
 from taichi_render.scene.objects import VERTEX_ATTRIBUTES
 
@@ -17,7 +17,8 @@ _SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], np.float32)
 
 @dataclass(eq=False)
 class TriangleMesh:
-    positions: NDArray[np.float32]
+    positions: NDArray[np.floating]
+    """In float64 only where float32 would lose its detail."""
     faces: NDArray[np.int32]
     polygons: NDArray[np.int32] | None = None
     """The polygon of each triangle, numbered from 0; None where each is its own."""
@@ -36,7 +37,7 @@ class TriangleMesh:
 
 def from_arrays(mesh: Mesh) -> TriangleMesh:
     """A mesh of triangles from a resolved scene, with normals unless it is flat."""
-    positions = np.asarray(mesh.vertices, np.float32)
+    positions = compact_positions(np.asarray(mesh.vertices))
     faces = np.ascontiguousarray(mesh.faces, np.int32)
     polygons = None
     if mesh.polygon_ids is not None and len(faces):

@@ -15,6 +15,7 @@ from taichi_render.errors import SceneError
 from taichi_render.kernels.integrators.radiosity.patches import Patch, Split
 from taichi_render.kernels.layouts import NONE, Shape
 from taichi_render.pack.geometry.arrays import Geometry
+from taichi_render.pack.geometry.grading import edge_lengths, halved
 from taichi_render.pack.geometry.placed import Placed
 from taichi_render.rows import area_normals, number_rows, unit_rows
 
@@ -43,7 +44,7 @@ class PatchMesh:
     first_roots: NDArray[Any]
     splits: NDArray[np.void]
     patches: NDArray[np.void]
-    positions: NDArray[np.float32]
+    positions: NDArray[np.floating]
     """Of the vertices, when the shutter opens."""
     faces: NDArray[np.int32]
     """Each patch's vertices, counter-clockwise from its front."""
@@ -78,8 +79,7 @@ def _bisect(
     levels, leaves, leaf_roots = [Split.zeros(0)], [corners[:0]], [roots[:0]]
     split_count = leaf_count = 0
     while len(roots):
-        edges = np.roll(corners[..., _POSITION], -1, axis=1) - corners[..., _POSITION]
-        lengths = np.linalg.norm(edges.astype(np.float64), axis=-1)
+        lengths = edge_lengths(corners[..., _POSITION])
         edge, cut = lengths.argmax(axis=1), lengths.max(axis=1) > longest[roots]
         level = Split.zeros(len(roots))
         split_count += len(roots)
@@ -97,10 +97,7 @@ def _bisect(
                 "choose a larger one"
             )
 
-        corners, roots = np.repeat(corners[cut], 2, axis=0), np.repeat(roots[cut], 2)
-        first_half, start, end = np.arange(0, len(roots), 2), edge[cut], (edge[cut] + 1) % 3
-        middle = (corners[first_half, start] + corners[first_half, end]) / 2
-        corners[first_half, end] = corners[first_half + 1, start] = middle
+        corners, roots = halved(corners[cut], edge[cut]), np.repeat(roots[cut], 2)
     return np.concatenate(levels), np.concatenate(leaves), np.concatenate(leaf_roots)
 
 

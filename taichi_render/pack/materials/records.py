@@ -11,6 +11,7 @@ from taichi_render.imaging.texels import has_alpha
 from taichi_render.kernels import layouts
 from taichi_render.kernels.layouts import MaterialFlag, Use
 from taichi_render.kernels.materials.common import SMOOTH_ALPHA
+from taichi_render.pack.geometry.arrays import Geometry
 from taichi_render.pack.geometry.placed import Placed
 from taichi_render.pack.materials.albedo import ALL_ROUGHNESSES, plastic_table, principled_table
 from taichi_render.pack.pool import Pool
@@ -102,6 +103,11 @@ class PackedMaterials:
     """Those that the bindings number: the name of each, and whether it is read as sRGB."""
     tables: NDArray[np.float32]
     """How `scene.tables` begins."""
+
+    def of_objects(self, geometry: Geometry) -> NDArray[Any]:
+        """The record of each."""
+        copies = [len(group.matrices) for group in geometry.placed]
+        return np.repeat(np.array(self.indices, int), copies)
 
 
 def material_use(scene: Scene, group: Placed) -> MaterialUse:

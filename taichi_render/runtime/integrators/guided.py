@@ -41,13 +41,10 @@ def has_much_indirect_light(packed: PackedScene) -> bool:
     settings = packed.arrays["settings"][0]
     camera, upward = settings["camera_position"], settings["world_from_camera"][:, 1]
     up = int(np.abs(upward).argmax())
-    for group in packed.geometry.placed:
-        boxes = group.swept_bounds(packed.geometry.shutter)
-        above_low, below_high = camera > boxes[:, 0], camera < boxes[:, 1]
-        (above_low if upward[up] > 0 else below_high)[:, up] = True
-        if (above_low & below_high).all(axis=1).any():
-            return True
-    return False
+    boxes = packed.geometry.bounds
+    above_low, below_high = camera > boxes[:, 0], camera < boxes[:, 1]
+    (above_low if upward[up] > 0 else below_high)[:, up] = True
+    return bool((above_low & below_high).all(axis=1).any())
 
 
 class GuidedTracer(Integrator):

@@ -103,6 +103,11 @@ class _Reader:
     def __init__(self, integrator: ClassicIntegrator) -> None:
         self._packed, self._names = integrator.device.packed, integrator.tables.light_names
 
+    def _point(self, entry: np.void, name: str) -> Report:
+        """In the scene's own coordinates."""
+        origin = self._packed.geometry.origin
+        return {name: (origin + _plain(entry[name])).tolist()}
+
     def tree(self, words: NDArray[np.int32]) -> Report:
         """A secondary ray that was too faint to trace has no `color`."""
         rays: dict[int, Report] = {NONE: {"kind": "camera"}}
@@ -124,9 +129,8 @@ class _Reader:
                 children.append(rays[index])
             elif kind is journal.RayEntry:
                 ray = rays[int(entry["spawn"])]
-                ray |= _fields(entry, "origin", "direction") | self._findings(
-                    entry, entries, arrivals
-                )
+                ray |= self._point(entry, "origin") | _fields(entry, "direction")
+                ray |= self._findings(entry, entries, arrivals)
                 traced.append((ray, entry, children))
                 entries, children, arrivals = {kind: [] for kind in ENTRY_KINDS}, [], []
         for ray, entry, children in reversed(traced):  # children come after their parents
@@ -144,7 +148,8 @@ class _Reader:
         sites = entries[journal.SiteEntry]
         found: Report = {"hit": self._hit(ray), "emission": _plain(ray["emitted"])}
         found["sites"] = [
-            _fields(site, "position", "normal", "to_viewer", "weight") for site in sites
+            self._point(site, "position") | _fields(site, "normal", "to_viewer", "weight")
+            for site in sites
         ]
         for entry in entries[journal.AmbientEntry]:
             found |= _fields(entry, "ambient", "unoccluded")
@@ -168,7 +173,8 @@ class _Reader:
             what = {"object": f"objects.{source}", "name": item.name, "material": item.material}
         is_mesh = ray["triangle"] != NONE
         what["triangle"] = int(ray["triangle"] - record["first_triangle"]) if is_mesh else None
-        return what | {"front": bool(ray["front"])} | _fields(ray, "distance", "position", "normal")
+        what |= {"front": bool(ray["front"])} | _fields(ray, "distance")
+        return what | self._point(ray, "position") | _fields(ray, "normal")
 
 
 def _trim(root: Report) -> None:

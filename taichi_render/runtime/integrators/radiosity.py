@@ -8,6 +8,7 @@ that are already solved are shown from the mean, with no solving.
 import math
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +83,10 @@ class RadiositySolver(ForwardIntegrator):
         emitted, reflectance = self._baked(emission=True), self._baked(emission=False)
         radiance = emitted + reflectance * self._table("solution")
         radiance *= self.device.packed.arrays["settings"]["exposure"]
-        write_lit_mesh(Path(path), self._mesh, radiance, self._reached, scene.film)
+        mesh = replace(
+            self._mesh, positions=self._mesh.positions + self.device.packed.geometry.origin
+        )
+        write_lit_mesh(Path(path), mesh, radiance, self._reached, scene.film)
 
     def _solve(self, index: int) -> Iterator[Launch]:
         if not self._is_laid_out:

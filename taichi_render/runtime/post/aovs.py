@@ -108,6 +108,10 @@ class AovBuffers:
             values = (self._sums[name].T / np.maximum(self._counts, 1).astype(np.float32)).T
         elif name == "depth":
             values = np.where(self._points["object_id"] > 0, self._points[name], np.inf)
+        elif name == "position":
+            is_seen = self._points["object_id"][:, None] > 0
+            origin = self._device.packed.geometry.origin
+            values = (self._points[name] + is_seen * origin).astype(np.float32)
         else:
             values = self._points[name].astype(np.int32 if name == "object_id" else np.float32)
         return values.reshape(*self._size, *values.shape[1:])

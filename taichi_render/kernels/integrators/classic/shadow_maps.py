@@ -8,7 +8,7 @@ import taichi as ti
 from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import Ray, free_ray, is_found
-from taichi_render.kernels.geometry.surface import ROUNDING, object_of, surface_at
+from taichi_render.kernels.geometry.surface import ROUNDING, surface_at
 from taichi_render.kernels.integrators.classic.interactions import (
     coverage,
     interaction_at,
@@ -77,12 +77,12 @@ def render_depth(scene: Ref, light: i32, texel: i32) -> None:
         hit = intersect(scene, ray, False)
         if not is_found(hit):
             break
-        casts = object_of(scene, hit) != scene.classic_lights[light].object
+        surface = surface_at(scene, ray, hit)
+        casts = surface.object != scene.classic_lights[light].object
         if ti.static(scene.features.cutouts):
-            surface = surface_at(scene, ray, hit)
             si = interaction_at(scene, surface, Differentials(), random_state, True)
             casts = casts and coverage(scene, si.material) >= 0.5
-        depth, ray.t_min = ti.select(casts, hit.t, FAR), just_beyond(hit.t)
+        depth, ray.t_min = ti.select(casts, surface.distance, FAR), just_beyond(hit.t)
     scene.shadow_depths[camera.first_depth + texel] = depth
 
 

@@ -129,7 +129,9 @@ def visibility(
     elif mode == ShadowMode.RAYS or (mode == ShadowMode.PLANAR and is_on_ground(scene, surface)):
         passed = vec3(0.0)
         if rounded or not buried:
-            shadow = ShadowWalk(shadow_ray(surface, light), NONE, light.emitter, NONE, medium)
+            shadow = ShadowWalk(
+                shadow_ray(scene, surface, light), NONE, light.emitter, NONE, medium
+            )
             if ti.static(not scene.variant.sampled):
                 shadow.goal = scene.classic_lights[index].object
             shadow.buried_in = ti.select(buried, surface.object, NONE)

@@ -137,7 +137,7 @@ def _shade(scene: Ref, branch: Ref, hit: Ref, numbers: Ref, pending: Ref) -> vec
     note(
         scene, RayEntry, spawn=branch.spawn, origin=branch.ray.origin,
         direction=branch.ray.direction, object=surface.object, triangle=surface.triangle,
-        front=surface.front, distance=hit.t, position=surface.position,
+        front=surface.front, distance=surface.distance, position=surface.position,
         normal=surface.shading_normal, emitted=glow, own_color=color, unabsorbed=unabsorbed,
     )  # fmt: skip
     return color
@@ -164,7 +164,9 @@ def trace(scene: Ref, pixel: i32, index: i32) -> tuple[vec3, f32]:
     """One sample's colour and alpha."""
     numbers = Numbers(start_sample(scene, pixel, index))
     ray, differentials = camera_ray(camera_view(scene), pixel, numbers.sampler)
-    branch = Branch(ray, differentials, vec3(1.0), pdf=FAR, spawn=NONE)
+    branch = Branch(
+        ray, differentials, vec3(1.0), pdf=FAR, travelled=scene.settings.lead, spawn=NONE
+    )
     pending = Pending(scene, branch)
     color, alpha, unfinished = vec3(0.0), 1.0, True
     while unfinished:

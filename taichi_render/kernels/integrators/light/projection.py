@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from taichi_render.kernels.camera import INVERSE_CDF_CELLS, camera_pose, quantile
+from taichi_render.kernels.camera import INVERSE_CDF_CELLS, lead_pose, quantile
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, f32, vec2, vec3, vec4
 from taichi_render.kernels.lang.vectors import apply, apply_transposed, length, on_circle
@@ -39,9 +39,9 @@ def filter_weight(scene: Ref, offset: f32) -> f32:
 def project(scene: Ref, point: vec3, time: f32, u: vec4) -> Projection:
     """`u.xy` gives the place on the lens, and `u.zw` a pinhole's diffraction."""
     settings = scene.settings
-    position, axes = camera_pose(scene, time)
+    position, axes = lead_pose(scene, time)
     local = apply_transposed(axes, point - position)
-    depth, projection = local.z, Projection()
+    depth, projection = local.z + settings.lead, Projection()
     if settings.near < depth < settings.far:
         lens = in_disk(u.xy) * settings.lens_radius
         tilt = lens * -settings.inverse_focus_distance  # against the pixel's central ray
@@ -61,7 +61,8 @@ def project(scene: Ref, point: vec3, time: f32, u: vec4) -> Projection:
         if ti.max(beyond.x, beyond.y) < filter_radius(scene):
             aim = apply(axes, vec3(slope, 1.0))
             stretch = length(aim)
-            target = position + apply(axes, vec3(start + slope * settings.near, settings.near))
+            near = ti.max(settings.near, settings.lead)
+            target = position + apply(axes, vec3(start + slope * near, near - settings.lead))
             importance = pixels_per_unit.x * pixels_per_unit.y * magnification * stretch
             projection = Projection(half_size + from_center, aim / -stretch, target, importance)
     return projection

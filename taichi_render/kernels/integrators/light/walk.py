@@ -80,7 +80,7 @@ def next_ray(scene: Ref, walk: Ref) -> Ray:
     ray = walk.ray
     if ti.static(scene.features.varying_emitters):
         if walk.start.emitter != NONE:
-            ray = ray_to_emitter(walk.start)
+            ray = ray_to_emitter(scene, walk.start)
     return ray
 
 

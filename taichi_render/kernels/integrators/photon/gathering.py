@@ -83,4 +83,4 @@ def measure_distance(scene: Ref, index: i32) -> None:
     pixel = scene.measured_pixels[index]
     ray, _ = camera_ray(scene, pixel, start_sample(scene, pixel, 0))
     hit = intersect(scene, ray, False)
-    scene.distances[index] = ti.select(is_found(hit), hit.t, 0.0)
+    scene.distances[index] = ti.select(is_found(hit), scene.settings.lead + hit.t, 0.0)

@@ -110,6 +110,6 @@ def surface_on(scene: Ref, side: i32, barycentric: vec2, time: f32) -> Surface:
             p *= 1.0 - 2.0 * vec3(patch.face & 1, patch.face >> 1 & 1, patch.face >> 2)
             placement = placement_of(scene, patch.object, time)
             ray.origin = apply(placement.world_from_object, p) + placement.translation
-            hit.triangle, hit.instance = NONE, patch.object
+            hit = Hit(0.0, vec2(0.0), NONE, patch.object)
     surface = surface_at(scene, ray, hit)
     return other_side_if(surface, surface.front == (side & 1))

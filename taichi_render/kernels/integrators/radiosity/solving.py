@@ -10,10 +10,9 @@ Each Jacobi step adds one bounce. `scene.launch.step` counts them from 0.
 
 import taichi as ti
 
-from taichi_render.kernels.cast import Purpose, cast
+from taichi_render.kernels.cast import Purpose, cast, ray_onto
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials
-from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.integrators.light.direct_view import look
 from taichi_render.kernels.integrators.radiosity.links import BURIED, LINK_BUFFERS, links_of
 from taichi_render.kernels.integrators.radiosity.patches import (
@@ -139,8 +138,7 @@ def bake_material(scene: Ref, side: i32) -> None:
             sampler.seed + index,
         )
         point = surface_on(scene, side, place, scene.settings.shutter.x)
-        above = point.position + point.normal * (4.0 * point.error)
-        ray = Ray(above, -point.normal, 0.0, 8.0 * point.error, point.time, NONE, NONE)
+        ray = ray_onto(scene, point.position, point.normal, point.error, point.time)
         stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, random_state)
         if stopped and si.surface.object == point.object:
             color = ti.select(
