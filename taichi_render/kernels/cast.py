@@ -1,46 +1,47 @@
-"""Casting a ray to the first thing that stops it: traversal, textures and cut-outs together.
+"""Casting a ray to the first thing that stops it: traversal, textures and all that it may pass.
 
 This is most of a kernel's code, so an integrator should call it from one place.
 """
 
-from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntFlag
 
 import taichi as ti
 
-from taichi_render.kernels.bvh.ties import reaching
+from taichi_render.kernels.bvh.ties import RANK_DELAY, reaching, tie_reach
 from taichi_render.kernels.bvh.traversal import intersect
-from taichi_render.kernels.geometry.differentials import Differentials, carry_to_surface
+from taichi_render.kernels.features import Features
+from taichi_render.kernels.geometry.differentials import carry_to_surface
 from taichi_render.kernels.geometry.ray import Ray, free_ray, is_found
-from taichi_render.kernels.geometry.surface import Surface, object_of, surface_at
-from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, assign, variable
+from taichi_render.kernels.geometry.surface import object_of, surface_at
+from taichi_render.kernels.interaction import (
+    SurfaceInteraction,
+    blank_interaction,
+    copy_material,
+    finished,
+    material_of,
+    with_own_material,
+)
+from taichi_render.kernels.lang.compiler import assign
 from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
+from taichi_render.kernels.lang.vectors import max_component, mean, minimum
 from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.materials.shading import pane_transmittance
+from taichi_render.kernels.media.medium import across, is_inside, meet_body
 from taichi_render.kernels.sampling.sampler import next_random
-from taichi_render.kernels.textures.bindings import apply_textures, apply_vertex_colors
+from taichi_render.kernels.textures.bindings import apply_textures
+
+_MOST_PASSING_A_GLOW = 0.9
 
 
-class Purpose(IntEnum):
-    """What a ray is cast for."""
+class Purpose(IntFlag):
+    """What a ray is cast for. Any ray passes cut-outs and the false surfaces of bodies."""
 
-    SHADOW = 0  # only whether anything is in the way
-    SCATTERED = 1
-    CAMERA = 2  # as SCATTERED, but it passes culled back faces
-
-
-@dataclass
-class SurfaceInteraction(CompileTimeObject):
-    """Where a ray stopped, with the material as it is at that point. Its variables are `si`."""
-
-    surface: Expression
-    material: Expression
-    coat_normal: Expression
-    differentials: Expression
-
-
-def material_of(scene: Expression, index: Expression) -> Expression:
-    """Of an object."""
-    return scene.materials[scene.objects[index].material]
+    NEAREST = 0
+    ANY_HIT = 1  # only whether anything is in the way
+    CAMERA = 2  # it passes culled back faces
+    TO_LIGHT = 4  # it passes panes, and takes their tint
+    SAMPLED = 8  # it passes panes by chance: it is the partner in MIS of a ray that passes them
+    SHADOW = ANY_HIT | TO_LIGHT
 
 
 @ti.func
@@ -51,52 +52,78 @@ def ray_onto(scene: Ref, point: vec3, normal: vec3, error: f32, time: f32) -> Ra
     return ray
 
 
-def blank_interaction(scene: Expression) -> SurfaceInteraction:
-    """Variables for `examine` to fill."""
-    material = scene.materials[0].local_copy()
-    return SurfaceInteraction(
-        variable(Surface()), material, variable(vec3(0.0)), variable(Differentials())
-    )
-
-
-def finished(scene: Expression, si: SurfaceInteraction) -> SurfaceInteraction:
-    """After `examine`. Only a scene whose materials vary over a surface pays for copying them."""
-    if scene.features.varying_materials:
-        return si
-    material = material_of(scene, si.surface.object)
-    return SurfaceInteraction(si.surface, material, si.coat_normal, si.differentials)
+@ti.func
+def is_culled(scene: Ref, medium: Ref, si: Ref) -> bool:
+    """For the camera. From within a body it sees that body's surface."""
+    culled = not si.surface.front and (si.material.flags & MaterialFlag.BACK_CULLED) != 0
+    if ti.static(scene.features.bodies):
+        culled = culled and not is_inside(scene, medium, si.surface)
+    return culled
 
 
 @ti.func
-def copy_material(scene: Ref, surface: Ref, material: Ref) -> None:
-    """Fill a local copy with the surface's material, under its vertex colours."""
-    material.words = material_of(scene, surface.object).words
-    if ti.static(scene.features.vertex_colors):
-        apply_vertex_colors(scene, surface, material)
+def _is_there(material: Ref, random_state: Ref) -> bool:
+    is_there = True
+    if material.opacity_cutoff >= 0.0:
+        is_there = material.opacity >= material.opacity_cutoff
+    elif material.opacity < 1.0:
+        is_there = next_random(random_state) < material.opacity
+    return is_there
 
 
 @ti.func
-def _stops_ray(scene: Ref, surface: Ref, material: Ref, purpose: i32, random_state: Ref) -> bool:
-    stops = True
-    if ti.static(scene.features.cutouts):
-        if material.opacity_cutoff >= 0.0:
-            stops = material.opacity >= material.opacity_cutoff
-        elif material.opacity < 1.0:
-            stops = next_random(random_state) < material.opacity
-    if ti.static(scene.features.culling):
-        if purpose == Purpose.CAMERA and not surface.front:
-            stops = stops and (material.flags & MaterialFlag.BACK_CULLED) == 0
+def _passes_pane(
+    scene: Ref, ray: Ref, si: Ref, purpose: i32, random_state: Ref, weight: Ref
+) -> bool:
+    passed, passes = pane_transmittance(scene, si, -ray.direction), False
+    emits = (si.material.flags & MaterialFlag.EMITS) != 0
+    if purpose & Purpose.TO_LIGHT:
+        # A ray that is sent to read a glowing pane ends just behind it.
+        is_goal = emits and reaching(scene, ray.origin, si.surface.distance * 1.0003) > ray.t_max
+        passes = max_component(passed) > 0.0 and not is_goal
+        assign(weight, ti.select(passes, weight * passed, weight))
+    else:
+        pmf = minimum(mean(passed), ti.select(emits, _MOST_PASSING_A_GLOW, 1.0))
+        passes = next_random(random_state) < pmf
+        assign(weight, weight * ti.select(passes, passed / pmf, 1.0 / (1.0 - pmf)))
+        si.flags |= ti.select(pmf > 0.0, int(MaterialFlag.PASSED_OVER), 0)
+    return passes
+
+
+@ti.func
+def _stops_ray(
+    scene: Ref, ray: Ref, si: Ref, purpose: i32, random_state: Ref, medium: Ref, weight: Ref
+) -> bool:
+    features, stops = scene.features, True
+    if ti.static(features.cutouts):
+        stops = _is_there(si.material, random_state)
+    if ti.static(features.culling):
+        if purpose & Purpose.CAMERA:
+            stops = stops and not is_culled(scene, medium, si)
+    if ti.static(features.bodies):
+        if stops:
+            stops = meet_body(scene, medium, si)
+            if ti.static(features.nesting):
+                if not stops:
+                    medium.become(across(scene, medium, si.surface))
+    if ti.static(features.panes):
+        si.flags = si.material.flags
+        if stops and si.flags & MaterialFlag.PANE and purpose >= Purpose.TO_LIGHT:
+            stops = not _passes_pane(scene, ray, si, purpose, random_state, weight)
+            # Past its twin too, as a ray that is sent on from here would start.
+            ray.t_min += 1.5 * RANK_DELAY * (ray.t_min + tie_reach(scene, ray.origin))
     return stops
 
 
 @ti.func
 def examine(
     scene: Ref, ray: Ref, hit: Ref, differentials: Ref, purpose: i32, random_state: Ref,
-    any_hit: Ref, si: Ref,
+    medium: Ref, weight: Ref, any_hit: Ref, si: Ref,
 ) -> bool:  # fmt: skip
     """Fill `si` from the ray's hit, and say whether that settles the ray.
 
-    If not, `ray` and `any_hit` are now those to intersect next.
+    If not, `ray` and `any_hit` are now those to intersect next. `medium` and `weight` are the
+    ray's own, and are kept up to date, but for Beer's law.
     """
     features, settled = scene.features, True
     if is_found(hit):
@@ -109,29 +136,38 @@ def examine(
                 copy_material(scene, si.surface, si.material)
             if ti.static(features.textures):
                 apply_textures(
-                    scene, si.surface, si.differentials, random_state, si.material,
+                    scene, si.surface, si.differentials, 1, random_state, si.material,
                     si.coat_normal,
                 )  # fmt: skip
-            if ti.static(features.cutouts or features.culling):
-                material = finished(scene, si).material
-                settled = _stops_ray(scene, si.surface, material, purpose, random_state)
+            if ti.static(features.passable_surfaces or features.culling):
                 ray.t_min = hit.t
-        elif ti.static(features.cutouts):
-            # If this hit is a cut-out, cast again for the nearest hit, and take them in order.
-            settled = (material_of(scene, object_of(scene, hit)).flags & MaterialFlag.CUT_OUT) == 0
+            settled = _stops_ray(
+                scene, ray, with_own_material(scene, si), purpose, random_state, medium, weight
+            )
+        elif ti.static(features.passable_surfaces):
+            # If the ray may pass this hit, cast again for the nearest, and take them in order.
+            flags = material_of(scene, object_of(scene, hit)).flags
+            settled = (flags & _passable(features)) == 0
             assign(any_hit, settled)
     return settled
 
 
+def _passable(features: Features) -> int:
+    return MaterialFlag.CUT_OUT + MaterialFlag.PANE + MaterialFlag.REFRACTS * features.nesting
+
+
 @ti.func
 def cast(
-    scene: Ref, whole_ray: Ref, differentials: Ref, purpose: i32, random_state: Ref
-) -> tuple[bool, SurfaceInteraction]:
-    """Whether the ray was stopped, and where; for a shadow ray only the first means anything."""
-    ray, any_hit, si = whole_ray, purpose == Purpose.SHADOW, blank_interaction(scene)
+    scene: Ref, whole_ray: Ref, differentials: Ref, purpose: i32, random_state: Ref,
+    medium: Ref, weight: Ref,
+) -> tuple[bool, SurfaceInteraction]:  # fmt: skip
+    """Whether the ray was stopped, and where; with `ANY_HIT` only the first means anything."""
+    ray, any_hit, si = whole_ray, (purpose & Purpose.ANY_HIT) != 0, blank_interaction(scene)
     stopped, settled = False, False
     while not settled:
         hit = intersect(scene, ray, any_hit)
         stopped = is_found(hit)
-        settled = examine(scene, ray, hit, differentials, purpose, random_state, any_hit, si)
+        settled = examine(
+            scene, ray, hit, differentials, purpose, random_state, medium, weight, any_hit, si
+        )
     return stopped, finished(scene, si)

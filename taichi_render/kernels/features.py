@@ -34,6 +34,11 @@ class Features(CompileTimeObject):
     """The `type` of each kind that is used."""
     transmission: bool = False
     absorption: bool = False
+    bodies: bool = False
+    """Whether rays keep track of the body that they are in."""
+    nesting: bool = False
+    """And of those around it, as bodies overlap."""
+    panes: bool = False
     rough_facets: bool = False
     beckmann: bool = False
     coats: bool = False
@@ -80,6 +85,11 @@ class Features(CompileTimeObject):
     def glossy_light_choice(self) -> bool:
         """Whether the light tree has glossy lobes to heed."""
         return self.light_tree and self.rough_facets
+
+    @property
+    def passable_surfaces(self) -> bool:
+        """Whether a shadow ray may meet a surface and go on."""
+        return self.cutouts or self.panes or self.nesting
 
     @property
     def varying_materials(self) -> bool:

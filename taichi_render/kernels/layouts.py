@@ -3,7 +3,7 @@
 from enum import IntEnum, IntFlag
 
 from taichi_render.kernels.lang.records import Record
-from taichi_render.kernels.lang.types import f32, i32, ivec3, mat3, vec2, vec3, vec4
+from taichi_render.kernels.lang.types import f32, i32, ivec3, ivec4, mat3, vec2, vec3, vec4
 
 NONE = -1
 """In the place of an index."""
@@ -22,6 +22,7 @@ class ObjectFlag(IntFlag):
     TANGENTS = 8
     UV2 = 16
     PAIRED = 32  # each two triangles are a parallelogram, and one emitter
+    ROUNDED = 64  # light reaches it as it would the smooth surface; see `surface.spawn_ray`
 
 
 class Object(Record):
@@ -36,6 +37,7 @@ class Object(Record):
     extras_shift: i32  # from a vertex's index to that of its `VertexExtras`, if it has them
     motion: i32
     source: i32  # its place in the scene's list of objects; area lights follow those
+    body: i32  # see `media.medium`
     delays: i32  # see `bvh.ties`: the top halves of two floats, for its winding's front and back
     translation: vec3
     world_from_object: mat3
@@ -91,6 +93,9 @@ class MaterialFlag(IntFlag):
     INTERPOLATED = 1 << 13
     FILTERED = 1 << 14
     CASTS_CAUSTICS = 1 << 15  # it may be sharp, or have a delta lobe; see `integrators.hybrid`
+    PANE = 1 << 16  # where it is smooth, what it transmits keeps its direction
+    PASSED_OVER = 1 << 17  # for one ray: that light has been counted by letting the ray through
+    NORMAL_MAPPED = 1 << 18  # or bump-mapped
 
 
 # Whole cache lines, and over 256 bytes, or AMD would keep a copy of one in registers and spill.
@@ -132,9 +137,10 @@ class Material(Record, size=80):
 class Use(IntEnum):
     COLOR = 0
     NUMBER = 1
-    BUMP = 2
-    NORMAL = 3
-    COAT_NORMAL = 4
+    MASK = 2  # an opacity with a cutoff
+    BUMP = 3
+    NORMAL = 4
+    COAT_NORMAL = 5
 
 
 class Binding(Record):
@@ -214,6 +220,7 @@ class Texture(Record):
     wrap_t: i32
     image: i32
     levels: i32
+    premultiplied: i32  # by the opacity that goes with it, so that clear texels count for nothing
     summed_area: i32  # the table's first word in `texels`
     summed_channels: i32
     summed_least: vec4  # a mean is least + unit × the table's mean
@@ -252,6 +259,7 @@ class Lamp(Record):
     smooth_falloff: i32
     flaps_min: vec3
     flaps_max: vec3
+    medium: ivec4  # the bodies that it is in; see `media.medium`
 
 
 class EmitterKind(IntEnum):
@@ -275,6 +283,7 @@ class Emitter(Record):
     varies: i32  # whether a texture or a cut-out changes it over the surface
     tree_slot: i32  # node × LIGHT_TREE_WIDTH + lane; NONE if it is never sampled
     object_intensity: f32  # luminance times area, of all its object's emitters
+    medium: ivec4  # as a lamp's
 
 
 LIGHT_TREE_WIDTH = 8
@@ -326,6 +335,7 @@ class Settings(Record):
     diffraction: f32  # the wavelength over a pinhole's diameter
     diffraction_table: i32  # in `tables`: the Airy pattern's radii, in that unit
     shutter: vec2
+    camera_medium: ivec4  # as a lamp's
     footprint_scale: f32  # of a pixel; it narrows as samples rise
 
     environment_color: vec3

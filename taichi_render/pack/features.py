@@ -26,6 +26,7 @@ def features_of(
     scene: Scene,
     arrays: dict[str, NDArray[Any]],
     packed_materials: PackedMaterials,
+    nesting: bool,
     layout: BvhLayout,
     stack_depth: int,
 ) -> Features:
@@ -34,6 +35,10 @@ def features_of(
     flags = int(np.bitwise_or.reduce(materials["flags"], initial=0))
     rough = [material for material in packed_materials.used if has_rough_facets(material)]
     camera_moves = settings["camera_travel"].any() or settings["camera_turn_angle"]
+    absorption, culling = (
+        bool(materials["absorption"].any()),
+        bool(flags & MaterialFlag.BACK_CULLED),
+    )
     return Features(
         layout=layout,
         stack_depth=stack_depth,
@@ -42,7 +47,10 @@ def features_of(
         motion=len(arrays["motions"]) > 0 or bool(camera_moves),
         materials=packed_materials.kinds,
         transmission=bool(flags & MaterialFlag.TRANSMITS),
-        absorption=bool(materials["absorption"].any()),
+        absorption=absorption,
+        bodies=absorption or nesting or (culling and bool(settings["camera_medium"].any())),
+        nesting=nesting,
+        panes=bool(flags & MaterialFlag.PANE),
         rough_facets=bool(rough),
         beckmann=any(dict(material).get("distribution") == "beckmann" for material in rough),
         coats=bool(materials["clearcoat"].any() or materials["sheen_color"].any()),
@@ -54,7 +62,7 @@ def features_of(
         normal_maps=bool((arrays["bindings"]["use"] >= Use.BUMP).any()),
         vertex_colors=bool((objects["flags"] & int(ObjectFlag.COLORS)).any()),
         cutouts=bool(flags & MaterialFlag.CUT_OUT),
-        culling=bool(flags & MaterialFlag.BACK_CULLED),
+        culling=culling,
         emitters=len(emitters) > 0,
         sphere_emitters=bool((emitters["kind"] == EmitterKind.SPHERE).any()),
         varying_emitters=bool(emitters["varies"].any()),

@@ -1,6 +1,8 @@
 """A whole scene, packed in stages. Each is done again only when its inputs change:
 
-    geometry      the objects' shapes and placements, and the area lights'
+    arrangement   the objects' shapes and placements, and the area lights'
+    bodies        the arrangement, and what refracts
+    geometry      the arrangement, and which bodies touch
     BVH           the geometry
     materials     the materials in use
     ties          the geometry and the materials
@@ -29,12 +31,15 @@ from taichi_render.kernels.layouts import (
     ObjectFlag,
     Settings,
 )
+from taichi_render.pack.bodies import body_numbers, find_bodies
 from taichi_render.pack.bvh.binary import BuildForest
 from taichi_render.pack.bvh.scene import SceneBvh, build_scene_bvh
 from taichi_render.pack.camera import airy_table, camera_settings, filter_table
 from taichi_render.pack.features import features_of
-from taichi_render.pack.geometry.arrays import Geometry, pack_geometry
+from taichi_render.pack.geometry.arrangement import arrange
+from taichi_render.pack.geometry.arrays import Geometry
 from taichi_render.pack.geometry.coplanar import coplanar_pairs
+from taichi_render.pack.geometry.packing import pack_geometry
 from taichi_render.pack.geometry.placed import MeshCache, Placed, shapes_of
 from taichi_render.pack.geometry.recentring import recentred_scene
 from taichi_render.pack.lights.choice import Lights, pack_lights
@@ -51,6 +56,7 @@ from taichi_render.pack.pool import Pool
 from taichi_render.pack.sampling.patterns import disc_points, grid_rows
 from taichi_render.pack.sampling.sobol import sobol_tables
 from taichi_render.pack.stages import Stages
+from taichi_render.pack.surroundings import camera_medium, lights_in_media
 from taichi_render.pack.textures.records import PackedTextures, pack_textures
 from taichi_render.pack.ties import leaf_triangles, tie_delays
 from taichi_render.scene import Material, Scene, TextureRef
@@ -99,14 +105,17 @@ class Packer:
 
     def pack(self, scene: Scene) -> PackedScene:
         run, build = self._stages.run, self._build
-        shapes, shutter = shapes_of(scene), shutter_of_objects(scene)
-        geometry = run(pack_geometry, shapes, shutter, self._meshes, _shows_faces(scene))
+        arrangement = run(arrange, shapes_of(scene), shutter_of_objects(scene), self._meshes)
+        uses = [material_use(scene, group) for group in arrangement.placed]
+        bodies = run(
+            find_bodies, arrangement, [use.material for use in uses], scene._has_relative_ior()
+        )
+        geometry = run(pack_geometry, arrangement, bodies.swelling, _shows_faces(scene))
         scene = recentred_scene(scene, geometry.origin)
         bvh = run(build_scene_bvh, geometry, self._layout, build)
-        uses = [material_use(scene, group) for group in geometry.placed]
-        materials = run(pack_materials, uses, scene.textures)
+        materials = run(pack_materials, uses, scene.textures, bodies.are_nested)
         delays = run(tie_delays, geometry, run(coplanar_pairs, geometry, bvh), materials)
-        textures = run(pack_textures, [(scene.textures[n], srgb) for n, srgb in materials.textures])
+        textures = run(pack_textures, materials.textures)
         environment, color = scene.environment, environment_color(scene.environment)
         pixels = studio_map() if environment.shows_studio() else environment.image
         is_classic = scene.render.integrator in CLASSIC_INTEGRATORS
@@ -134,9 +143,13 @@ class Packer:
                 "environment_columns": sky.cells[1],
             }
         )
+        numbers = run(body_numbers, bodies, geometry, materials)
+        settings["camera_medium"] = camera_medium(geometry, numbers, settings)
+        links = {"material": materials.of_objects(geometry), "body": numbers, "delays": delays}
+        links["flags"] = _object_flags(geometry, materials, is_classic)
         arrays = {
             "settings": Settings.from_fields([settings]),
-            "objects": run(_link_objects, geometry, materials.of_objects(geometry), delays, lights),
+            "objects": run(_link_objects, geometry, links, lights),
             "leaf_triangles": run(leaf_triangles, geometry, bvh, delays),
             **{
                 n: getattr(geometry, n)
@@ -151,7 +164,11 @@ class Packer:
             **bvh.arrays,
             **lights.arrays,
         }
-        features = features_of(scene, arrays, materials, self._layout, bvh.stack_depth)
+        features = features_of(
+            scene, arrays, materials, bodies.are_nested, self._layout, bvh.stack_depth
+        )
+        if features.bodies:
+            arrays |= run(lights_in_media, geometry, numbers, arrays["lamps"], arrays["emitters"])
         by_group = {group: use.material for group, use in zip(geometry.placed, uses, strict=True)}
         brightness = sky.brightness if len(sky.images) else float(luminance(color))
         return PackedScene(
@@ -208,12 +225,18 @@ def _glowing(scene: Scene, geometry: Geometry, materials: PackedMaterials) -> li
     return glowing
 
 
-def _link_objects(
-    geometry: Geometry, materials: NDArray[Any], delays: NDArray[Any], lights: Lights
-) -> NDArray[np.void]:
-    """The objects, each with its material and its emitters."""
+def _object_flags(geometry: Geometry, materials: PackedMaterials, is_classic: bool) -> NDArray[Any]:
+    """The classic integrators have a rule of their own for the shadows of smooth meshes."""
+    flags = materials.records["flags"][materials.of_objects(geometry)]
+    is_rounded = (flags & int(MaterialFlag.TRANSMITS) == 0) & (not is_classic)
+    return np.asarray(geometry.objects["flags"] | is_rounded * int(ObjectFlag.ROUNDED))
+
+
+def _link_objects(geometry: Geometry, links: dict[str, Any], lights: Lights) -> NDArray[np.void]:
+    """The objects, with these columns and their emitters."""
     objects, emitters = geometry.objects.copy(), lights.arrays["emitters"]
-    objects["material"], objects["delays"] = materials, delays
+    for name, column in links.items():
+        objects[name] = column
     owners, firsts = np.unique(emitters["object"], return_index=True)
     objects["first_emitter"][owners] = firsts
     is_paired = emitters["kind"][firsts] == EmitterKind.PARALLELOGRAM

@@ -29,11 +29,12 @@ def warn_of_hard_light(scene: Scene, sums: Sums) -> None:
     materials = _materials_of(scene)
     casters = [each for each in materials if each and each.traits().is_glass_or_metal]
     smooth = [each for each in casters if not is_nonzero(getattr(each, "roughness", 0))]
+    smooth = [each for each in smooth if each.traits().metallic or each.traits().has_body]
     has_lamps = any(isinstance(light, _NEVER_HIT) and light.intensity for light in scene.lights)
     has_receivers = any(each is None or each.traits().diffuse for each in materials)
     if smooth and has_lamps and has_receivers:
         warn(
-            "'path' cannot follow a point, spot or directional light through clear glass or a "
+            "'path' cannot follow a point, spot or directional light through solid glass or a "
             "mirror, so that light is missing; the integrator 'hybrid' renders it"
         )
     elif casters and firefly_share(sums, scene.film.exposure) > _MOST_FIREFLIES:

@@ -25,6 +25,7 @@ from taichi_render.scene.values import (
 
 Distribution = Literal["ggx", "beckmann"]
 Ior = Annotated[float, Field(strict=True, ge=0.1, le=1000)]
+Priority = Annotated[int, Field(strict=True, ge=-1_000_000, le=1_000_000)]
 
 
 class Bump(Table):
@@ -64,6 +65,10 @@ class Traits:
     @property
     def has_facets(self) -> bool:
         return self.reflects or self.transmits
+
+    @property
+    def has_body(self) -> bool:
+        return self.transmits and self.refracts
 
     @property
     def is_glass_or_metal(self) -> bool:
@@ -215,7 +220,9 @@ class Dielectric(MaterialBase):
 
     type: Literal["dielectric"] = "dielectric"
     ior: Ior = 1.5
-    """The index of refraction, inside over outside."""
+    """The index of refraction. See `render.relative_ior` for one body inside another."""
+    priority: Priority = 0
+    """Where bodies overlap the higher fills the space. Among equals the smaller body does."""
     roughness: FractionOrTexture = 0.0
     """Perceptual: α = roughness²."""
     distribution: Distribution = "ggx"
@@ -276,6 +283,8 @@ class Principled(MaterialBase):
     """Transmit as a thin wall does, in place of refracting into a volume."""
     absorption: Color = BLACK
     """Beer's law inside the volume, per metre."""
+    priority: Priority = 0
+    """Where volumes overlap the higher fills the space. Among equals the smaller one does."""
     clearcoat: FractionOrTexture = 0.0
     """The strength of a clear layer on top."""
     clearcoat_roughness: FractionOrTexture = 0.0

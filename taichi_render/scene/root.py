@@ -43,6 +43,8 @@ class Scene(Table):
     _read_with: tuple[float | None, str | int | None] | None = PrivateAttr(default=None)
     # A reader found that the file's own light, such as a glowing button, will not show the scene.
     _needs_studio: bool = PrivateAttr(default=False)
+    # What the file's format says, where `render.relative_ior` says nothing.
+    _relative_ior: bool | None = PrivateAttr(default=None)
 
     @property
     def source(self) -> Path | None:
@@ -93,6 +95,10 @@ class Scene(Table):
                 checked_meshes.add(item.geometry_key())
                 _check_mesh(place, item)
         return self
+
+    def _has_relative_ior(self) -> bool | None:
+        """None leaves it to the indices themselves."""
+        return self._relative_ior if self.render.relative_ior is None else self.render.relative_ior
 
     def shutter(self) -> tuple[float, float]:
         """The times of the first and the last ray."""

@@ -100,6 +100,9 @@ class RenderSettings(Table):
     guiding: bool | None = None
     """`path`, `hybrid`: learn where the light is, and spend more paths where the noise is. By
     default `hybrid` does, and so does a long render of `path` in a room or under lamps."""
+    relative_ior: bool | None = None
+    """Each `ior` is the ratio of the inside's index to the outside's, as in a Mitsuba file. By
+    default it is so if a body in another has one under 1.3 but not 1, and none has a `priority`."""
     scene_time: Number | None = None
     """The moment of a model's animation, in seconds. By default its rest pose."""
     photon_radius: Positive | None = None

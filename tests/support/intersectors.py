@@ -114,8 +114,7 @@ def cast_in_lanes(scene: Ref, block: i32) -> None:
 def cast_rays(scene, origins, directions, intersector):
     """Each ray is cast for any hit, for the nearest, and then on from there to the same side."""
     few = 1 << 30 if intersector == "exhaustive" else 0
-    stays_put = patch("taichi_render.pack.geometry.recentring._FAR_IN_SIZES", np.inf)
-    with patch("taichi_render.pack.packing.FEW_PRIMITIVES", few), stays_put:
+    with patch("taichi_render.pack.packing.FEW_PRIMITIVES", few):
         device = on_device(scene, "vulkan" if intersector == "vulkan" else "cpu")
     in_lanes = intersector in ("stream", "exhaustive")
     for name, words in scratch_words(device.features).items() if in_lanes else ():

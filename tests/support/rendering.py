@@ -4,6 +4,7 @@ import functools
 import os
 import subprocess
 import sys
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -44,9 +45,13 @@ def render(scene, backend="cpu", integrator=None, **options):
 
 
 def on_device(scene, backend="cpu"):
-    """For launching a test's own job: a `ti.func` of `(scene, index)`."""
+    """For launching a test's own job: a `ti.func` of `(scene, index)`.
+
+    The scene is not re-centred, so the job may use its coordinates.
+    """
     device = DeviceScene(session_on(require_backend(backend)))
-    device.load(prepare(scene))
+    with patch("taichi_render.pack.geometry.recentring._FAR_IN_SIZES", np.inf):
+        device.load(prepare(scene))
     return device
 
 

@@ -54,7 +54,7 @@ def device_with(texture, backend="cpu"):
     """The texture is the device's first."""
     scene = textured_scene(
         {"it": texture},
-        {"it": {"color": {"texture": "it"}}},
+        {"it": {"type": "unlit", "color": {"texture": "it"}}},
         [{"type": "rectangle", "material": "it"}],
     )
     return on_device(scene, backend)

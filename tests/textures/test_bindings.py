@@ -12,6 +12,7 @@ from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import free_ray
 from taichi_render.kernels.lang.types import Ref, i32, u32, vec3
 from taichi_render.kernels.layouts import Material
+from taichi_render.kernels.media.medium import Medium
 from taichi_render.scene import (
     Conductor,
     CookTorrance,
@@ -44,7 +45,8 @@ def textured_materials():
 @ti.func
 def material_in_front(scene: Ref, index: i32):
     ray, random_state = free_ray(vec3(3 * index, 0.1, 1), vec3(0, 0, -1), 0.0), u32(0)
-    _, vertex = cast(scene, ray, Differentials(), Purpose.CAMERA, random_state)
+    medium, weight = Medium(), vec3(1.0)
+    _, vertex = cast(scene, ray, Differentials(), Purpose.CAMERA, random_state, medium, weight)
     for word in range(Material.size):
         scene.rows[index * Material.size + word] = ti.bit_cast(vertex.material.words[word], ti.f32)
 

@@ -11,9 +11,10 @@ from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.geometry.differentials import deflect
 from taichi_render.kernels.geometry.frame import reflect
 from taichi_render.kernels.geometry.surface import spawn_ray
-from taichi_render.kernels.lang.types import Ref, i32, u32
+from taichi_render.kernels.lang.types import Ref, i32, u32, vec3
 from taichi_render.kernels.lang.vectors import dot
 from taichi_render.kernels.materials.kinds import is_kind
+from taichi_render.kernels.media.medium import Medium
 from taichi_render.kernels.sampling.sampler import start_sample
 
 SIDE = 24
@@ -33,7 +34,10 @@ def follow_ray(scene: Ref, pixel: i32):
     ray, differentials = camera_ray(scene, pixel, sampler)
     random_state = u32(0)
     for _ in range(4):
-        stopped, vertex = cast(scene, ray, differentials, Purpose.CAMERA, random_state)
+        medium, weight = Medium(), vec3(1.0)
+        stopped, vertex = cast(
+            scene, ray, differentials, Purpose.CAMERA, random_state, medium, weight
+        )
         surface, material, spread = vertex.surface, vertex.material, vertex.differentials
         if not stopped:
             break

@@ -50,5 +50,6 @@ def _read(document: Document, options: ReadOptions) -> Scene:
         materials={**materials.named.entries},
         textures={**textures.named.entries},
     )
+    scene._relative_ior = False
     adjust_lighting(scene, lights, document.file, options.choose_exposure)
     return scene

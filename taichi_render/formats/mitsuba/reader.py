@@ -27,7 +27,7 @@ def read_mitsuba(path: Path, options: ReadOptions) -> Scene:
         plugin.report_unread()
     with errors_in(path, keys_only=True):
         scene = Scene(**tables)
-    scene._needs_studio = needs_studio
+    scene._needs_studio, scene._relative_ior = needs_studio, True
     return scene
 
 

@@ -151,7 +151,8 @@ def _are_usable(path: Path, normals: NDArray[Any], indices: Integers) -> bool:
 
 def _warn_of_unread_colors(path: Path, records: Records) -> None:
     names = [item.name for item in records.element.properties if _LIKE_A_COLOR.search(item.name)]
-    if names and not _properties(records, *_COLOR_NAMES):
+    is_lone_letter = len("".join(names)) == 1
+    if names and not is_lone_letter and not _properties(records, *_COLOR_NAMES):
         warn(
             f"{path}: the {records.element.name} properties {', '.join(map(repr, names))} look "
             "like a colour, but are left out; only 'red', 'green' and 'blue' together are read"

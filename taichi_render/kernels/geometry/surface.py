@@ -10,6 +10,7 @@ from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
     apply,
     apply_transposed,
+    clamp,
     cross,
     dot,
     length_squared,
@@ -22,6 +23,8 @@ from taichi_render.kernels.layouts import NONE, ObjectFlag, Shape
 
 ROUNDING = 2.0**-21
 """Bounds the relative error of a hit point: eight times that of one operation."""
+_LEAST_ROUNDED_COSINE = 0.7
+_GRAZING_COSINE = 0.1
 
 
 class Surface(Struct):
@@ -38,6 +41,8 @@ class Surface(Struct):
     barycentric: vec2
     edge1: vec3  # of the triangle, in world space
     edge2: vec3
+    horizon: vec3  # the smooth normal, where the facet stands for a rounded surface; or `normal`
+    bulge: f32  # how far above the facet that surface may lie
 
 
 def interpolate(
@@ -68,21 +73,40 @@ def _unit_size(v: vec3) -> vec3:
 
 
 @ti.func
+def _heights(corners: Ref, position: vec3, barycentric: vec2, normal: vec3) -> tuple[vec2, bool]:
+    """How far the corners' tangent planes lie above a point, and below it, each interpolated.
+
+    Hanika, "Hacking the Shadow Terminator" (2021). Also whether the normals fit the facet at all.
+    """
+    heights, least = vec2(0.0), 1.0
+    weights = 1.0 - barycentric.x - barycentric.y, barycentric.x, barycentric.y
+    for corner, weight in ti.static(zip(corners, weights)):
+        height = dot(corner.position - position, corner.normal) * weight
+        heights += vec2(maximum(height, 0.0), minimum(height, 0.0))
+        least = minimum(least, abs(dot(corner.normal, normal)))
+    return heights, least > _LEAST_ROUNDED_COSINE
+
+
+@ti.func
 def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
     features = scene.features
     index = object_of(scene, hit)
     position, normal, shading_normal = vec3(0.0), vec3(0.0, 0.0, 1.0), vec3(0.0)
     edge1, edge2, magnitude = vec3(0.0), vec3(0.0), vec3(1.0)
+    heights, is_rounded = vec2(0.0), False
     if hit.triangle != NONE:
         a, b, c = corners_of(scene, hit.triangle)
         edge1, edge2 = b.position - a.position, c.position - a.position
         # From the vertices, not along the ray: the error does not grow with distance.
         position = a.position + (edge1 * hit.barycentric.x + edge2 * hit.barycentric.y)
-        normal = cross(edge1, edge2)
+        normal = _unit_size(cross(edge1, edge2))
         magnitude = abs(position)
         if scene.objects[index].flags & ObjectFlag.SMOOTH:
             shading_normal = interpolate(a.normal, b.normal, c.normal, hit.barycentric)
+            if scene.objects[index].flags & ObjectFlag.ROUNDED:
+                heights, is_rounded = _heights((a, b, c), position, hit.barycentric, normal)
 
+    rise = shading_normal
     if ti.static(features.instances or features.analytic_shapes):
         if hit.instance != NONE:
             placement = placement_of(scene, index, ray.time)
@@ -103,10 +127,10 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
                 magnitude = minimum(magnitude, 2.0 * scene.settings.longest_edge)
             magnitude += abs(position)
             edge1, edge2 = apply(linear, edge1), apply(linear, edge2)
-            normal = apply_transposed(placement.object_from_world, normal)
+            normal = _unit_size(apply_transposed(placement.object_from_world, normal))
+            rise = apply(linear, rise)
             shading_normal = apply_transposed(placement.object_from_world, shading_normal)
 
-    normal = _unit_size(normal)
     facing = dot(normal, ray.direction) < 0.0
     flipped = (scene.objects[index].flags & ObjectFlag.FLIPPED) != 0
     normal *= ti.select(facing, 1.0, -1.0)
@@ -118,24 +142,38 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
     # Two errors: the point's grows with its coordinates, the next ray's test's with the edges.
     error = ROUNDING * (dot(abs(normal), magnitude) + max_component(abs(edge1) + abs(edge2)))
     distance = maximum(dot(position - ray.origin, ray.direction), 0.0)
+    heights *= dot(rise, normal)
+    horizon = ti.select(is_rounded, shading_normal, normal)
+    bulge = ti.select(is_rounded, maximum(heights.x, heights.y), 0.0)
     return Surface(
         position, normal, shading_normal, facing != flipped, error, distance, ray.time,
-        index, hit.triangle, hit.instance, hit.barycentric, edge1, edge2,
+        index, hit.triangle, hit.instance, hit.barycentric, edge1, edge2, horizon, bulge,
     )  # fmt: skip
+
+
+def is_above(surface: Expression, direction: Expression) -> Expression:
+    """Whether a direction stays on the side that the ray came from."""
+    return maximum(dot(direction, surface.normal), dot(direction, surface.horizon)) > 0.0
 
 
 @ti.func
 def spawn_ray(surface: Ref, direction: vec3) -> Ray:
-    """A ray that leaves the surface, from just clear of it on the side that it goes to."""
-    lift = ti.select(dot(direction, surface.normal) > 0.0, surface.error, -surface.error)
+    """A ray that leaves the surface, from just clear of it on the side that it goes to.
+
+    One that grazes a rounded surface starts on the bulge, or the facets would shadow each other.
+    """
+    cosine, lift, skipped = dot(direction, surface.normal), -surface.error, surface.triangle
+    if is_above(surface, direction):
+        lift = surface.error + surface.bulge * clamp(1.0 - cosine * (1 / _GRAZING_COSINE), 0.0, 1.0)
+        skipped = ti.select(cosine < 0.0, NONE, skipped)  # it must not slip in through its facet
     origin = surface.position + surface.normal * lift
-    return Ray(origin, direction, 0.0, FAR, surface.time, surface.triangle, surface.instance)
+    return Ray(origin, direction, 0.0, FAR, surface.time, skipped, surface.instance)
 
 
 @ti.func
 def spawn_ray_to(surface: Ref, target: vec3) -> Ray:
     """A ray that stops just short of `target`, which must be clear of any surface it lies on."""
-    ray = spawn_ray(surface, target - surface.position)
+    ray = spawn_ray(surface, normalize(target - surface.position))
     path = target - ray.origin
     distance = ti.sqrt(length_squared(path))
     ray.direction = path * (1.0 / maximum(distance, 1e-30))

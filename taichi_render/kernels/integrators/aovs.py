@@ -25,6 +25,7 @@ from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.materials import facets
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.bsdf import base_color, facet_weights
+from taichi_render.kernels.media.medium import Medium, medium_from, medium_towards
 from taichi_render.kernels.sampling.sampler import first_random_state, start_sample
 
 CENTRAL = -1
@@ -66,6 +67,7 @@ class Sight(Struct):
     ray: Ray
     differentials: Differentials
     weight: vec3
+    medium: Medium
 
 
 @ti.func
@@ -113,6 +115,7 @@ def _look_on(scene: Ref, seen: Ref, sight: Ref, si: Ref) -> None:
         if local.z * dot(wi, surface.normal) > 0.0:
             onward = minimum(lobes.reflected + lobes.transmitted, 1.0)
             sight.ray = spawn_ray(surface, wi)
+            sight.medium = medium_towards(scene, sight.medium, surface, wi)
             if ti.static(scene.features.footprints):
                 ratio = materials.relative_ior(shading, wi)
                 sight.differentials = deflect(scene, si.differentials, surface, wo, wi, ratio)
@@ -128,12 +131,14 @@ def _look(scene: Ref, seen: Ref, pixel: i32, index: i32, for_denoiser: Ref) -> N
     sampler = start_sample(scene, pixel, ti.max(index, 0))
     random_state = first_random_state(sampler)
     ray, differentials = camera_ray(scene, pixel, sampler)
-    sight = Sight(ray, differentials, vec3(1.0))
+    sight = Sight(ray, differentials, vec3(1.0), medium_from(scene.settings.camera_medium))
     if index == CENTRAL:
         sight.ray = _central_ray(scene, pixel)
     for bounces in range(_MOST_BOUNCES + 1 if ti.static(for_denoiser) else 1):
-        purpose = ti.select(bounces == 0, Purpose.CAMERA, Purpose.SCATTERED)
-        stopped, si = cast(scene, sight.ray, sight.differentials, purpose, random_state)
+        purpose = ti.select(bounces == 0, Purpose.CAMERA, Purpose.NEAREST)
+        stopped, si = cast(
+            scene, sight.ray, sight.differentials, purpose, random_state, sight.medium, sight.weight
+        )
         if stopped and bounces == 0:
             _record_surface(scene, seen, si)
         if ti.static(for_denoiser):

@@ -21,6 +21,7 @@ from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.lights.sampling import light_pdf, sample_light
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.common import DELTA_PDF
+from taichi_render.kernels.media.medium import Medium
 
 MOST_SURVIVAL = 0.95
 """So that even a path between perfect mirrors ends."""
@@ -33,6 +34,7 @@ class ShadowRay(Struct):
     ray: Ray
     radiance: vec3
     emitter: i32  # if set, the ray must end on it, and what it emits there multiplies `radiance`
+    medium: Medium
 
 
 @ti.func
@@ -62,7 +64,7 @@ def next_event(
 
 
 def shadow_purpose(shadow: Expression) -> Expression:
-    return ti.select(shadow.emitter == NONE, int(Purpose.SHADOW), int(Purpose.SCATTERED))
+    return ti.select(shadow.emitter == NONE, int(Purpose.SHADOW), int(Purpose.TO_LIGHT))
 
 
 @ti.func

@@ -41,7 +41,7 @@ from taichi_render.kernels.learning.trail import note_arrival
 from taichi_render.kernels.lights.common import GlossyLobe, LightSampleContext
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.common import DELTA_PDF
-from taichi_render.kernels.media.medium import Medium, medium_towards, transmittance, travel_to
+from taichi_render.kernels.media.medium import Medium, medium_from, medium_towards, transmittance
 from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
     Sampler,
@@ -131,7 +131,7 @@ def add_light(scene: Ref, path: Ref, radiance: vec3) -> None:
 
 @ti.func
 def _add_emission(scene: Ref, path: Ref, si: Ref) -> None:
-    path.throughput *= travel_to(scene, path.medium, si, si.surface.distance)
+    path.throughput *= transmittance(scene, path.medium, si.surface.distance)
     emitted = emitted_light(scene, si, path.context, path.ray.direction, path.pdf)
     add_light(scene, path, path.throughput * emitted)
 
@@ -163,8 +163,9 @@ def _sample_light(scene: Ref, path: Ref, si: Ref, shading: Ref, group: i32) -> S
         if materials.has_non_delta(shading):
             u = draw(scene, path.sampler, group).xyz
             shadow = next_event(scene, si.surface, path.context, materials.evaluate, shading, u)
-            medium = medium_towards(scene, path.medium, si, shadow.ray.direction)
-            shadow.radiance *= path.throughput * transmittance(scene, medium, shadow.ray.t_max)
+            shadow.medium = medium_towards(scene, path.medium, si.surface, shadow.ray.direction)
+            unabsorbed = transmittance(scene, shadow.medium, shadow.ray.t_max)
+            shadow.radiance *= path.throughput * unabsorbed
     return shadow
 
 
@@ -178,7 +179,7 @@ def _sample_bsdf(scene: Ref, path: Ref, si: Ref, shading: Ref, u: vec3) -> None:
             wo = -path.ray.direction
             path.differentials = deflect(scene, si.differentials, si.surface, wo, sampled.wi, eta)
     path.ray, path.pdf = spawn_ray(si.surface, sampled.wi), sampled.pdf
-    path.medium = medium_towards(scene, path.medium, si, sampled.wi)
+    path.medium = medium_towards(scene, path.medium, si.surface, sampled.wi)
     path.throughput *= sampled.weight
     path.relative_ior *= eta
 
@@ -202,6 +203,8 @@ def start_path(scene: Ref, pixel: i32, index: i32, branch: i32) -> Path:
         sampler, random_state, ray, differentials, throughput=vec3(1.0), alpha=1.0, alive=True,
         pdf=DELTA_PDF, relative_ior=1.0,
     )  # fmt: skip
+    if ti.static(scene.features.bodies):
+        path.medium = medium_from(scene.settings.camera_medium)
     if ti.static(scene.features.learning):
         path.learning = start_learning(scene, pixel, branch)
         splits = path.learning.splits
@@ -213,7 +216,8 @@ def start_path(scene: Ref, pixel: i32, index: i32, branch: i32) -> Path:
 
 
 def purpose_of(path: Expression) -> Expression:
-    return ti.select(path.bounces == 0, int(Purpose.CAMERA), int(Purpose.SCATTERED))
+    scattered = ti.select(path.pdf == DELTA_PDF, int(Purpose.NEAREST), int(Purpose.SAMPLED))
+    return ti.select(path.bounces == 0, int(Purpose.CAMERA), scattered)
 
 
 @ti.func
@@ -226,13 +230,16 @@ def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
     shadow = ShadowRay()
     while path.alive or shadow.pending:
         ray, differentials, purpose = path.ray, path.differentials, purpose_of(path)
+        medium, weight = path.medium, vec3(1.0)
         if shadow.pending:
             ray, differentials, purpose = shadow.ray, Differentials(), shadow_purpose(shadow)
-        stopped, si = cast(scene, ray, differentials, purpose, path.random_state)
+            medium = shadow.medium
+        stopped, si = cast(scene, ray, differentials, purpose, path.random_state, medium, weight)
         if shadow.pending:
             shadow.pending = False
-            add_light(scene, path, unoccluded_light(scene, shadow, stopped, si))
+            add_light(scene, path, weight * unoccluded_light(scene, shadow, stopped, si))
         else:
+            path.medium, path.throughput = medium, path.throughput * weight
             shadow = at_vertex(scene, path, stopped, si)
     # Some drivers end a long loop on their own. A NaN has the sample reported, not used in part.
     path.radiance = ti.select(path.alive, ti.math.nan, path.radiance)

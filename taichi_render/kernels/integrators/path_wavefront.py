@@ -12,7 +12,7 @@ The steps are those of `path`. Where slots are kept, and how rays are traced, is
 
 import taichi as ti
 
-from taichi_render.kernels.cast import blank_interaction, examine, finished
+from taichi_render.kernels.cast import examine
 from taichi_render.kernels.features import Features
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import is_found
@@ -24,6 +24,7 @@ from taichi_render.kernels.integrators.path_samples import (
     start_branch,
     visit_of,
 )
+from taichi_render.kernels.interaction import blank_interaction, finished
 from taichi_render.kernels.lang.structs import Flat, Struct
 from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.kernels.layouts import NONE
@@ -43,7 +44,9 @@ def stored_slot(features: Features) -> Flat:
     """Without what this scene never uses."""
     used = {
         "differentials": features.footprints,
-        "medium": features.absorption,
+        "medium": features.bodies,
+        "shadow.medium": features.nesting,
+        "outer": features.nesting,
         "lobe": features.glossy_light_choice,
         "learning": features.learning,
         "blur": features.radiance_cache,
@@ -55,13 +58,13 @@ def stored_slot(features: Features) -> Flat:
 
 @ti.func
 def _follow_shadow_ray(scene: Ref, path: Ref, shadow: Ref, any_hit: Ref, driver: Ref) -> None:
-    has_to_look = ti.static(scene.features.cutouts or scene.features.varying_emitters)
+    has_to_look = ti.static(scene.features.passable_surfaces or scene.features.varying_emitters)
     hit = driver.collect(True, shadow.ray, has_to_look)
     si, settled = blank_interaction(scene), True
     if ti.static(has_to_look):
         settled = examine(
             scene, shadow.ray, hit, Differentials(), shadow_purpose(shadow), path.random_state,
-            any_hit, si,
+            shadow.medium, shadow.radiance, any_hit, si,
         )  # fmt: skip
     if settled:
         shadow.pending = False
@@ -71,8 +74,11 @@ def _follow_shadow_ray(scene: Ref, path: Ref, shadow: Ref, any_hit: Ref, driver:
 @ti.func
 def _follow_path(scene: Ref, slot: Ref, path: Ref, driver: Ref) -> None:
     hit, si, any_hit = driver.collect(False, path.ray, True), blank_interaction(scene), False
-    purpose = purpose_of(path)
-    if examine(scene, path.ray, hit, path.differentials, purpose, path.random_state, any_hit, si):
+    settled = examine(
+        scene, path.ray, hit, path.differentials, purpose_of(path), path.random_state,
+        path.medium, path.throughput, any_hit, si,
+    )  # fmt: skip
+    if settled:
         slot.shadow = visit_of(scene)(scene, path, is_found(hit), finished(scene, si))
         slot.shadow_any_hit = slot.shadow.emitter == NONE
 

@@ -11,12 +11,12 @@ import taichi as ti
 
 from taichi_render.kernels.bvh.stream_lanes import collect, hand_in
 from taichi_render.kernels.bvh.traversal_stream import HITS_PER_RAY, Walks, walk_all
-from taichi_render.kernels.cast import copy_material
 from taichi_render.kernels.features import CPU_LAYOUT, Features
 from taichi_render.kernels.film import add_sample, pixel_count
 from taichi_render.kernels.integrators.path_samples import PATH_BUFFERS, PATH_NUMBERS
 from taichi_render.kernels.integrators.path_wavefront import step, stored_slot
 from taichi_render.kernels.integrators.photon.caustics import choose_photon
+from taichi_render.kernels.interaction import copy_material
 from taichi_render.kernels.jobs import Job
 from taichi_render.kernels.lang.compiler import CompileTimeObject, thread_index
 from taichi_render.kernels.lang.records import Record

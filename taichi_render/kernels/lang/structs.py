@@ -50,15 +50,20 @@ class Struct(CopiedOnAssignment):
     def values(self) -> list[Expression]:
         return [getattr(self, name) for name in self.fields]
 
-    def _assign(self, other: Self) -> None:
-        """Taichi calls this for `=`."""
+    def become(self, other: Self) -> None:
+        """As `=`, which a `Ref` parameter does not allow."""
         for name in self.fields:
             assign(getattr(self, name), getattr(other, name))
+
+    _assign = become  # Taichi calls this for `=`
 
 
 @dataclass(frozen=True)
 class Flat(CompileTimeObject):
-    """A struct as a list of scalars, to keep in arrays. Fields named in `without` are left out."""
+    """A struct as a list of scalars, to keep in arrays.
+
+    Fields named in `without` are left out, at any depth; `a.b` names only the `b` within `a`.
+    """
 
     layout: type[Struct]
     without: tuple[str, ...] = ()
@@ -66,13 +71,17 @@ class Flat(CompileTimeObject):
     def _kept_fields(self) -> Iterator[tuple[str, Any]]:
         return ((n, kind) for n, kind in self.layout.fields.items() if n not in self.without)
 
+    def _within(self, name: str) -> "Flat":
+        without = tuple(each.removeprefix(f"{name}.") for each in self.without)
+        return Flat(self.layout.fields[name], without)
+
     @functools.cached_property
     def places(self) -> list[tuple[str, Any]]:
         """The dotted name of each scalar's field, with its type."""
         places = []
         for name, kind in self._kept_fields():
             if isinstance(kind, type):
-                places += [(f"{name}.{n}", k) for n, k in Flat(kind, self.without).places]
+                places += [(f"{name}.{n}", k) for n, k in self._within(name).places]
             else:
                 places += [(name, kind.dtype)] * kind.n if hasattr(kind, "n") else [(name, kind)]
         return places
@@ -89,19 +98,19 @@ class Flat(CompileTimeObject):
         for name, kind in self._kept_fields():
             value = getattr(struct, name)
             if isinstance(kind, type):
-                yield from Flat(kind, self.without).scalars(value)
+                yield from self._within(name).scalars(value)
             else:
                 yield from components(value) if hasattr(kind, "n") else [value]
 
     def assembled(self, scalars: Iterator[Expression]) -> Any:
-        def field(kind: Any) -> Any:
+        def field(name: str, kind: Any) -> Any:
             if isinstance(kind, type):
-                return Flat(kind, self.without).assembled(scalars)
+                return self._within(name).assembled(scalars)
             if hasattr(kind, "n"):
                 return vector([next(scalars) for _ in range(kind.n)])
             return next(scalars)
 
-        return self.layout(**{name: field(kind) for name, kind in self._kept_fields()})
+        return self.layout(**{name: field(name, kind) for name, kind in self._kept_fields()})
 
     def load(self, array: Expression, first: Expression, step: Expression) -> Any:
         """From an array of integers, in which its words stand `step` apart."""

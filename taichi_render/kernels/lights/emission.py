@@ -16,7 +16,7 @@ from taichi_render.kernels.geometry.surface import ROUNDING
 from taichi_render.kernels.jobs import Single
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, i32, vec2, vec3, vec4
+from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, i32, ivec4, vec2, vec3, vec4
 from taichi_render.kernels.lang.vectors import (
     apply,
     apply_transposed,
@@ -60,6 +60,7 @@ class Emission(Struct):
     emitter: i32  # NONE, or the one whose surface must be read: what it emits multiplies `flux`
     lift: vec3  # from that surface to the ray's origin
     source: Source
+    medium: ivec4  # as `Lamp.medium`
 
 
 @ti.func
@@ -90,7 +91,13 @@ def _from_emitter(scene: Ref, index: i32, time: f32, u: vec4, u_side: f32) -> Em
     ray = free_ray(point + lift, to_world(frame_about(normal), cosine_direction(u.xy)), time)
     flux = emitter.radiance * (PI * dot(area_normal, normal))
     return Emission(
-        ray, flux, NONE, ti.select(emitter.varies, index, NONE), lift, emitter_source(emitter)
+        ray,
+        flux,
+        NONE,
+        ti.select(emitter.varies, index, NONE),
+        lift,
+        emitter_source(emitter),
+        emitter.medium,
     )
 
 
@@ -124,7 +131,7 @@ def _from_point(lamp: Ref, time: f32, u: vec2) -> Emission:
         direction = to_world(frame_about(lamp.direction), about_axis)
         solid_angle = cone(lamp, direction) / pdf
     ray = free_ray(lamp.position, direction, time)
-    return Emission(ray, lamp.color * (PI * solid_angle), NONE, NONE)
+    return Emission(ray, lamp.color * (PI * solid_angle), NONE, NONE, medium=lamp.medium)
 
 
 @ti.func

@@ -8,6 +8,7 @@ import taichi as ti
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.types import BELOW_ONE, PI, TINY, Ref, f32, vec2, vec3
 from taichi_render.kernels.lang.vectors import dot, mean, minimum
+from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import coats, facets
 from taichi_render.kernels.materials.common import BsdfEval, BsdfSample, FacetWeights
 from taichi_render.kernels.materials.kinds import is_kind, kinds_with, module_of, providers
@@ -27,6 +28,9 @@ def facet_weights(bsdf: Ref, cos_theta: f32) -> FacetWeights:
     for kind, facet in ti.static(providers(bsdf.kinds, "facet")):
         if bsdf.is_kind(kind):
             weights = facet(bsdf, cos_theta)
+    if ti.static(bsdf.features.panes):
+        if bsdf.has(MaterialFlag.PASSED_OVER):
+            weights.transmitted = vec3(0.0)
     return weights
 
 

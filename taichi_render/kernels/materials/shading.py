@@ -6,7 +6,8 @@ from typing import Any
 import taichi as ti
 
 from taichi_render.kernels.geometry.frame import frame_about, reflect, to_local, to_world
-from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, variable
+from taichi_render.kernels.geometry.surface import is_above
+from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, element, variable
 from taichi_render.kernels.lang.types import Ref, f32, vec3
 from taichi_render.kernels.lang.vectors import (
     dot,
@@ -54,7 +55,7 @@ class Shading(CompileTimeObject):
         self, scene: Any, si: Any, wo: Expression, mode: TransportMode = TransportMode.RADIANCE
     ) -> None:
         surface, features = si.surface, scene.features
-        self.geometric_normal, self.mode = surface.normal, mode
+        self.surface, self.geometric_normal, self.mode = surface, surface.normal, mode
         normal = surface.shading_normal
         if set(features.materials) - {"diffuse", "unlit"}:
             # Only mirror-like lobes need the bent normal, so a matte surface keeps its own.
@@ -76,6 +77,18 @@ def scatters(scene: Ref, si: Ref) -> bool:
     material = si.material
     black_back = not si.surface.front and (material.flags & MaterialFlag.BACK_BLACK) != 0
     return not (black_back or is_kind(scene.features, material, "unlit"))
+
+
+@ti.func
+def pane_transmittance(scene: Ref, si: Ref, wo: vec3) -> vec3:
+    """The weight of a pane's delta lobe that goes straight on; zero where the pane is rough."""
+    shading, passed = Shading(scene, si, wo), vec3(0.0)
+    if shading.bsdf.is_smooth():
+        passed = any_material.facet_weights(shading.bsdf, shading.wo.z).transmitted
+        if ti.static(scene.features.coats):
+            if coats.is_coated(shading.bsdf):
+                passed *= coats.passed_weight(shading.bsdf, coats.albedos(shading.bsdf, shading.wo))
+    return passed
 
 
 @ti.func
@@ -103,14 +116,37 @@ def _in_transport_mode(shading: Shading, wi: Expression, flux: Expression) -> Ex
     return flux
 
 
+def _agrees(local: Expression, is_reflected: Expression) -> Expression:
+    return ti.select(is_reflected, element(local, 2), -element(local, 2)) > 0.0
+
+
+def _folded(shading: Shading, wi: Expression) -> Expression:
+    return wi - shading.surface.horizon * (2.0 * dot(wi, shading.surface.horizon))
+
+
 @ti.func
 def evaluate(shading: Ref, wi: vec3) -> BsdfEval:
-    """Light does not leak: both normals must agree on whether `wi` crosses the surface."""
+    """Light does not leak: both normals must agree on whether `wi` crosses the surface.
+
+    A normal map would lose much light by that. So what it sends to the wrong side is mirrored in
+    the surface, and counts for the direction that it then has.
+    """
+    result, is_reflected = BsdfEval(), is_above(shading.surface, wi)
     local = to_local(shading.frame, wi)
-    result = BsdfEval()
-    if local.z * dot(wi, shading.geometric_normal) > 0.0:
+    if ti.static(shading.bsdf.features.normal_maps):
+        mirrored = _folded(shading, wi)
+        other = to_local(shading.frame, mirrored)
+        has_other = is_above(shading.surface, mirrored) != is_reflected
+        has_other = has_other and _agrees(other, is_reflected)
+        has_other = has_other and shading.bsdf.has(MaterialFlag.NORMAL_MAPPED)
+        stop = ti.select(_agrees(local, is_reflected), 2, 1)
+        for turn in range(ti.select(has_other, 0, 1), stop):
+            direction = ti.select(turn == 0, other, local)
+            part = any_material.evaluate(shading.bsdf, shading.wo, direction, shading.of_facets)
+            result = BsdfEval(result.value + part.value, result.pdf + part.pdf)
+    elif _agrees(local, is_reflected):
         result = any_material.evaluate(shading.bsdf, shading.wo, local, shading.of_facets)
-        result.value = _in_transport_mode(shading, wi, result.value)
+    result.value = _in_transport_mode(shading, wi, result.value)
     return result
 
 
@@ -119,7 +155,11 @@ def sample_direction(shading: Ref, u: vec3) -> BsdfSample:
     """`sample`, without the pdf, and with the weight only of a delta lobe."""
     sampled = any_material.sample(shading.bsdf, shading.wo, shading.of_facets, u)
     wi = to_world(shading.frame, sampled.wi)
-    agrees = sampled.wi.z * dot(wi, shading.geometric_normal) > 0.0
+    agrees = _agrees(sampled.wi, is_above(shading.surface, wi))
+    if ti.static(shading.bsdf.features.normal_maps):
+        if not agrees and shading.bsdf.has(MaterialFlag.NORMAL_MAPPED):
+            wi = _folded(shading, wi)
+            agrees = _agrees(sampled.wi, is_above(shading.surface, wi))
     weight = ti.select(agrees, _in_transport_mode(shading, wi, sampled.weight), 0.0)
     return BsdfSample(wi, sampled.is_delta, weight, DELTA_PDF)
 

@@ -22,7 +22,7 @@ _CHECKER_POINT = 1e-6
 
 
 @ti.func
-def _filter_needed(scene: Ref, texture: Ref, footprint: Ref) -> i32:
+def filter_needed(scene: Ref, texture: Ref, footprint: Ref) -> i32:
     """Every area filter is bilinear where it would make no difference, as for a zero footprint."""
     widths = extent(footprint)
     is_point = max_component(widths) <= _CHECKER_POINT
@@ -112,7 +112,7 @@ def look_up(scene: Ref, texture: Ref, footprint: Ref, random_state: Ref) -> vec4
     """Linear RGBA. The footprint's sides must be `bounded`."""
     method, value = texture.filter, vec4(0.0)
     if ti.static(scene.features.footprints):
-        method = _filter_needed(scene, texture, footprint)
+        method = filter_needed(scene, texture, footprint)
     if method == Filter.AREA:
         if ti.static(Filter.AREA in scene.features.area_filters):
             value = area_mean(scene, texture, footprint)
@@ -121,4 +121,7 @@ def look_up(scene: Ref, texture: Ref, footprint: Ref, random_state: Ref) -> vec4
             value = _stochastic_mean(scene, texture, footprint, random_state)
     else:
         value = _direct_value(scene, texture, footprint, method)
+    if ti.static(scene.features.cutouts and scene.features.footprints):
+        if texture.premultiplied:
+            value = vec4(value.xyz / ti.max(value.w, 1e-6), value.w)
     return value

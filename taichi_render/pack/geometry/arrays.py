@@ -16,12 +16,10 @@ from taichi_render.kernels.layouts import (
     Vertex,
     VertexExtras,
 )
-from taichi_render.pack.geometry.grading import EDGE_PER_DETAIL, edge_lengths, graded
+from taichi_render.pack.geometry.arrangement import Arrangement, face_counts
 from taichi_render.pack.geometry.meshes import TriangleMesh
-from taichi_render.pack.geometry.placed import MeshCache, Placed, place_all
-from taichi_render.pack.geometry.recentring import origin_for, recentred_group
+from taichi_render.pack.geometry.placed import Placed
 from taichi_render.rows import unit_rows
-from taichi_render.scene import Object as AnyObject
 from taichi_render.scene.transforms import transformed
 from taichi_render.scene.values import floats
 
@@ -34,7 +32,6 @@ _ATTRIBUTE_FLAGS = {
     "uvs2": ObjectFlag.UV2,
 }
 _EXTRAS = {"uvs2", "colors", "tangents"}
-_MOST_MEASURED, _MEASURED_FACES = 4096, 15
 
 
 @dataclass(eq=False)
@@ -81,35 +78,6 @@ class Geometry:
         )
 
 
-def pack_geometry(
-    shapes: dict[int, AnyObject], shutter: tuple[float, float], cache: MeshCache, keep_faces: bool
-) -> Geometry:
-    """All but the objects' materials and emitters. Unless `keep_faces`, huge ones are cut up."""
-    placed = place_all(shapes, shutter, cache)
-    bounds = [np.zeros((0, 2, 3)), *(group.swept_bounds(shutter) for group in placed)]
-    origin = origin_for(np.concatenate(bounds), _face_counts(placed))
-    if origin.any():
-        placed = [recentred_group(group, origin) for group in placed]
-    geometry = _write(placed, shutter, np.concatenate(bounds) - origin, origin)
-
-    sizes = np.ptp(geometry.bounds, axis=1).sum(axis=1)
-    longest = min(EDGE_PER_DETAIL * _finest_detail(geometry, sizes), sizes.max(initial=0))
-    meshes = [group.mesh for group in placed]
-    for group, rows in () if keep_faces else geometry.rows.items():
-        is_single = not group.instanced and len(group.matrices) == 1
-        if group.mesh and is_single and sizes[rows.start] > longest:
-            group.mesh = graded(group.mesh, group.matrices[0], longest)
-    if meshes != [group.mesh for group in placed]:
-        geometry = _write(placed, shutter, geometry.bounds, origin)
-    geometry.longest_edge = longest
-    return geometry
-
-
-def _face_counts(placed: list[Placed]) -> NDArray[Any]:
-    counts = np.array([len(group.mesh.faces) if group.mesh else 0 for group in placed], int)
-    return np.repeat(counts, [len(group.matrices) for group in placed])
-
-
 def spread_triangles(geometry: Geometry, objects: NDArray[Any], count: int) -> tuple[Any, Any]:
     """So many of each of these meshes' triangles, evenly spread: their objects and corners."""
     steps = ((np.arange(count) + 0.5) / count * geometry.face_counts[objects, None]).astype(int)
@@ -118,19 +86,9 @@ def spread_triangles(geometry: Geometry, objects: NDArray[Any], count: int) -> t
     return owners, geometry.world_corners(owners, triangles)
 
 
-def _finest_detail(geometry: Geometry, sizes: NDArray[Any]) -> float:
-    """The size of the smallest object. A mesh's is judged without its own ground, if it has one."""
-    meshes = np.flatnonzero(geometry.face_counts)
-    meshes = meshes[:: len(meshes) // _MOST_MEASURED + 1]
-    _, corners = spread_triangles(geometry, meshes, _MEASURED_FACES)
-    edges = np.median(edge_lengths(corners).max(axis=1).reshape(-1, _MEASURED_FACES), axis=1)
-    details = np.concatenate([sizes / 3, edges * np.sqrt(geometry.face_counts[meshes]) / 4])
-    return float(details[details > 0].min(initial=np.inf))
-
-
-def _write(
-    placed: list[Placed], shutter: tuple[float, float], bounds: NDArray[Any], origin: NDArray[Any]
-) -> Geometry:
+def write_geometry(arrangement: Arrangement) -> Geometry:
+    """All but the objects' materials and emitters."""
+    placed = arrangement.placed
     ends = np.cumsum([len(group.matrices) for group in placed], dtype=int).tolist()
     rows = {
         group: slice(end - len(group.matrices), end)
@@ -161,7 +119,8 @@ def _write(
     motions = _pack_motions(placed, rows, objects)
     return Geometry(
         placed, rows, objects, motions, writer.triangles, writer.vertices, writer.extras,
-        world_triangles, shared, shutter, bounds, _face_counts(placed), origin,
+        world_triangles, shared, arrangement.shutter, arrangement.bounds, face_counts(placed),
+        arrangement.origin,
     )  # fmt: skip
 
 

@@ -27,14 +27,18 @@ def _weighted_median(values: NDArray[Any], weights: NDArray[Any]) -> float:
 
 def origin_for(bounds: NDArray[Any], face_counts: NDArray[Any]) -> NDArray[np.float64]:
     """Amid the detail, given each object's box. It is round, so that small moves leave it alone."""
-    if len(bounds):
-        weights = np.maximum(face_counts, 1)
-        center = floats([_weighted_median(axis, weights) for axis in bounds.mean(axis=1).T])
-        size = _weighted_median(np.ptp(bounds, axis=1).max(axis=1), weights)
-        if np.abs(center).max() > _FAR_IN_SIZES * size > 0:
-            step = 2.0 ** math.ceil(math.log2(size))
-            return floats(np.round(center / step) * step)
-    return np.zeros(3)
+    if not len(bounds):
+        return np.zeros(3)
+    weights, sizes = np.maximum(face_counts, 1), np.ptp(bounds, axis=1).max(axis=1)
+    center = floats([_weighted_median(axis, weights) for axis in bounds.mean(axis=1).T])
+    size, reach = _weighted_median(sizes, weights), np.abs(center).max() / _FAR_IN_SIZES
+    # A crowd of specks must not draw it away from something larger that stands there already.
+    here, there = (np.abs(bounds - point).max(axis=(1, 2)) < reach for point in (0, center))
+    presence = sizes * np.sqrt(weights)
+    if not reach > size > 0 or presence[here].sum() > presence[there].sum():
+        return np.zeros(3)
+    step = 2.0 ** math.ceil(math.log2(size))
+    return floats(np.round(center / step) * step)
 
 
 def recentred_group(group: Placed, origin: NDArray[np.float64]) -> Placed:

@@ -12,7 +12,7 @@ from taichi_render.pack.textures.mip_map import smaller_levels
 from taichi_render.pack.textures.summed_area import summed_area_table
 
 
-def _as_rgba(pixels: NDArray[Any], opaque: float) -> NDArray[Any]:
+def as_rgba(pixels: NDArray[Any], opaque: float) -> NDArray[Any]:
     planes = np.atleast_3d(pixels)
     rgba = np.empty((*planes.shape[:2], 4), pixels.dtype)
     for channel in range(3):  # one at a time is faster than along so short an axis
@@ -22,7 +22,7 @@ def _as_rgba(pixels: NDArray[Any], opaque: float) -> NDArray[Any]:
 
 
 def linear_rgba(pixels: NDArray[Any], srgb: bool) -> NDArray[np.float32]:
-    return _as_rgba(linear_channels(pixels, srgb), 1)
+    return as_rgba(linear_channels(pixels, srgb), 1)
 
 
 class ImagePacker:
@@ -42,7 +42,7 @@ class ImagePacker:
 
     def _store(self, pixels: NDArray[Any], srgb: bool) -> int:
         is_bytes = pixels.dtype == np.uint8
-        rgba = _as_rgba(pixels[::-1], 255) if is_bytes else linear_rgba(pixels[::-1], srgb)
+        rgba = as_rgba(pixels[::-1], 255) if is_bytes else linear_rgba(pixels[::-1], srgb)
         return self.texels.add(rgba.view(np.int32))
 
     def _describe(self, pixels: NDArray[Any], srgb: bool, first_word: int) -> int:
@@ -78,8 +78,8 @@ class ImagePacker:
             self._summed_areas[key] = {
                 "summed_area": self.texels.add(table.words.view(np.int32)),
                 "summed_channels": len(table.unit),
-                "summed_least": _as_rgba(table.least[None, None], opaque=1).ravel(),
-                "summed_unit": _as_rgba(table.unit[None, None], opaque=0).ravel(),
+                "summed_least": as_rgba(table.least[None, None], opaque=1).ravel(),
+                "summed_unit": as_rgba(table.unit[None, None], opaque=0).ravel(),
             }
         return self._summed_areas[key]
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from taichi_render.kernels import layouts
 from taichi_render.kernels.layouts import NONE, Filter, Mapping, Pattern, TextureKind, Wrap
 from taichi_render.pack.geometry.meshes import TriangleMesh
 from taichi_render.pack.textures.images import ImagePacker
+from taichi_render.pack.textures.masks import Mask, premultiplied
 from taichi_render.scene import ImageTexture, NoiseTexture, Texture
 from taichi_render.scene.values import floats
 
@@ -64,11 +65,28 @@ class PackedTextures:
     texels: NDArray[np.int32]
 
 
-def pack_textures(textures: list[tuple[Texture, bool]]) -> PackedTextures:
-    """Each comes with whether it is read as sRGB."""
-    images = ImagePacker()
-    records = layouts.Texture.from_fields([_row(images, *texture) for texture in textures])
-    return PackedTextures(records, images.records(), images.texels.joined())
+class TextureUse(NamedTuple):
+    """A texture, as some material reads it."""
+
+    texture: Texture
+    srgb: bool
+    mask: Mask | None
+
+
+def pack_textures(uses: list[TextureUse]) -> PackedTextures:
+    images, rows = ImagePacker(), []
+    weighed: dict[object, NDArray[Any]] = {}
+    for texture, srgb, mask in uses:
+        if mask and isinstance(texture, ImageTexture) and texture.pixels is not None:
+            key = id(texture.pixels), srgb, id(mask.pixels), *mask[1:]
+            if key not in weighed:
+                weighed[key] = premultiplied(texture.pixels, srgb, mask)
+            texture = texture.model_copy(update={"pixels": weighed[key]})
+            srgb = srgb and weighed[key].dtype == np.uint8
+        rows.append(_row(images, texture, srgb) | {"premultiplied": mask is not None})
+    return PackedTextures(
+        layouts.Texture.from_fields(rows), images.records(), images.texels.joined()
+    )
 
 
 def _row(images: ImagePacker, texture: Texture, srgb: bool) -> dict[str, Any]:

@@ -161,15 +161,18 @@ def add_secondary_rays(
                     eta = ti.select(bends, local.bsdf.eta, 1.0)
                     differentials = deflect(scene, si.differentials, surface, to_viewer, wi, eta)
                     child.differentials = differentials
-            child.medium = medium_towards(scene, branch.medium, si, wi)
+            child.medium = medium_towards(scene, branch.medium, surface, wi)
             child.spawn = note(scene, SpawnEntry, lobe=lobe, direction=wi, factor=factor)
             push(pending, child, siblings)
 
 
 @ti.func
-def add_passing_ray(scene: Ref, branch: Ref, distance: f32, weight: f32, pending: Ref) -> None:
-    """The same ray, beyond a cut-out. It stays on its level of the tree."""
+def add_passing_ray(
+    scene: Ref, branch: Ref, distance: f32, weight: f32, medium: Ref, pending: Ref
+) -> None:
+    """The same ray, beyond a cut-out or a false surface. It stays on its level of the tree."""
     child = branch
+    child.medium = medium
     child.ray.t_min, child.weight = just_beyond(distance), branch.weight * weight
     child.spawn = note(
         scene,

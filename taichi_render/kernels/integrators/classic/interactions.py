@@ -6,12 +6,14 @@ opacity itself, so the classic integrators stop at every surface.
 
 import taichi as ti
 
-from taichi_render.kernels.cast import SurfaceInteraction, material_of
 from taichi_render.kernels.geometry.surface import ROUNDING
-from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.interaction import SurfaceInteraction, material_of
+from taichi_render.kernels.lang.compiler import Expression, variable
 from taichi_render.kernels.lang.types import Ref, f32
 from taichi_render.kernels.lang.vectors import clamp
 from taichi_render.kernels.textures.bindings import apply_textures, apply_vertex_colors
+
+_MASK_TAPS = 16
 
 
 def _own_material(scene: Expression, index: Expression) -> Expression:
@@ -26,11 +28,13 @@ def interaction_at(
 ) -> SurfaceInteraction:
     """Apply the textures, and `with_colors` the vertex colours. May tilt the shading normal."""
     material, coat_normal = _own_material(scene, surface.object), surface.shading_normal
-    if ti.static(scene.features.textures):
-        apply_textures(scene, surface, differentials, random_state, material, coat_normal)
     if ti.static(scene.features.vertex_colors and with_colors):
         apply_vertex_colors(scene, surface, material)
-    return SurfaceInteraction(surface, material, coat_normal, differentials)
+    if ti.static(scene.features.textures):
+        apply_textures(
+            scene, surface, differentials, _MASK_TAPS, random_state, material, coat_normal
+        )
+    return SurfaceInteraction(surface, material, coat_normal, differentials, variable(1.0))
 
 
 @ti.func

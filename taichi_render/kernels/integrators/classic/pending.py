@@ -58,11 +58,11 @@ def _words_of(scene: Expression, branch: Expression) -> list[tuple[Expression, E
             differentials.direction_dx,
             differentials.direction_dy,
         ]
-    if scene.features.absorption:
-        vectors += branch.medium.values()
     floats = [scalar for vector in vectors for scalar in components(vector)]
     floats += [ray.t_min, ray.t_max, branch.pdf] + [branch.travelled] * scene.variant.polygons
     integers = [ray.from_triangle, ray.from_instance, branch.level]
+    integers += [branch.medium.inside] * scene.features.bodies
+    integers += list(components(branch.medium.outer)) * scene.features.nesting
     integers += [branch.spawn] * scene.variant.probing
     return [(value, f32) for value in floats] + [(value, i32) for value in integers]
 

@@ -3,7 +3,6 @@
 import taichi as ti
 
 from taichi_render.kernels.bvh.traversal import intersect
-from taichi_render.kernels.cast import material_of
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.ray import Ray, is_found
@@ -16,6 +15,7 @@ from taichi_render.kernels.integrators.classic.interactions import (
 from taichi_render.kernels.integrators.classic.reflection import phong_transmittance, physical_kinds
 from taichi_render.kernels.integrators.classic.shadow_maps import mapped_visibility
 from taichi_render.kernels.integrators.classic.tables import ShadowMode
+from taichi_render.kernels.interaction import material_of, with_relative_ior
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, u1, u32, vec2, vec3
 from taichi_render.kernels.lang.vectors import dot, length, max_component, mean, minimum, mix
@@ -26,7 +26,7 @@ from taichi_render.kernels.materials.bsdf import facet_weights
 from taichi_render.kernels.materials.common import Bsdf
 from taichi_render.kernels.materials.kinds import is_kind
 from taichi_render.kernels.materials.shading import emitted
-from taichi_render.kernels.media.medium import Medium, medium_towards, transmittance, travel_to
+from taichi_render.kernels.media.medium import Medium, medium_towards, meet_body, transmittance
 from taichi_render.kernels.sampling.hashing import mix_bits, unit_float
 from taichi_render.kernels.sampling.warps import cosine_direction
 
@@ -64,7 +64,7 @@ def _walk(scene: Ref, shadow: Ref, random_state: Ref) -> vec3:
     features, ray = scene.features, shadow.ray
     reads = ti.static(scene.variant.sampled and features.varying_emitters)
     sees_through = ti.static(features.transmission or features.cutouts or reads)
-    passed = vec3(1.0)
+    passed, travelled = vec3(1.0), 0.0
     while max_component(passed) > 0.0:
         any_hit = False
         if ti.static(not sees_through):
@@ -89,13 +89,18 @@ def _walk(scene: Ref, shadow: Ref, random_state: Ref) -> vec3:
                     passed *= emitted(scene, si) * coverage(scene, si.material)
                     shadow.emitter = NONE
                     break
-            passed *= _surface_transmittance(scene, si, ray.direction)
-            passed *= travel_to(scene, shadow.medium, si, hit.t - shadow.ray.t_min)
-            shadow.medium = medium_towards(scene, shadow.medium, si, ray.direction)
+            is_true = True
+            if ti.static(features.bodies):
+                is_true = meet_body(scene, shadow.medium, si)
+            if is_true:
+                passed *= _surface_transmittance(scene, with_relative_ior(scene, si), ray.direction)
+            passed *= transmittance(scene, shadow.medium, surface.distance - travelled)
+            shadow.medium = medium_towards(scene, shadow.medium, surface, ray.direction)
+            travelled = surface.distance
         else:
             passed = vec3(0.0)
         shadow.ray.t_min = just_beyond(hit.t)
-    passed *= transmittance(scene, shadow.medium, shadow.ray.t_max - shadow.ray.t_min)
+    passed *= transmittance(scene, shadow.medium, shadow.ray.t_max - travelled)
     return ti.select(shadow.buried_in == NONE and shadow.emitter == NONE, passed, 0.0)
 
 

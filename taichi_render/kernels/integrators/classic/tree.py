@@ -10,7 +10,7 @@ import taichi as ti
 
 from taichi_render.kernels.bvh.traversal import intersect
 from taichi_render.kernels.camera import camera_pose, camera_ray
-from taichi_render.kernels.cast import SurfaceInteraction
+from taichi_render.kernels.cast import is_culled
 from taichi_render.kernels.film import add_sample, samples_due
 from taichi_render.kernels.geometry.differentials import Differentials, carry_to_surface
 from taichi_render.kernels.geometry.ray import is_found
@@ -39,12 +39,13 @@ from taichi_render.kernels.integrators.classic.tables import (
     camera_view,
     classic_view,
 )
+from taichi_render.kernels.interaction import SurfaceInteraction, with_relative_ior
 from taichi_render.kernels.jobs import Job, job
 from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec3
 from taichi_render.kernels.lang.vectors import clamp, columns, dot, max_component, mix
 from taichi_render.kernels.layouts import NONE, MaterialFlag
 from taichi_render.kernels.materials.shading import emitted, scatters
-from taichi_render.kernels.media.medium import travel_to
+from taichi_render.kernels.media.medium import Medium, across, medium_from, meet_body, transmittance
 from taichi_render.kernels.sampling.sampler import start_sample
 
 # The user is told if the rays that were left out weigh more than this, summed over R, G and B.
@@ -98,20 +99,35 @@ def _depth_cue(scene: Ref, surface: Ref) -> f32:
 
 
 @ti.func
+def _meet(scene: Ref, branch: Ref, si: Ref) -> tuple[f32, Medium]:
+    """The share of the ray that the surface stops, and what the rest goes on in."""
+    covered, is_true = coverage(scene, si.material), True
+    if ti.static(scene.features.culling):
+        if branch.level == 0 and is_culled(scene, branch.medium, si):
+            covered = 0.0
+    if ti.static(scene.features.bodies):
+        if covered > 0.0:
+            is_true = meet_body(scene, branch.medium, si)
+    beyond = branch.medium
+    if not is_true:
+        covered, beyond = 0.0, across(scene, branch.medium, si.surface)
+    return covered, beyond
+
+
+@ti.func
 def _shade(scene: Ref, branch: Ref, hit: Ref, numbers: Ref, pending: Ref) -> vec3:
     """The colour of a surface without that of its secondary rays, which it adds to `pending`."""
-    si, corners, view = _arrive(scene, branch, hit, numbers)
-    surface, material, siblings = si.surface, si.material, pending.size
-    unabsorbed = travel_to(scene, branch.medium, si, surface.distance - branch.ray.t_min)
+    met, corners, view = _arrive(scene, branch, hit, numbers)
+    si, siblings = with_relative_ior(scene, met), pending.size
+    surface, material = si.surface, si.material
+    covered, beyond = _meet(scene, branch, met)
+    stretch = ti.max(surface.distance - branch.ray.t_min, 0.0)
+    unabsorbed = transmittance(scene, branch.medium, stretch)
     branch.weight *= unabsorbed
     view.medium = branch.medium
-    covered = coverage(scene, material)
-    if ti.static(scene.features.culling):
-        if branch.level == 0 and not surface.front and material.flags & MaterialFlag.BACK_CULLED:
-            covered = 0.0
-    if ti.static(scene.features.cutouts or scene.features.culling):
+    if ti.static(scene.features.cutouts or scene.features.culling or scene.features.nesting):
         if covered < 1.0:
-            add_passing_ray(scene, branch, hit.t, 1.0 - covered, pending)
+            add_passing_ray(scene, branch, hit.t, 1.0 - covered, beyond, pending)
 
     glow, color = vec3(0.0), vec3(0.0)
     if covered > 0.0:
@@ -167,6 +183,7 @@ def trace(scene: Ref, pixel: i32, index: i32) -> tuple[vec3, f32]:
     branch = Branch(
         ray, differentials, vec3(1.0), pdf=FAR, travelled=scene.settings.lead, spawn=NONE
     )
+    branch.medium = medium_from(scene.settings.camera_medium)
     pending = Pending(scene, branch)
     color, alpha, unfinished = vec3(0.0), 1.0, True
     while unfinished:

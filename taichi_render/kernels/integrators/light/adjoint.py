@@ -8,13 +8,14 @@ A delta lobe cannot be evaluated, and takes Veach's factor for shading normals i
 exact except where `shading.visible_normal` bends the normal, which has no inverse.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import taichi as ti
 
-from taichi_render.kernels.cast import SurfaceInteraction
 from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.surface import Surface
+from taichi_render.kernels.interaction import SurfaceInteraction
 from taichi_render.kernels.lang.compiler import Expression, variable
 from taichi_render.kernels.lang.types import BELOW_ONE, PI, Ref, f32, u1, vec3
 from taichi_render.kernels.lang.vectors import cross, dot, length, maximum, minimum, mix
@@ -31,7 +32,7 @@ def other_side_if(surface: Ref, turn: u1) -> Surface:
     turned = surface
     if turn:
         turned.normal, turned.shading_normal = -surface.normal, -surface.shading_normal
-        turned.front = not surface.front
+        turned.front, turned.horizon, turned.bulge = not surface.front, -surface.normal, 0.0
     return turned
 
 
@@ -39,7 +40,7 @@ def _seen_from(si: Expression, direction: Expression) -> SurfaceInteraction:
     behind = variable(dot(direction, si.surface.normal) < 0.0)
     coat_normal = si.coat_normal * ti.select(behind, -1.0, 1.0)
     surface = other_side_if(si.surface, behind)
-    return SurfaceInteraction(surface, si.material, coat_normal, si.differentials)
+    return replace(si, surface=surface, coat_normal=coat_normal)
 
 
 def shading_from_light(scene: Any, si: Any, to_light: Expression) -> materials.Shading:

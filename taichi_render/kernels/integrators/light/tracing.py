@@ -28,7 +28,7 @@ from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3, vec4
 from taichi_render.kernels.lang.vectors import atomic_add_each, dot, max_component
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.lights.emission import EMISSION_BUFFERS
-from taichi_render.kernels.media.medium import medium_towards, transmittance
+from taichi_render.kernels.media.medium import Medium, medium_from, medium_towards, transmittance
 from taichi_render.kernels.sampling.sampler import draw
 
 SPLAT_BUFFERS = {"splats": vec4}
@@ -41,6 +41,7 @@ class Connection(Struct):
     ray: Ray
     place: vec2
     radiance: vec3
+    medium: Medium
 
 
 @ti.func
@@ -52,13 +53,15 @@ def _connect(scene: Ref, walk: Ref, si: Ref, u: vec4) -> Connection:
         radiance = flux_of(walk) * evaluate_adjoint(scene, si, -walk.ray.direction, seen.direction)
         radiance *= seen.importance / (f32(settings.width) * f32(settings.height))
         ray = spawn_ray_to(surface, seen.target)
-        medium = medium_towards(scene, walk.medium, si, seen.direction)
+        medium = medium_towards(scene, walk.medium, si.surface, seen.direction)
         radiance = clamped(
             scene, radiance * transmittance(scene, medium, ray.t_max), walk.bounces > 0
         )
         if ti.static(scene.features.culling):  # cast it as the camera would, through back faces
             ray.origin, ray.direction = seen.target, -ray.direction
-        connection = Connection(not max_component(radiance) <= 0.0, ray, seen.place, radiance)
+            medium = medium_from(settings.camera_medium)
+        is_pending = not max_component(radiance) <= 0.0
+        connection = Connection(is_pending, ray, seen.place, radiance, medium)
     return connection
 
 
@@ -86,20 +89,25 @@ def trace_light(scene: Ref, index: i32) -> None:
     walk, connection = start_walk(scene, scene.launch.first_sample, index), Connection()
     on_lens = draw(scene, walk.sampler, LENS_GROUP)
     while walk.alive or connection.pending:
-        ray, purpose = next_ray(scene, walk), Purpose.SCATTERED
+        ray, purpose = next_ray(scene, walk)
+        medium = walk.medium
         if connection.pending:
-            ray = connection.ray
-            purpose = ti.select(scene.features.culling, Purpose.CAMERA, Purpose.SHADOW)
-        stopped, si = cast(scene, ray, Differentials(), purpose, walk.random_state)
+            ray, medium = connection.ray, connection.medium
+            purpose = ti.select(scene.features.culling, Purpose.CAMERA, Purpose.ANY_HIT)
+        stopped, si = cast(
+            scene, ray, Differentials(), purpose, walk.random_state, medium, walk.throughput
+        )
 
         if connection.pending:
             connection.pending = False
             if not stopped:
                 _splat(scene, connection.place, connection.radiance)
-        elif arrive(scene, walk, stopped, si):
-            connection = _connect(scene, walk, si, on_lens)
-            shading = shading_from_light(scene, si, -walk.ray.direction)
-            scatter(scene, walk, si, shading, scene.settings.roulette_start)
+        else:
+            walk.medium = medium
+            if arrive(scene, walk, stopped, si):
+                connection = _connect(scene, walk, si, on_lens)
+                shading = shading_from_light(scene, si, -walk.ray.direction)
+                scatter(scene, walk, si, shading, scene.settings.roulette_start)
 
 
 @job(SPLAT_BUFFERS)

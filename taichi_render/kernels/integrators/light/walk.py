@@ -1,14 +1,17 @@
 """A path that starts on a light.
 
-Each `cast` takes its ray from `next_ray` and gives its result to `arrive`.
+Each step is a `cast` of its `next_ray`, whose result goes to `arrive`.
 """
 
 import taichi as ti
 
+from taichi_render.kernels.cast import Purpose, cast
+from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
 from taichi_render.kernels.integrators.common import russian_roulette
 from taichi_render.kernels.integrators.light.adjoint import sample_adjoint
+from taichi_render.kernels.interaction import SurfaceInteraction
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, u32, vec3, vec4
 from taichi_render.kernels.lang.vectors import max_component
@@ -22,7 +25,7 @@ from taichi_render.kernels.lights.emission import (
 from taichi_render.kernels.lights.emitters import emitter_of
 from taichi_render.kernels.lights.lamps import within_flaps
 from taichi_render.kernels.materials import shading as materials
-from taichi_render.kernels.media.medium import Medium, medium_towards, travel_to
+from taichi_render.kernels.media.medium import Medium, medium_from, medium_towards, transmittance
 from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
     Sampler,
@@ -61,7 +64,10 @@ def numbers_to_start(scene: Ref, pass_index: i32, index: i32) -> tuple[Sampler, 
 def walk_from(sampler: Ref, start: Ref) -> Walk:
     random_state = first_random_state(sampler)
     alive = max_component(start.flux) > 0.0
-    return Walk(sampler, random_state, start, start.ray, vec3(1.0), alive=alive, falloff=1.0)
+    return Walk(
+        sampler, random_state, start, start.ray, vec3(1.0), alive=alive, falloff=1.0,
+        medium=medium_from(start.medium),
+    )  # fmt: skip
 
 
 @ti.func
@@ -76,12 +82,21 @@ def flux_of(walk: Ref) -> vec3:
 
 
 @ti.func
-def next_ray(scene: Ref, walk: Ref) -> Ray:
-    ray = walk.ray
+def next_ray(scene: Ref, walk: Ref) -> tuple[Ray, i32]:
+    """With its `Purpose`. Light that has come through a pane is direct light still."""
+    ray, purpose = walk.ray, int(Purpose.SAMPLED)
     if ti.static(scene.features.varying_emitters):
         if walk.start.emitter != NONE:
-            ray = ray_to_emitter(scene, walk.start)
-    return ray
+            ray, purpose = ray_to_emitter(scene, walk.start), int(Purpose.NEAREST)
+    return ray, purpose
+
+
+@ti.func
+def cast_next_ray(scene: Ref, walk: Ref) -> tuple[bool, SurfaceInteraction]:
+    ray, purpose = next_ray(scene, walk)
+    return cast(
+        scene, ray, Differentials(), purpose, walk.random_state, walk.medium, walk.throughput
+    )
 
 
 @ti.func
@@ -109,7 +124,7 @@ def arrive(scene: Ref, walk: Ref, stopped: Ref, si: Ref) -> bool:
         if ti.static(features.lamps):
             if walk.start.lamp != NONE:
                 _fall_off(scene, walk, surface)
-        walk.throughput *= travel_to(scene, walk.medium, si, surface.distance)
+        walk.throughput *= transmittance(scene, walk.medium, surface.distance)
     walk.alive = walk.alive and max_component(flux_of(walk)) > 0.0
     return landed and walk.alive
 
@@ -133,7 +148,7 @@ def scatter(scene: Ref, walk: Ref, si: Ref, shading: Ref, roulette_start: i32) -
         walk.throughput *= bounce.weight
         walk.ray = spawn_ray(si.surface, bounce.wi)
         walk.start.lamp = ti.select(bounce.is_delta, walk.start.lamp, NONE)
-        walk.medium = medium_towards(scene, walk.medium, si, bounce.wi)
+        walk.medium = medium_towards(scene, walk.medium, si.surface, bounce.wi)
         russian_roulette(walk, max_component(walk.throughput), u.w, walk.bounces >= roulette_start)
         is_delta = bounce.is_delta != 0
     return is_delta

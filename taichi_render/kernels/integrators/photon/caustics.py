@@ -6,14 +6,12 @@ are drawn from a histogram, the *aim*, which the host makes from where earlier p
 
 import taichi as ti
 
-from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.film import luminance
-from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.integrators.light.adjoint import shading_from_light
 from taichi_render.kernels.integrators.light.walk import (
     Walk,
     arrive,
-    next_ray,
+    cast_next_ray,
     numbers_to_start,
     scatter,
     walk_from,
@@ -73,8 +71,7 @@ def trace_caustics(scene: Ref, path: i32) -> None:
     """Each path has one slot."""
     walk, landings, travelled = _start_aimed_walk(scene, path), 0, 0.0
     while walk.alive:
-        ray = next_ray(scene, walk)
-        stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
+        stopped, si = cast_next_ray(scene, walk)
         if arrive(scene, walk, stopped, si):
             travelled += si.surface.distance
             shading = shading_from_light(scene, si, -walk.ray.direction)

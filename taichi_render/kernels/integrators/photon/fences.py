@@ -7,10 +7,10 @@ A fence is a vector f, and what is at `offset` from the photon is beyond it if o
 import taichi as ti
 
 from taichi_render.kernels.bvh.traversal import intersect
-from taichi_render.kernels.cast import material_of
 from taichi_render.kernels.geometry.frame import frame_about
 from taichi_render.kernels.geometry.ray import free_ray, is_found
 from taichi_render.kernels.geometry.surface import surface_at
+from taichi_render.kernels.interaction import material_of
 from taichi_render.kernels.lang.types import TINY, Ref, f32, vec3
 from taichi_render.kernels.lang.vectors import (
     dot,

@@ -2,13 +2,11 @@
 
 import taichi as ti
 
-from taichi_render.kernels.cast import Purpose, cast
-from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.integrators.light.adjoint import shading_from_light
 from taichi_render.kernels.integrators.light.walk import (
     arrive,
+    cast_next_ray,
     flux_of,
-    next_ray,
     scatter,
     start_walk,
 )
@@ -79,8 +77,7 @@ def trace_photons(scene: Ref, path: i32) -> None:
     sample = scene.launch.first_sample
     walk, landings = start_walk(at_one_moment(scene, sample), sample, path), 0
     while walk.alive:
-        ray = next_ray(scene, walk)
-        stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
+        stopped, si = cast_next_ray(scene, walk)
         if arrive(scene, walk, stopped, si):
             shading = shading_from_light(scene, si, -walk.ray.direction)
             if walk.bounces > 0 and materials.has_non_delta(shading):

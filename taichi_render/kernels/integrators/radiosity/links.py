@@ -14,7 +14,7 @@ import taichi as ti
 from taichi_render.kernels.cast import Purpose, cast
 from taichi_render.kernels.geometry.differentials import Differentials
 from taichi_render.kernels.geometry.frame import frame_about, to_world
-from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.geometry.surface import is_above, spawn_ray
 from taichi_render.kernels.integrators.common import (
     emitted_light,
     escaped_light,
@@ -25,7 +25,7 @@ from taichi_render.kernels.integrators.common import (
 from taichi_render.kernels.integrators.light.walk import (
     arrive,
     bounce_numbers,
-    next_ray,
+    cast_next_ray,
     start_walk,
 )
 from taichi_render.kernels.integrators.radiosity.patches import (
@@ -43,6 +43,7 @@ from taichi_render.kernels.lights.common import LightSampleContext
 from taichi_render.kernels.lights.emission import EMISSION_BUFFERS
 from taichi_render.kernels.materials.common import BsdfEval
 from taichi_render.kernels.materials.shading import diffuse_color
+from taichi_render.kernels.media.medium import Medium
 from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
     draw,
@@ -82,8 +83,7 @@ def survey(scene: Ref, index: i32) -> None:
     """Follow light as if everything were white, and mark the pieces that it reaches."""
     walk = start_walk(scene, 0, index)
     while walk.alive and walk.bounces < _SURVEY_BOUNCES:
-        ray = next_ray(scene, walk)
-        stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, walk.random_state)
+        stopped, si = cast_next_ray(scene, walk)
         if stopped:
             side, _ = locate(scene, si.surface)
             scene.reached[piece_side(scene, side)] = 1
@@ -96,7 +96,7 @@ def survey(scene: Ref, index: i32) -> None:
 @ti.func
 def _white_lambert(surface: Ref, wi: vec3) -> BsdfEval:
     pdf = dot(wi, surface.shading_normal) / PI
-    pdf = ti.select(pdf > 0.0 and dot(wi, surface.normal) > 0.0, pdf, 0.0)
+    pdf = ti.select(pdf > 0.0 and is_above(surface, wi), pdf, 0.0)
     return BsdfEval(vec3(pdf), pdf)
 
 
@@ -121,18 +121,19 @@ def cast_link(scene: Ref, index: i32) -> None:
     direct, target, reflectance = vec3(0.0), NONE, vec3(0.0)
     # The shadow ray and then the link's own go through one `cast`, which is so compiled once.
     for turn in range(ti.select(shadow.pending, 0, 1), ti.select(pdf > 0.0, 2, 1)):
-        ray, purpose = spawn_ray(surface, wi), Purpose.SCATTERED
+        ray, purpose = spawn_ray(surface, wi), Purpose.SAMPLED
         if turn == 0:
             ray, purpose = shadow.ray, shadow_purpose(shadow)
-        stopped, si = cast(scene, ray, Differentials(), purpose, random_state)
+        medium, weight = Medium(), vec3(1.0)
+        stopped, si = cast(scene, ray, Differentials(), purpose, random_state, medium, weight)
         if turn == 0:
-            direct = unoccluded_light(scene, shadow, stopped, si)
+            direct = weight * unoccluded_light(scene, shadow, stopped, si)
         elif not stopped:
-            direct += escaped_light(scene, context, wi, pdf)
+            direct += weight * escaped_light(scene, context, wi, pdf)
         else:
-            direct += emitted_light(scene, si, context, wi, pdf)
+            direct += weight * emitted_light(scene, si, context, wi, pdf)
             target, _ = locate(scene, si.surface)
-            reflectance = diffuse_color(scene, si)
+            reflectance = weight * diffuse_color(scene, si)
             reached = scene.reached[piece_side(scene, target)]
             if not (si.surface.front or reached or max_component(direct) > 0.0):
                 target = BURIED

@@ -11,7 +11,6 @@ import taichi as ti
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
 from taichi_render.kernels.geometry.ray import Hit, free_ray
 from taichi_render.kernels.geometry.surface import Surface, interpolate, surface_at
-from taichi_render.kernels.integrators.light.adjoint import other_side_if
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.types import TINY, Ref, f32, i32, ivec3, vec2, vec3
@@ -112,4 +111,5 @@ def surface_on(scene: Ref, side: i32, barycentric: vec2, time: f32) -> Surface:
             ray.origin = apply(placement.world_from_object, p) + placement.translation
             hit = Hit(0.0, vec2(0.0), NONE, patch.object)
     surface = surface_at(scene, ray, hit)
-    return other_side_if(surface, surface.front == (side & 1))
+    ray.direction = surface.normal * ti.select(surface.front == (side & 1), 1.0, -1.0)
+    return surface_at(scene, ray, hit)

@@ -28,6 +28,7 @@ from taichi_render.kernels.lang.vectors import atomic_add_each, maximum, mix
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.shading import diffuse_color
+from taichi_render.kernels.media.medium import Medium
 from taichi_render.kernels.sampling.sampler import FIRST_PATH_GROUP, draw, start_sample
 from taichi_render.kernels.sampling.warps import in_triangle
 
@@ -139,7 +140,10 @@ def bake_material(scene: Ref, side: i32) -> None:
         )
         point = surface_on(scene, side, place, scene.settings.shutter.x)
         ray = ray_onto(scene, point.position, point.normal, point.error, point.time)
-        stopped, si = cast(scene, ray, Differentials(), Purpose.SCATTERED, random_state)
+        medium, weight = Medium(), vec3(1.0)
+        stopped, si = cast(
+            scene, ray, Differentials(), Purpose.NEAREST, random_state, medium, weight
+        )
         if stopped and si.surface.object == point.object:
             color = ti.select(
                 scene.launch.emission, materials.emitted(scene, si), diffuse_color(scene, si)
