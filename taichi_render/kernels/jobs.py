@@ -66,6 +66,7 @@ def scene_buffers(layout: BvhLayout) -> Buffers:
         "objects": layouts.Object,
         "motions": layouts.Motion,
         "triangles": layouts.Triangle,
+        "quads": layouts.Quad,
         "vertices": layouts.Vertex,
         "vertex_extras": layouts.VertexExtras,
         "materials": layouts.Material,

@@ -64,6 +64,19 @@ class Triangle(Record):
     object: i32  # NONE in an instanced mesh
 
 
+class Quad(Record):
+    """Two triangles of one plane, (a, b, c) and (a, d, c); for `bvh.exhaustive`."""
+
+    a: vec3
+    b: vec3
+    c: vec3
+    d: vec3  # equal to `a` if there is only the first
+    # Each is 16 × its index + 4 × the place here of its own second corner + that of its third.
+    first: i32
+    second: i32
+    delays: i32
+
+
 class Vertex(Record):
     position: vec3
     normal: vec3
@@ -355,6 +368,6 @@ class Settings(Record):
     longest_edge: f32  # near the origin; see `pack.geometry.grading`
     large_bvh: i32  # too large for a core's own cache
     few_objects: i32  # in a scene so small that SIMD lanes test them all; otherwise 0
-    few_triangles: i32
+    few_quads: i32
     only_local_light: i32  # a light tree's child, for a scene that needs no tree
     only_emitter: i32  # that light, if it is an emitter; otherwise 0

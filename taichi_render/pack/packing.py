@@ -29,6 +29,7 @@ from taichi_render.kernels.layouts import (
     Filter,
     MaterialFlag,
     ObjectFlag,
+    Quad,
     Settings,
 )
 from taichi_render.pack.bodies import body_numbers, find_bodies
@@ -41,6 +42,7 @@ from taichi_render.pack.geometry.arrays import Geometry
 from taichi_render.pack.geometry.coplanar import coplanar_pairs
 from taichi_render.pack.geometry.packing import pack_geometry
 from taichi_render.pack.geometry.placed import MeshCache, Placed, shapes_of
+from taichi_render.pack.geometry.quads import pack_quads
 from taichi_render.pack.geometry.recentring import recentred_scene
 from taichi_render.pack.lights.choice import Lights, pack_lights
 from taichi_render.pack.lights.emitters import Glowing
@@ -65,6 +67,7 @@ from taichi_render.scene.changes import shutter_of_objects
 
 FEW_PRIMITIVES = 72
 """Up to this many triangles and objects, SIMD lanes test them all and leave the BVH alone."""
+_NO_QUADS = Quad.zeros(0)
 _CORE_CACHE_BYTES = 1 << 20
 
 
@@ -131,7 +134,8 @@ class Packer:
         tables, starts = run(
             _join_tables, materials.tables, sky, scene.film.filter, is_pinhole, has_disc
         )
-        settings = _view_settings(scene, geometry) | _size_settings(geometry, bvh)
+        quads = run(pack_quads, geometry, delays) if _has_few(geometry) else _NO_QUADS
+        settings = _view_settings(scene, geometry) | _size_settings(geometry, bvh, quads)
         settings |= (
             lights.settings
             | starts
@@ -155,6 +159,7 @@ class Packer:
                 n: getattr(geometry, n)
                 for n in ("motions", "triangles", "vertices", "vertex_extras")
             },
+            "quads": quads,
             "materials": materials.records,
             "bindings": materials.bindings,
             "textures": textures.records,
@@ -200,14 +205,17 @@ def _view_settings(scene: Scene, geometry: Geometry) -> dict[str, Any]:
     }
 
 
-def _size_settings(geometry: Geometry, bvh: SceneBvh) -> dict[str, Any]:
-    triangles, objects = len(geometry.triangles), len(geometry.objects)
-    has_few = not geometry.instanced_meshes and triangles + objects <= FEW_PRIMITIVES
+def _has_few(geometry: Geometry) -> bool:
+    count = len(geometry.triangles) + len(geometry.objects)
+    return not geometry.instanced_meshes and count <= FEW_PRIMITIVES
+
+
+def _size_settings(geometry: Geometry, bvh: SceneBvh, quads: NDArray[np.void]) -> dict[str, Any]:
     return {
         "longest_edge": geometry.longest_edge,
         "large_bvh": sum(array.nbytes for array in bvh.arrays.values()) > _CORE_CACHE_BYTES,
-        "few_objects": objects * has_few,
-        "few_triangles": triangles * has_few,
+        "few_objects": len(geometry.objects) * _has_few(geometry),
+        "few_quads": len(quads),
     }
 
 
@@ -226,10 +234,10 @@ def _glowing(scene: Scene, geometry: Geometry, materials: PackedMaterials) -> li
 
 
 def _object_flags(geometry: Geometry, materials: PackedMaterials, is_classic: bool) -> NDArray[Any]:
-    """The classic integrators have a rule of their own for the shadows of smooth meshes."""
+    """Neither what transmits is rounded, nor anything under the classic integrators' own rule."""
     flags = materials.records["flags"][materials.of_objects(geometry)]
-    is_rounded = (flags & int(MaterialFlag.TRANSMITS) == 0) & (not is_classic)
-    return np.asarray(geometry.objects["flags"] | is_rounded * int(ObjectFlag.ROUNDED))
+    is_faceted = (flags & int(MaterialFlag.TRANSMITS) != 0) | is_classic
+    return np.asarray(geometry.objects["flags"] & ~(is_faceted * int(ObjectFlag.ROUNDED)))
 
 
 def _link_objects(geometry: Geometry, links: dict[str, Any], lights: Lights) -> NDArray[np.void]:

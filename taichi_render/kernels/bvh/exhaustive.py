@@ -1,16 +1,16 @@
 """Testing a ray against everything in a very small scene.
 
-For SIMD lanes only: each triangle is loaded once and tested against all their rays together, which
+For SIMD lanes only: each `Quad` is loaded once and tested against all their rays together, which
 for a few dozen is quicker than any tree.
 """
 
 import taichi as ti
 
-from taichi_render.kernels.bvh.packets import intersect_sheared, prepare
+from taichi_render.kernels.bvh.packets import intersect_sheared, prepare, surrounds_axis
+from taichi_render.kernels.bvh.ties import delayed
 from taichi_render.kernels.bvh.traversal import intersect_object
 from taichi_render.kernels.geometry.ray import Hit
-from taichi_render.kernels.geometry.surface import corners_of
-from taichi_render.kernels.lang.compiler import Expression, components, vector
+from taichi_render.kernels.lang.compiler import Expression, components, variable, vector
 from taichi_render.kernels.lang.types import Ref, vec2
 from taichi_render.kernels.layouts import NONE, Shape
 
@@ -27,21 +27,27 @@ def _sheared(position: Expression, ray: Expression) -> list[Expression]:
         - ray.permuted_origin
     )
     shear_x, shear_y, _ = components(ray.shear)
-    return [x - shear_x * z, y - shear_y * z, z]
+    return [variable(x - shear_x * z), variable(y - shear_y * z), z]
 
 
 @ti.func
 def intersect_all(scene: Ref, ray: Ref) -> Hit:
     prepared = prepare(scene, ray, NONE, ray.origin, ray.direction)
     hit = Hit(ray.t_max, vec2(0.0), NONE, NONE)
-    for triangle in range(scene.settings.few_triangles):
-        a, b, c = [
-            _sheared(corner.position, prepared) for corner in ti.static(corners_of(scene, triangle))
-        ]
-        delays = scene.objects[scene.triangles[triangle].object].delays
-        is_met, t, u, v = intersect_sheared(a, b, c, prepared, delays)
-        if is_met & (t < hit.t) & (triangle != prepared.skipped_triangle):
-            hit = Hit(t, vec2(u, v), triangle, NONE)
+    for index in range(scene.settings.few_quads):
+        quad = scene.quads[index]
+        a, b, c, d = [_sheared(p, prepared) for p in ti.static((quad.a, quad.b, quad.c, quad.d))]
+        in_first = surrounds_axis(a, b, c)
+        corner = [ti.select(in_first, b[axis], d[axis]) for axis in ti.static(range(3))]
+        is_met, faces, true_t, u, v = intersect_sheared(a, corner, c, prepared.shear.z)
+        t = delayed(true_t, prepared.reach, quad.delays, faces == in_first)
+        code = ti.select(in_first, quad.first, quad.second)
+        if is_met & (t > ray.t_min) & (t < hit.t) & (code >> 4 != prepared.skipped_triangle):
+            hit = Hit(t, vec2(u, v), code, NONE)
+    places = ti.Vector([hit.triangle >> 2, hit.triangle]) & 3
+    u, v = hit.barycentric.x, hit.barycentric.y
+    hit.barycentric = ti.select(places == 0, 1.0 - u - v, ti.select(places == 1, u, v))
+    hit.triangle >>= 4
     if ti.static(scene.features.analytic_shapes):
         for index in range(scene.settings.few_objects):
             if scene.objects[index].shape != Shape.MESH:

@@ -4,6 +4,9 @@ Each test gives one key for each lane: the distance's bits, with the lane in the
 Positive floats sort as integers do, so the least key says both how near and which.
 """
 
+import functools
+import operator
+
 import taichi as ti
 
 from taichi_render.kernels.bvh.ties import delayed, longest_delay, tie_reach
@@ -126,7 +129,7 @@ def _sheared_vertex(
         )
         for i in range(3)
     )
-    return [x - element(ray.shear, 0) * z, y - element(ray.shear, 1) * z, z]
+    return [variable(x - element(ray.shear, 0) * z), variable(y - element(ray.shear, 1) * z), z]
 
 
 class LeafTest(CompileTimeObject):
@@ -136,27 +139,40 @@ class LeafTest(CompileTimeObject):
         self.keys, self.t, self.u, self.v = keys, t, u, v
 
 
-@ti.func
-def intersect_sheared(a: Ref, b: Ref, c: Ref, ray: Ref, delays: Ref) -> tuple[bool, f32, f32, f32]:
-    """Whether the z axis meets a triangle; the delayed distance; and the shares of `b` and `c`.
+def _edge_products(a: Expression, b: Expression, c: Expression) -> list[list[Expression]]:
+    """For the edge opposite each corner, the two terms of its edge function."""
+    edges = (b, c), (c, a), (a, b)
+    return [[variable(q[0] * p[1]), variable(q[1] * p[0])] for p, q in edges]
+
+
+def surrounds_axis(a: Expression, b: Expression, c: Expression) -> Expression:
+    """Whether the z axis meets a triangle.
 
     Woop, Benthin and Wald, "Watertight Ray/Triangle Intersection" (2013). We compare the two
     products of an edge function in place of subtracting them: a fused multiply-add would round
     differently for the two triangles at an edge.
     """
-    a_left, a_right = c[0] * b[1], c[1] * b[0]
-    b_left, b_right = a[0] * c[1], a[1] * c[0]
-    c_left, c_right = b[0] * a[1], b[1] * a[0]
-    all_left = (a_left >= a_right) & (b_left >= b_right) & (c_left >= c_right)
-    all_right = (a_left <= a_right) & (b_left <= b_right) & (c_left <= c_right)
-    of_a, of_b, of_c = a_left - a_right, b_left - b_right, c_left - c_right
-    inverse_sum = 1.0 / (of_a + of_b + of_c)
-    scale = ray.shear.z * inverse_sum
-    true_t = (of_a * a[2] + of_b * b[2] + of_c * c[2]) * scale
-    t = delayed(true_t, ray.reach, delays, scale > 0.0)
+    products = _edge_products(a, b, c)
+    all_left = functools.reduce(operator.and_, (left >= right for left, right in products))
+    all_right = functools.reduce(operator.and_, (left <= right for left, right in products))
     # Both hold only if all three edge functions are 0: a triangle seen edge-on, or an empty lane.
-    inside = all_left ^ all_right
-    return inside & (true_t > 0.0) & (t > ray.t_min), t, of_b * inverse_sum, of_c * inverse_sum
+    return all_left ^ all_right
+
+
+@ti.func
+def intersect_sheared(a: Ref, b: Ref, c: Ref, z_scale: f32) -> tuple[bool, bool, f32, f32, f32]:
+    """Whether the z axis meets a triangle, and its front; how far on; the shares of `b` and `c`."""
+    of_a, of_b, of_c = [left - right for left, right in ti.static(_edge_products(a, b, c))]
+    inverse_sum = 1.0 / (of_a + of_b + of_c)
+    scale = z_scale * inverse_sum
+    t = (of_a * a[2] + of_b * b[2] + of_c * c[2]) * scale
+    return (
+        surrounds_axis(a, b, c) & (t > 0.0),
+        scale > 0.0,
+        t,
+        of_b * inverse_sum,
+        of_c * inverse_sum,
+    )
 
 
 @ti.func
@@ -165,6 +181,7 @@ def intersect_leaf(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
     delays = leaf_row(scene, leaf, 1)
     if ti.static(scene.features.instances):
         delays |= ray.delays
-    is_met, t, u, v = intersect_sheared(a, b, c, ray, delays)
-    wanted = leaf_row(scene, leaf, 0) != ray.skipped_triangle
+    is_met, faces, true_t, u, v = intersect_sheared(a, b, c, ray.shear.z)
+    t = delayed(true_t, ray.reach, delays, faces)
+    wanted = (t > ray.t_min) & (leaf_row(scene, leaf, 0) != ray.skipped_triangle)
     return LeafTest(_keys_of(t, is_met & wanted), t, u, v)

@@ -12,6 +12,7 @@ from taichi_render.scene import Mesh
 from taichi_render.scene.objects import VERTEX_ATTRIBUTES
 
 _DEFAULT_CREASE_ANGLE = 30.0
+_MOST_FACES_CHECKED = 4096
 _SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], np.float32)
 
 
@@ -28,6 +29,14 @@ class TriangleMesh:
     @functools.cached_property
     def has_vertex_alpha(self) -> bool:
         return "colors" in self.attributes and bool((self.attributes["colors"][:, 3:] < 1).any())
+
+    @functools.cached_property
+    def is_curved(self) -> bool:
+        """Whether the normals differ within a face. A large mesh's are taken to."""
+        normals = self.attributes.get("normals")
+        if normals is None or len(self.faces) > _MOST_FACES_CHECKED:
+            return normals is not None
+        return bool((np.ptp(normals[self.faces], axis=1) > 1e-4).any())
 
     @functools.cached_property
     def bounds(self) -> NDArray[np.float64]:
