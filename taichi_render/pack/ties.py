@@ -49,7 +49,8 @@ def tie_delays(geometry: Geometry, pairs: NDArray[Any], materials: PackedMateria
     top = layers.max(initial=0)
     ranks = np.where(transmits, [[2 * top + 2], [2 * top + 3]], [top - layers, top + 1 + layers])
     ranks = np.where(geometry.objects["flags"] & int(ObjectFlag.FLIPPED), ranks[::-1], ranks)
-    front, back = (ranks * RANK_DELAY).astype(np.float32).view(np.int32)
+    # Never 0: kernels read the front's with the back's as its last bits, which would be subnormal.
+    front, back = np.maximum(ranks * RANK_DELAY, 2.0**-40).astype(np.float32).view(np.int32)
     return np.asarray(front | back >> 16)
 
 

@@ -16,7 +16,6 @@ RANK_DELAY = 2.0**-17
 MOST_LAYERS = 3
 """That may lie on one face."""
 LAST_RANK = 2 * MOST_LAYERS + 3
-_HIGH_HALF = -0x10000
 
 
 @ti.func
@@ -27,7 +26,7 @@ def tie_reach(scene: Ref, origin: vec3) -> f32:
 
 def delayed(t: Expression, reach: Expression, delays: Expression, faces: Expression) -> Expression:
     """`delays` is an `Object.delays`; `faces` is whether the winding's front faces the ray."""
-    return t + ti.bit_cast(ti.select(faces, delays & _HIGH_HALF, delays << 16), f32) * (t + reach)
+    return t + ti.bit_cast(ti.select(faces, delays, delays << 16), f32) * (t + reach)
 
 
 def longest_delay(t: Expression, reach: Expression) -> Expression:

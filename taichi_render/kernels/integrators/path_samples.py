@@ -41,8 +41,7 @@ def has_more_branches(scene: Any, path: Expression) -> Expression:
 def start_branch(scene: Ref, pixel: i32, index: i32, branch: i32, gathered: vec3) -> Path:
     """`gathered` is the radiance of the sample's earlier branches."""
     path = start_path(_as_photons_saw_it(scene, index), pixel, index, branch)
-    if ti.static(scene.features.learning):
-        path.radiance = ti.select(branch > 0, gathered, 0.0)
+    path.radiance = gathered
     if ti.static(scene.features.caustic_photons):
         path.blur.photon_map = index - scene.launch.first_photon_map
     return path
@@ -53,11 +52,18 @@ def _as_photons_saw_it(scene: Any, index: Expression) -> Any:
 
 
 @ti.func
-def finish_sample(scene: Ref, pixel: i32, index: i32, path: Ref) -> None:
-    """Once its last branch has ended."""
+def mean_of_branches(scene: Ref, path: Ref) -> vec3:
     radiance = path.radiance
     if ti.static(scene.features.learning):
         radiance /= f32(1 << path.learning.splits)
+    return radiance
+
+
+@ti.func
+def finish_sample(scene: Ref, pixel: i32, index: i32, path: Ref) -> None:
+    """Once its last branch has ended."""
+    radiance = mean_of_branches(scene, path)
+    if ti.static(scene.features.learning):
         if scene.launch.training == int(Training.GUIDE):
             brightness = of_tile(scene, path.learning.tile, Tile.BRIGHTNESS)
             tally_trail(scene, trail_of_path(scene, path), luminance(radiance), brightness)
@@ -79,4 +85,4 @@ def render_pixel(scene: Ref, item: i32) -> None:
         branch, gathered = branch + 1, path.radiance
         if not has_more_branches(scene, path):
             finish_sample(scene, pixel, index, path)
-            index, branch = index + 1, 0
+            index, branch, gathered = index + 1, 0, vec3(0.0)
