@@ -236,3 +236,8 @@ def test_it_clears_the_fireflies_of_public_scenes(name, shared):
             pass
         shares.append(firefly_share(render_job.loop.sums(), render_job.scene.film.exposure))
     assert shares[1] < shares[0] / 10
+
+
+def test_lights_of_no_intensity_send_no_photons():
+    dark = [each.model_copy(update={"intensity": 0.0}) for each in (BULB, SMALL_PANEL)]
+    assert not render(hybrid(ball_of(tr.Dielectric(), lights=dark)), spp=2).any()

@@ -20,6 +20,13 @@ def everything():
         {"type": "principled", "clearcoat": 1, "sheen_color": 0.3, "transmission": 0.5},
         {"type": "unlit", "color": 0.3},
         {"type": "diffuse", "emission": {"texture": "picture", "factor": 3}},
+        {
+            "type": "dielectric",
+            "thin": True,
+            "opacity": {"texture": "picture"},
+            "opacity_cutoff": 0.1,
+        },
+        {"type": "dielectric", "ior": 1},
     ]
     objects = [
         {
@@ -28,12 +35,14 @@ def everything():
             "scale": 0.4,
             "translate": [i % 3 - 1, i // 3 - 1, 0],
         }
-        for i in range(len(materials))
+        for i in range(9)
     ]
     objects[1]["end"] = {"rotate": [0, 40, 0]}
     corners = [[-3, -3, -1], [3, -3, -1], [0, 4, -1]]
     objects += [
-        {"type": "mesh", "vertices": corners, "faces": [[0, 1, 2]], "colors": np.eye(3).tolist()}
+        {"type": "mesh", "vertices": corners, "faces": [[0, 1, 2]], "colors": np.eye(3).tolist()},
+        {"type": "rectangle", "material": "m9", "scale": 0.5, "translate": [0.5, 0.5, 1]},
+        {"type": "sphere", "material": "m10", "radius": 0.2, "segments": 6},
     ]
     return {
         "camera": {"position": [0, 0, 5], "look_at": [0, 0, 0], "pinhole_diameter": 1},
