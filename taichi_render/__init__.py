@@ -55,6 +55,7 @@ if TYPE_CHECKING:
         Sphere,
         SphereLight,
         SpotLight,
+        Stage,
         TextureRef,
         Unlit,
     )
@@ -106,6 +107,7 @@ __all__ = [
     "Sphere",
     "SphereLight",
     "SpotLight",
+    "Stage",
     "TextureRef",
     "Unlit",
     "composite",

@@ -26,7 +26,7 @@ Cell = dict[str, str]
 
 _MOST_CELLS = 1024
 # A model file is read anew for each value of these.
-_READ_KEYS = ("render.scene_time", "camera.name")
+_READ_KEYS = ("render.variant", "camera.shutter", "render.scene_time", "camera.name")
 _TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
 
 
@@ -56,7 +56,9 @@ def compare(
     seed: options.Seed = None,
     assignments: options.Assignments = None,
     env: options.EnvironmentFile = None,
+    up: options.Up = None,
     defines: options.Defines = None,
+    denoise: options.Denoise = False,
     bit_depth: BitDepth = 8,
     time: Annotated[
         float | None, Option(metavar="SECONDS", help="Give each picture this much rendering.")
@@ -72,7 +74,7 @@ def compare(
     from taichi_render.runtime.renderer import render
 
     overrides = options.overrides_from(
-        assignments, size, env, spp=spp, bounces=bounces, integrator=integrator, seed=seed
+        assignments, size, env, up, spp=spp, bounces=bounces, integrator=integrator, seed=seed
     )
     cells, columns = cells_of(vary)
     path = output or Path(f"{locate(scene).stem}-compare.png")
@@ -90,7 +92,12 @@ def compare(
                 say(f"rendering {done + 1} of {len(cells)}: {', '.join(_label(cell))}")
                 with files_read() as inputs:  # the meshes and images that the scene names
                     result = render(
-                        own, spp=spp if time else None, time=time, backend=backend, threads=threads
+                        own,
+                        spp=spp if time else None,
+                        time=time,
+                        denoise=denoise,
+                        backend=backend,
+                        threads=threads,
                     )
                 Outputs([path]).check_apart_from(inputs)
                 _put(sheet, done, result, is_linear)
@@ -145,8 +152,8 @@ def _scenes_of(
 ) -> list["Scene"]:
     """All are checked before any is rendered. They share their meshes and textures."""
     from taichi_render.errors import errors_in
-    from taichi_render.formats.loading import load
-    from taichi_render.scene.overrides import parse_value, with_overrides
+    from taichi_render.formats.loading import load, overridden
+    from taichi_render.scene.overrides import parse_value
 
     loaded: dict[tuple[str | None, ...], Scene] = {}
     scenes = []
@@ -158,7 +165,7 @@ def _scenes_of(
             for_reading = {key: values[key] for key in _READ_KEYS if key in values}
             loaded[reading] = load(name, overrides | for_reading, defines=defines)
         with errors_in(place):
-            scenes.append(with_overrides(loaded[reading], values))
+            scenes.append(overridden(loaded[reading], values))
     return scenes
 
 

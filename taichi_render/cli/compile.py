@@ -3,7 +3,7 @@
 from taichi_render.cli import options
 from taichi_render.cli.messages import say
 from taichi_render.cli.progress import ProgressDisplay, format_seconds
-from taichi_render.cli.render import Aovs, Denoise, Noise, Time, aov_names
+from taichi_render.cli.render import Aovs, Noise, Time, aov_names
 
 
 def compile(
@@ -15,9 +15,10 @@ def compile(
     seed: options.Seed = None,
     assignments: options.Assignments = None,
     env: options.EnvironmentFile = None,
+    up: options.Up = None,
     defines: options.Defines = None,
     aov: Aovs = None,
-    denoise: Denoise = False,
+    denoise: options.Denoise = False,
     time: Time = None,
     noise: Noise = None,
     backend: options.Backend = "auto",
@@ -30,7 +31,7 @@ def compile(
     from taichi_render.runtime.stopwatch import Stopwatch
 
     overrides = options.overrides_from(
-        assignments, size, env, spp=spp, bounces=bounces, integrator=integrator, seed=seed
+        assignments, size, env, up, spp=spp, bounces=bounces, integrator=integrator, seed=seed
     )
     plan = Plan(
         spp_is_given="render.spp" in overrides, time=time, noise=noise, aovs=aov_names(aov),

@@ -19,6 +19,7 @@ def info(
     integrator: options.IntegratorName = None,
     assignments: options.Assignments = None,
     env: options.EnvironmentFile = None,
+    up: options.Up = None,
     defines: options.Defines = None,
 ) -> None:
     """Check a scene, and print what it holds and any warnings."""
@@ -26,7 +27,7 @@ def info(
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SceneWarning)
-        overrides = options.overrides_from(assignments, size, env, integrator=integrator)
+        overrides = options.overrides_from(assignments, size, env, up, integrator=integrator)
         summary = summarize(options.open_scene(scene, overrides, defines))
     summary["warnings"] = list(dict.fromkeys(str(warning.message) for warning in caught))
     print(json.dumps(summary, indent=2) if as_json else plain("\n".join(_lines(summary, ""))))

@@ -32,7 +32,8 @@ Bounces = Annotated[
 IntegratorName = Annotated[
     str | None,
     _of_scene(
-        metavar="NAME", help="path, raycast, whitted, distributed, light, photon or radiosity."
+        metavar="NAME",
+        help="path, hybrid, raycast, whitted, distributed, light, photon or radiosity.",
     ),
 ]
 Seed = Annotated[int | None, _of_scene(metavar="N", help="Another seed gives other noise.")]
@@ -45,10 +46,12 @@ Assignments = Annotated[
 EnvironmentFile = Annotated[
     Path | None, _of_scene(metavar="FILE", help="Light with this environment map.")
 ]
+Up = Annotated[str | None, _of_scene(metavar="y|z", help="Which axis of a model is up.")]
 Defines = Annotated[
     list[str] | None,
     _of_scene("-D", metavar="NAME=VALUE", help="A Mitsuba scene's $NAME; may be repeated."),
 ]
+Denoise = Annotated[bool, Option("--denoise", help="Run Open Image Denoise.")]
 Backend = Annotated[
     BackendName,
     Option(help="auto takes a real GPU, or else the CPU.", rich_help_panel="Devices"),
@@ -65,12 +68,13 @@ def overrides_from(
     assignments: list[str] | None = None,
     size: str | None = None,
     env: Path | None = None,
+    up: str | None = None,
     **render_keys: object,
 ) -> dict[str, Any]:
     """The scene keys that the options change."""
     from taichi_render.scene.overrides import parse_assignment
 
-    overrides: dict[str, Any] = {}
+    overrides: dict[str, Any] = {} if up is None else {"stage.up": up.lower()}
     if env is not None:
         overrides |= {
             "environment.image": env,

@@ -35,6 +35,7 @@ def preview(
     seed: options.Seed = None,
     assignments: options.Assignments = None,
     env: options.EnvironmentFile = None,
+    up: options.Up = None,
     defines: options.Defines = None,
     bit_depth: BitDepth = 8,
     backend: options.Backend = "auto",
@@ -46,7 +47,7 @@ def preview(
     from taichi_render.runtime.device.backends import choose_backend
 
     overrides = options.overrides_from(
-        assignments, size, env, spp=spp, bounces=bounces, integrator=integrator, seed=seed
+        assignments, size, env, up, spp=spp, bounces=bounces, integrator=integrator, seed=seed
     )
     source = SceneSource(scene, overrides, options.defines_from(defines))
     for path in output or ():

@@ -23,13 +23,14 @@ def probe(
     seed: options.Seed = None,
     assignments: options.Assignments = None,
     env: options.EnvironmentFile = None,
+    up: options.Up = None,
     defines: options.Defines = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
 ) -> None:
     """Show how a classic integrator works out one pixel: N, L, V, each term and each ray."""
     overrides = options.overrides_from(
-        assignments, size, env, bounces=bounces, integrator=integrator, seed=seed
+        assignments, size, env, up, bounces=bounces, integrator=integrator, seed=seed
     )
     prepared = options.open_scene(scene, overrides, defines)
     from taichi_render.runtime.integrators.pixel_probe import probe_pixel  # imports Taichi

@@ -60,11 +60,11 @@ Outputs = Annotated[
         "--output",
         "-o",
         metavar="FILE",
-        help="A .png, .jpg, .tif, .exr or .hdr file, or radiosity's .ply; may be repeated.",
+        help="A .png, .jpg, .tif, .exr or .hdr file; .mp4, .gif or .webp for frames; "
+        "or radiosity's .ply. May be repeated.",
         show_default="the scene's name with .png",
     ),
 ]
-Denoise = Annotated[bool, Option("--denoise", help="Run Open Image Denoise.")]
 Stats = Annotated[Path | None, Option(metavar="FILE.json", help="Write counts and times there.")]
 
 
@@ -78,9 +78,10 @@ def render(
     seed: options.Seed = None,
     assignments: options.Assignments = None,
     env: options.EnvironmentFile = None,
+    up: options.Up = None,
     defines: options.Defines = None,
     aov: Aovs = None,
-    denoise: Denoise = False,
+    denoise: options.Denoise = False,
     bit_depth: BitDepth = 8,
     stats: Stats = None,
     time: Time = None,
@@ -101,11 +102,12 @@ def render(
     from taichi_render.formats.loading import load, locate
     from taichi_render.formats.preparing import prepare
     from taichi_render.runtime.animation.frames import Animation, Frame
+    from taichi_render.runtime.checkpoints.checkpointer import under_look_of
     from taichi_render.runtime.plan import Plan
     from taichi_render.scene import Scene
 
     overrides = options.overrides_from(
-        assignments, size, env, spp=spp, bounces=bounces, integrator=integrator, seed=seed
+        assignments, size, env, up, spp=spp, bounces=bounces, integrator=integrator, seed=seed
     )
     plan = Plan(
         spp_is_given="render.spp" in overrides,
@@ -122,20 +124,25 @@ def render(
     )
     if checkpoint_every is not None and checkpoint is None:
         warn("--checkpoint-every has no effect without --checkpoint")
-    if fps is not None and frames is None:
-        warn("--fps has no effect without --frames")
     numbers = _frame_range(frames) if frames is not None else turntable and range(turntable)
+    rate = FRAMES_PER_SECOND if fps is None else fps
     default, spare = default_names(locate(scene), of_frames=bool(numbers))
-    destinations = Destinations(output or [default], bit_depth, stats, checkpoint)
+    destinations = Destinations(output or [default], bit_depth, stats, checkpoint, rate)
+    if fps is not None and frames is None and not destinations.videos:
+        warn("--fps has no effect without --frames or a video")
+    if destinations.videos and not numbers:
+        raise SceneError(f"{destinations.videos[0]}: a video needs --frames or --turntable")
+    saved = (destinations.of_frame(number).checkpoint for number in numbers or [None])
+    earlier = next((path for path in saved if path and path.exists()), None) if checkpoint else None
 
     def read(more: dict[str, Any]) -> Scene:
-        return load(scene, overrides | more, defines=options.defines_from(defines))
+        loaded = load(scene, overrides | more, defines=options.defines_from(defines))
+        return under_look_of(earlier, loaded)
 
     def shots() -> Iterator[Frame]:
         if not numbers:
             yield Frame(None, prepare(read({})))
             return
-        rate = FRAMES_PER_SECOND if fps is None else fps
         yield from Animation(read, None if frames is None else rate, turntable).frames(numbers)
 
     render_to_files(shots(), numbers or [None], plan, destinations, None if output else spare)

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
@@ -17,7 +17,8 @@ from taichi_render.cli.progress import ProgressDisplay, format_seconds
 from taichi_render.cli.signals import INTERRUPTED, stop_requests, terminate_as_interrupt
 from taichi_render.errors import SceneError
 from taichi_render.imaging.atomic import atomic_write, check_writable
-from taichi_render.imaging.writing import check_output
+from taichi_render.imaging.video import AddFrame, check_video, is_video, video_writer
+from taichi_render.imaging.writing import check_output, display_codes
 from taichi_render.inputs import files_read
 from taichi_render.runtime.animation.frames import Frame
 from taichi_render.runtime.checkpoints.format import check_destination
@@ -35,6 +36,11 @@ class Destinations:
     bit_depth: int
     stats: Path | None
     checkpoint: Path | None
+    fps: float
+
+    @property
+    def videos(self) -> list[Path]:
+        return [path for path in self.outputs if is_video(path)]
 
     @property
     def meshes(self) -> list[Path]:
@@ -42,22 +48,26 @@ class Destinations:
 
     @property
     def pictures(self) -> list[Path]:
-        return [path for path in self.outputs if path not in self.meshes]
+        return [path for path in self.outputs if path not in (*self.meshes, *self.videos)]
 
     def of_frame(self, frame: int | None) -> "Destinations":
         stats, checkpoint = (
             path and numbered(path, frame) for path in (self.stats, self.checkpoint)
         )
-        outputs = [numbered(path, frame) for path in self.outputs]
-        return Destinations(outputs, self.bit_depth, stats, checkpoint)
+        outputs = [path if is_video(path) else numbered(path, frame) for path in self.outputs]
+        return Destinations(outputs, self.bit_depth, stats, checkpoint, self.fps)
 
     def checked(self, frames: Sequence[int | None], aovs: Sequence[str]) -> Outputs:
         """Raise `SceneError` now, before any work, if any file could not be written."""
-        for path in (*self.outputs, self.checkpoint) if len(frames) > 1 else ():
+        for path in (*self.pictures, *self.meshes, self.checkpoint) if len(frames) > 1 else ():
             if path is not None and not is_numbered(path):
                 example = f"{path.stem}_%04d{path.suffix}"
                 raise SceneError(f"{path}: each frame needs a name of its own, such as {example}")
-        paths, others = [], set[Path]()
+        for video in self.videos:
+            check_video(video, self.fps, self.bit_depth)
+        if aovs and self.videos and not self.pictures:
+            raise SceneError(f"{self.videos[0]}: a video holds no layers; also give -o f_%04d.exr")
+        paths, others = self.videos, set[Path]()
         for files in map(self.of_frame, frames):
             for picture in files.pictures:
                 check_output(picture, self.bit_depth)
@@ -86,7 +96,7 @@ def render_to_files(
     report = _Report(sums_frames=not (destinations.stats and is_numbered(destinations.stats)))
     with terminate_as_interrupt(), ProgressDisplay() as display:
         watch = Stopwatch(display.show_stage)
-        with closing(RenderJob(plan, watch)) as job:
+        with closing(RenderJob(plan, watch)) as job, _videos(destinations) as report.videos:
             for index, number in enumerate(numbers):
                 if number is not None:
                     display.begin_frame(number, frames_after=len(numbers) - index - 1)
@@ -101,6 +111,14 @@ def render_to_files(
                 _render_frame(frame, job, destinations.of_frame(number), display, report)
                 display.end_frame(watch.report()["total"])
                 watch.reset()
+
+
+@contextmanager
+def _videos(destinations: Destinations) -> Iterator[list[AddFrame]]:
+    with ExitStack() as stack:
+        yield [stack.enter_context(video_writer(p, destinations.fps)) for p in destinations.videos]
+    for path in destinations.videos:
+        say(f"saved {path}")
 
 
 def _render_frame(
@@ -145,6 +163,8 @@ def _save(job: RenderJob, frame: Frame, files: Destinations, report: "_Report") 
     result = job.result()
     bit_depth = files.bit_depth
     written = [file for path in files.pictures for file in result.save(path, bit_depth=bit_depth)]
+    for add in report.videos:
+        add(display_codes(result.image, result.alpha, result.tonemap, result.exposure, 8))
     stats = report.including(result, frame.number)
     if files.stats is not None:
         with atomic_write(files.stats) as temporary:
@@ -166,10 +186,11 @@ def _summary(result: Result) -> str:
 
 
 class _Report:
-    """What `--stats` writes. One file for a whole animation sums the frames so far."""
+    """What outlasts a frame: videos, and `--stats`, whose one file sums the frames so far."""
 
     def __init__(self, sums_frames: bool) -> None:
         self._sums_frames = sums_frames
+        self.videos: list[AddFrame] = []
         self._seconds: Counter[str] = Counter()
         self._counts: Counter[str] = Counter()
 

@@ -4,13 +4,15 @@ import importlib
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from taichi_render.errors import SceneError, errors_in, warn
 from taichi_render.formats.builtin import builtin_scenes
+from taichi_render.formats.model_overrides import with_model_materials
 from taichi_render.formats.options import ReadOptions
-from taichi_render.scene import Camera, RenderSettings, Scene
+from taichi_render.scene import Camera, RenderSettings, Scene, Stage
 from taichi_render.scene.base import suggest
 from taichi_render.scene.overrides import with_overrides
 
@@ -25,6 +27,7 @@ _READERS = {
     ".stl": "stl",
     ".xml": "mitsuba",
 }
+MODEL_FORMATS = ("gltf", "obj", "ply", "stl")
 
 
 def format_of(path: Path) -> str:
@@ -77,9 +80,30 @@ def load(
     with errors_in(f"{source}, as overridden", keys_only=True):
         moment = RenderSettings(scene_time=overrides.get("render.scene_time")).scene_time
         camera = Camera(name=overrides.get("camera.name")).name
-        choose_exposure = "film.exposure" not in overrides
-        scene = read_file(path, ReadOptions(moment, camera, defines or {}, choose_exposure))
+        variant = RenderSettings(variant=overrides.get("render.variant")).variant
+        shutter = (
+            overrides.get("camera.shutter") and Camera(shutter=overrides["camera.shutter"]).shutter
+        )
+        scene = read_file(path, ReadOptions(moment, camera, defines or {}, variant, shutter))
         scene._source = path
+        if kind != "native":
+            scene._file = replace(
+                scene._file, lights=len(scene.lights), look_at=scene.camera.look_at
+            )
+        if kind in MODEL_FORMATS:
+            scene.stage = Stage(look="product")
         if kind in ("gltf", "mitsuba"):
-            scene._read_with = moment, camera
-        return with_overrides(scene, overrides) if overrides else scene
+            scene._read_with = moment, camera, variant
+        return overridden(scene, overrides) if overrides else scene
+
+
+def overridden(scene: Scene, overrides: Mapping[str, Any]) -> Scene:
+    """As `with_overrides`, and the keys may be those of a material in one of the scene's models."""
+    paths = [str(key).split(".") for key in overrides if str(key).startswith("materials.")]
+    names = {".".join(parts[1:end]) for parts in paths for end in range(2, len(parts))}
+    is_new = {parts[1] for parts in paths if parts[2:] == ["type"]}
+    if all(parts[1] in scene.materials or parts[1] in is_new for parts in paths):
+        return with_overrides(scene, overrides)
+    if "render.variant" in overrides:
+        scene = with_overrides(scene, {"render.variant": overrides["render.variant"]})
+    return with_overrides(with_model_materials(scene, names - is_new), overrides)

@@ -9,6 +9,7 @@ from typing import Any
 
 from taichi_render.errors import Place, SceneError, describe, key_error, problems_of
 from taichi_render.formats.assets import find_asset
+from taichi_render.formats.model_overrides import with_model_materials
 from taichi_render.formats.options import ReadOptions
 from taichi_render.formats.text import read_text
 from taichi_render.formats.toml_lines import line_of
@@ -44,9 +45,7 @@ def read_native(path: Path, options: ReadOptions) -> Scene:
     if isinstance(version := data.get("version"), int) and version > SCENE_VERSION:
         raise SceneError(f"{path}: it is of version {version}, and needs a newer taichi-render")
     try:
-        with scene_errors():
-            scene = Scene.model_validate(data)
-        _find_files(scene, path.parent)
+        scene = _with_changed_models(data, path.parent) or _validated(data, path.parent)
     except SceneError as error:
         lines = []
         for place, cause in problems_of(error):
@@ -55,6 +54,35 @@ def read_native(path: Path, options: ReadOptions) -> Scene:
             lines.append(f"{where}: {describe(place, cause)}")
         raise SceneError("\n".join(lines)) from None
     return scene
+
+
+def _validated(data: dict[str, Any], folder: Path) -> Scene:
+    with scene_errors():
+        scene = Scene.model_validate(data)
+    _find_files(scene, folder)
+    return scene
+
+
+def _with_changed_models(data: dict[str, Any], folder: Path) -> Scene | None:
+    """A material with no `type`, which no object names, may give some keys of a model's own."""
+    objects, materials = data.get("objects"), data.get("materials")
+    if not (isinstance(objects, list) and isinstance(materials, dict)):
+        return None
+    tables = [item for item in objects if isinstance(item, dict)]
+    used = [item.get("material") for item in tables]
+    changes = {
+        name: keys
+        for name, keys in materials.items()
+        if isinstance(keys, dict) and "type" not in keys and name not in used
+    }
+    if not changes or not any("file" in item for item in tables):
+        return None
+    others = {name: keys for name, keys in materials.items() if name not in changes}
+    scene = with_model_materials(_validated(data | {"materials": others}, folder), changes)
+    own = {
+        name: scene.materials[name].given() if name in scene.materials else {} for name in changes
+    }
+    return scene.replace(materials=scene.materials | {n: own[n] | changes[n] for n in changes})
 
 
 def _syntax_error(path: Path, text: str, line: int | None, cause: str) -> SceneError:

@@ -1,6 +1,6 @@
 """What a reader must know before it can build the scene."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 
@@ -12,5 +12,6 @@ class ReadOptions:
     """A camera's name or index; None is the file's first."""
     defines: Mapping[str, str] = field(default_factory=dict)
     """Values for a Mitsuba scene's `$NAME`s."""
-    choose_exposure: bool = True
-    """False where the picture's exposure comes from elsewhere than this file."""
+    variant: str | None = None
+    shutter: Sequence[float] | None = None
+    """In seconds from `scene_time`, if an animation is to be blurred."""

@@ -19,6 +19,7 @@ from taichi_render.formats.words import Source, Words, key
 from taichi_render.limits import MAX_COORDINATE
 from taichi_render.rows import compact_positions
 from taichi_render.scene import Mesh, Scene
+from taichi_render.scene.provenance import FileFacts
 
 _COMMENT_BYTES = 80
 _HEADER_BYTES = _COMMENT_BYTES + 4
@@ -46,7 +47,9 @@ def read_stl(path: Path, options: ReadOptions) -> Scene:
         polygon_ids=triangles.polygon_ids if counts.max() > 3 else None,
         colors=colors,
     )
-    return Scene(objects=[mesh])
+    scene = Scene(objects=[mesh])
+    scene._file = FileFacts(up="z")
+    return scene
 
 
 def _declared_count(data: bytes) -> int:

@@ -15,7 +15,19 @@ from taichi_render.errors import SceneError, errors_in, warn
 from taichi_render.formats.assets import find_asset
 from taichi_render.imaging.reading import read_pixels
 
-_READABLE = (".png", ".jpg", ".jpeg", ".tga", ".bmp", ".tif", ".tiff", ".webp", ".hdr", ".exr")
+_READABLE = (
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".tga",
+    ".bmp",
+    ".tif",
+    ".tiff",
+    ".webp",
+    ".hdr",
+    ".exr",
+    ".ktx2",
+)
 
 
 def read_texture(path: Path, report: Callable[[str], None]) -> NDArray[Any] | None:

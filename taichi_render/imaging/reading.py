@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, warn
-from taichi_render.imaging import png
+from taichi_render.imaging import ktx_reader, png
 from taichi_render.imaging.oiio_reader import read_with_oiio
 from taichi_render.imaging.pillow_reader import read_with_pillow
 from taichi_render.imaging.stored import StoredPicture
@@ -20,6 +20,7 @@ _SIGNATURES = {
     "BMP": (b"BM",),
     "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "HDR": (b"#?",),
+    "KTX2": (ktx_reader.SIGNATURE,),
     "EXR": (b"\x76\x2f\x31\x01",),
 }
 _HEADER_BYTES = 32
@@ -43,6 +44,8 @@ def decode(source: Path | bytes, name: str, *, layers: bool = False) -> StoredPi
         kind = _identify(_header(source, name), name)
         if kind == "PNG":
             stored = _read_png(_contents(source), name)
+        elif kind == "KTX2":
+            stored = ktx_reader.read_ktx(_contents(source), name)
         elif kind in ("EXR", "HDR", "TIFF"):
             stored = read_with_oiio(source, kind, name, layers)
         else:

@@ -97,7 +97,7 @@ def save_picture(
         if kind == "HDR":
             encoders.write_hdr(temporary, color, settings)
         else:
-            codes = _display_codes(color, coverage, tonemap, exposure, bit_depth)
+            codes = display_codes(color, coverage, tonemap, exposure, bit_depth)
             _DISPLAY_WRITERS[kind](temporary, codes, settings)
 
     written = [path]
@@ -126,7 +126,7 @@ def encode_png(
 ) -> bytes:
     """The bytes of an 8-bit PNG, as a notebook shows them."""
     color = as_image(image, "image")
-    codes = _display_codes(color, _as_alpha(alpha, color), tonemap, exposure, 8)
+    codes = display_codes(color, _as_alpha(alpha, color), tonemap, exposure, 8)
     return png_bytes(codes, {})
 
 
@@ -149,7 +149,7 @@ def _alpha_to_store(path: Path, alpha: Floats | None) -> Floats | None:
     return None
 
 
-def _display_codes(
+def display_codes(
     color: Floats, alpha: Floats | None, tonemap: str, exposure: float, bit_depth: int
 ) -> NDArray[Any]:
     def opaque(color: Floats) -> NDArray[Any]:

@@ -23,12 +23,14 @@ from taichi_render.kernels.interaction import (
 )
 from taichi_render.kernels.lang.compiler import assign
 from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
-from taichi_render.kernels.lang.vectors import max_component, mean, minimum
+from taichi_render.kernels.lang.vectors import dot, max_component, mean, minimum
 from taichi_render.kernels.layouts import MaterialFlag
-from taichi_render.kernels.materials.shading import pane_transmittance
+from taichi_render.kernels.materials.shading import pane_transmittance, straight_transmittance
+from taichi_render.kernels.media.dispersion import keep_one_wavelength
 from taichi_render.kernels.media.medium import across, is_inside, meet_body
 from taichi_render.kernels.sampling.sampler import next_random
 from taichi_render.kernels.textures.bindings import apply_textures
+from taichi_render.kernels.textures.normals import brushing_direction
 
 _MOST_PASSING_A_GLOW = 0.9
 
@@ -41,6 +43,7 @@ class Purpose(IntFlag):
     CAMERA = 2  # it passes culled back faces
     TO_LIGHT = 4  # it passes panes, and takes their tint
     SAMPLED = 8  # it passes panes by chance: it is the partner in MIS of a ray that passes them
+    CAUGHT = 16  # a catcher's shadow ray: it also passes glass, unbent, and other catchers
     SHADOW = ANY_HIT | TO_LIGHT
 
 
@@ -91,17 +94,55 @@ def _passes_pane(
 
 
 @ti.func
+def _lets_light_in(scene: Ref, wall: Ref, purpose: i32) -> bool:
+    """From outside, the walls that the camera looks through do. From inside, all but the floor."""
+    front = wall.normal * ti.select(wall.front, 1.0, -1.0)
+    lets_in = dot(front, scene.settings.camera_position - wall.position) < 0.0
+    if scene.settings.is_indoors:
+        is_below = dot(scene.settings.up, scene.settings.camera_position - wall.position) > 0.0
+        is_floor = is_below and abs(dot(front, scene.settings.up)) > 0.99
+        lets_in = purpose >= Purpose.TO_LIGHT and not is_floor
+    return lets_in
+
+
+@ti.func
+def _passes_unbent(scene: Ref, ray: Ref, si: Ref, behind: f32, weight: Ref) -> bool:
+    """`behind` is the distance of the surface that the ray passed before."""
+    flags, passes = si.material.flags, False
+    if ti.static(scene.features.transmission):
+        if flags & MaterialFlag.REFRACTS:
+            passed = straight_transmittance(scene, si, ray.direction, scene.features.materials)
+            if ti.static(scene.features.absorption):
+                if not si.surface.front:
+                    passed *= ti.exp(si.material.absorption * -ti.max(ray.t_min - behind, 0.0))
+            assign(weight, weight * passed)
+            passes = max_component(passed) > 0.0
+    return passes or (flags & MaterialFlag.CATCHER) != 0
+
+
+@ti.func
 def _stops_ray(
-    scene: Ref, ray: Ref, si: Ref, purpose: i32, random_state: Ref, medium: Ref, weight: Ref
+    scene: Ref, ray: Ref, t: f32, si: Ref, purpose: i32, random_state: Ref, medium: Ref, weight: Ref
 ) -> bool:
-    features, stops = scene.features, True
+    features, stops, behind = scene.features, True, ray.t_min
+    if ti.static(features.passable_surfaces or features.culling):
+        ray.t_min = t
     if ti.static(features.cutouts):
         stops = _is_there(si.material, random_state)
     if ti.static(features.culling):
         if purpose & Purpose.CAMERA:
             stops = stops and not is_culled(scene, medium, si)
+    if ti.static(features.walls):
+        if si.material.flags & MaterialFlag.WALL and not purpose & Purpose.CAMERA:
+            stops = stops and not _lets_light_in(scene, si.surface, purpose)
+    if ti.static(features.catchers_see_through):
+        if stops and purpose & Purpose.CAUGHT:
+            stops = not _passes_unbent(scene, ray, si, behind, weight)
     if ti.static(features.bodies):
         if stops:
+            if ti.static(features.dispersion):
+                if si.material.dispersion > 0.0:
+                    assign(weight, weight * keep_one_wavelength(medium, random_state))
             stops = meet_body(scene, medium, si)
             if ti.static(features.nesting):
                 if not stops:
@@ -139,10 +180,18 @@ def examine(
                     scene, si.surface, si.differentials, 1, random_state, si.material,
                     si.coat_normal,
                 )  # fmt: skip
-            if ti.static(features.passable_surfaces or features.culling):
-                ray.t_min = hit.t
+            if ti.static(features.anisotropy):
+                material = with_own_material(scene, si).material
+                si.tangent = brushing_direction(scene, si.surface, material)
             settled = _stops_ray(
-                scene, ray, with_own_material(scene, si), purpose, random_state, medium, weight
+                scene,
+                ray,
+                hit.t,
+                with_own_material(scene, si),
+                purpose,
+                random_state,
+                medium,
+                weight,
             )
         elif ti.static(features.passable_surfaces):
             # If the ray may pass this hit, cast again for the nearest, and take them in order.
@@ -153,7 +202,9 @@ def examine(
 
 
 def _passable(features: Features) -> int:
-    return MaterialFlag.CUT_OUT + MaterialFlag.PANE + MaterialFlag.REFRACTS * features.nesting
+    flags = MaterialFlag.CUT_OUT | MaterialFlag.PANE | MaterialFlag.WALL
+    flags |= MaterialFlag.CATCHER * features.catchers_see_through
+    return int(flags | MaterialFlag.REFRACTS * (features.nesting or features.catchers_see_through))
 
 
 @ti.func

@@ -43,6 +43,10 @@ class Features(CompileTimeObject):
     beckmann: bool = False
     coats: bool = False
     """Clearcoat or sheen."""
+    anisotropy: bool = False
+    iridescence: bool = False
+    dispersion: bool = False
+    translucency: bool = False
 
     textures: bool = False
     image_textures: bool = False
@@ -55,6 +59,12 @@ class Features(CompileTimeObject):
     vertex_colors: bool = False
     cutouts: bool = False
     culling: bool = False
+    walls: bool = False
+    catchers: bool = False
+    sky_floor: bool = False
+    """Whether the only one is the set's floor, and takes its shadow from the environment alone."""
+    catchers_see_through: bool = False
+    """Whether their shadow rays may meet glass or another of them."""
 
     emitters: bool = False
     sphere_emitters: bool = False
@@ -87,9 +97,14 @@ class Features(CompileTimeObject):
         return self.light_tree and self.rough_facets
 
     @property
+    def varying_ior(self) -> bool:
+        """Whether it depends on the ray."""
+        return self.nesting or self.dispersion
+
+    @property
     def passable_surfaces(self) -> bool:
         """Whether a shadow ray may meet a surface and go on."""
-        return self.cutouts or self.panes or self.nesting
+        return self.cutouts or self.panes or self.nesting or self.walls or self.catchers_see_through
 
     @property
     def varying_materials(self) -> bool:

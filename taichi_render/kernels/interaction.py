@@ -19,8 +19,10 @@ class SurfaceInteraction(CompileTimeObject):
     material: Expression
     coat_normal: Expression
     differentials: Expression
+    tangent: Expression
+    """The direction of anisotropy."""
     ior: Expression = None
-    """Among nested bodies: the material's, over that of what lies outside."""
+    """With `Features.varying_ior`: for this ray, and over that of what lies outside."""
     flags: Expression = None
     """Among panes: the material's, for this ray."""
 
@@ -35,7 +37,7 @@ def blank_interaction(scene: Expression) -> SurfaceInteraction:
     material = scene.materials[0].local_copy()
     return SurfaceInteraction(
         variable(Surface()), material, variable(vec3(0.0)), variable(Differentials()),
-        variable(1.0), variable(0),
+        variable(vec3(0.0)), variable(1.0), variable(0),
     )  # fmt: skip
 
 
@@ -48,7 +50,9 @@ def with_own_material(scene: Expression, si: SurfaceInteraction) -> SurfaceInter
 
 def with_relative_ior(scene: Expression, si: SurfaceInteraction) -> SurfaceInteraction:
     """After `medium.meet_body`."""
-    return replace(si, material=Changed(si.material, ior=si.ior)) if scene.features.nesting else si
+    return (
+        replace(si, material=Changed(si.material, ior=si.ior)) if scene.features.varying_ior else si
+    )
 
 
 def finished(scene: Expression, si: SurfaceInteraction) -> SurfaceInteraction:

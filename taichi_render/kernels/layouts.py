@@ -36,7 +36,7 @@ class Object(Record):
     first_emitter: i32
     extras_shift: i32  # from a vertex's index to that of its `VertexExtras`, if it has them
     motion: i32
-    source: i32  # its place in the scene's list of objects; area lights follow those
+    source: i32  # its place in the scene's list of objects; lights follow; NONE for the set's floor
     body: i32  # see `media.medium`
     delays: i32  # see `bvh.ties`: the top halves of two floats, for its winding's front and back
     translation: vec3
@@ -109,6 +109,8 @@ class MaterialFlag(IntFlag):
     PANE = 1 << 16  # where it is smooth, what it transmits keeps its direction
     PASSED_OVER = 1 << 17  # for one ray: that light has been counted by letting the ray through
     NORMAL_MAPPED = 1 << 18  # or bump-mapped
+    CATCHER = 1 << 19  # of shadows; see `integrators.catcher`
+    WALL = 1 << 20  # it would shut out the set's light, and lets it in
 
 
 # Whole cache lines, and over 256 bytes, or AMD would keep a copy of one in registers and spill.
@@ -145,15 +147,26 @@ class Material(Record, size=80):
     kt: vec3
     f0: vec3
     shininess: f32
+    anisotropy: f32
+    anisotropy_rotation: f32
+    dispersion: f32
+    diffuse_transmission: f32
+    diffuse_transmission_color: vec3
+    iridescence: f32
+    iridescence_ior: f32
+    iridescence_thickness: f32
+    iridescence_thickness_minimum: f32
+    iridescence_thickness_maximum: f32
 
 
 class Use(IntEnum):
     COLOR = 0
     NUMBER = 1
     MASK = 2  # an opacity with a cutoff
-    BUMP = 3
-    NORMAL = 4
-    COAT_NORMAL = 5
+    DIRECTION = 3  # of anisotropy
+    BUMP = 4
+    NORMAL = 5
+    COAT_NORMAL = 6
 
 
 class Binding(Record):
@@ -357,6 +370,7 @@ class Settings(Record):
     environment_levels: i32  # of its mip map, which only the classic integrators have
     environment_from_world: mat3
     environment_table: i32  # in `tables`: the rows' CDF, then each row's
+    floor_table: i32  # likewise, by the light on the set's floor; or NONE
     environment_columns: i32
     environment_rows: i32
 
@@ -366,6 +380,8 @@ class Settings(Record):
     lamp_count: i32
     emitter_count: i32
     longest_edge: f32  # near the origin; see `pack.geometry.grading`
+    is_indoors: i32  # whether the camera stands within the walls
+    up: vec3
     large_bvh: i32  # too large for a core's own cache
     few_objects: i32  # in a scene so small that SIMD lanes test them all; otherwise 0
     few_quads: i32

@@ -79,7 +79,12 @@ def find_bodies(
     """`materials` has one for each group."""
     placed, swelling = arrangement.placed, np.zeros(len(arrangement.bounds))
     keys = {
-        index: (keys["ior"], keys.get("priority", 0), *keys.get("absorption", (0, 0, 0)))
+        index: (
+            keys["ior"],
+            keys.get("priority", 0),
+            *keys.get("absorption", (0, 0, 0)),
+            keys.get("dispersion", 0),
+        )
         for index, material in enumerate(materials)
         if material.traits().has_body and (keys := dict(material))
     }

@@ -20,6 +20,7 @@ from taichi_render.kernels.layouts import (
 )
 from taichi_render.pack.materials.records import PackedMaterials, has_rough_facets
 from taichi_render.scene import Scene
+from taichi_render.scene.advice import CLASSIC_INTEGRATORS
 
 
 def features_of(
@@ -39,6 +40,11 @@ def features_of(
         bool(materials["absorption"].any()),
         bool(flags & MaterialFlag.BACK_CULLED),
     )
+    catchers = bool(flags & MaterialFlag.CATCHER)
+    dispersion = (
+        bool(materials["dispersion"].any()) and scene.render.integrator not in CLASSIC_INTEGRATORS
+    )
+    sky_floor = settings["floor_table"] != NONE and not any(o.shadow_catcher for o in scene.objects)
     return Features(
         layout=layout,
         stack_depth=stack_depth,
@@ -48,12 +54,19 @@ def features_of(
         materials=packed_materials.kinds,
         transmission=bool(flags & MaterialFlag.TRANSMITS),
         absorption=absorption,
-        bodies=absorption or nesting or (culling and bool(settings["camera_medium"].any())),
+        bodies=absorption
+        or nesting
+        or dispersion
+        or (culling and bool(settings["camera_medium"].any())),
         nesting=nesting,
         panes=bool(flags & MaterialFlag.PANE),
         rough_facets=bool(rough),
         beckmann=any(dict(material).get("distribution") == "beckmann" for material in rough),
         coats=bool(materials["clearcoat"].any() or materials["sheen_color"].any()),
+        anisotropy=bool(materials["anisotropy"].any()),
+        iridescence=bool(materials["iridescence"].any()),
+        dispersion=dispersion,
+        translucency=bool(materials["diffuse_transmission"].any()),
         textures=len(textures) > 0,
         image_textures=bool((textures["kind"] == TextureKind.IMAGE).any()),
         procedural_textures=bool((textures["kind"] != TextureKind.IMAGE).any()),
@@ -63,6 +76,10 @@ def features_of(
         vertex_colors=bool((objects["flags"] & int(ObjectFlag.COLORS)).any()),
         cutouts=bool(flags & MaterialFlag.CUT_OUT),
         culling=culling,
+        walls=bool(flags & MaterialFlag.WALL),
+        catchers=catchers,
+        sky_floor=bool(sky_floor),
+        catchers_see_through=catchers and (not sky_floor or bool(flags & MaterialFlag.REFRACTS)),
         emitters=len(emitters) > 0,
         sphere_emitters=bool((emitters["kind"] == EmitterKind.SPHERE).any()),
         varying_emitters=bool(emitters["varies"].any()),

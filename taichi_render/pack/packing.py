@@ -49,9 +49,10 @@ from taichi_render.pack.lights.emitters import Glowing
 from taichi_render.pack.lights.environment import (
     EnvironmentMap,
     environment_color,
+    floor_cdfs,
     pack_environment_map,
-    studio_map,
 )
+from taichi_render.pack.lights.studios import studio_map
 from taichi_render.pack.lights.tree import LightBounds
 from taichi_render.pack.materials.records import PackedMaterials, material_use, pack_materials
 from taichi_render.pack.pool import Pool
@@ -110,9 +111,7 @@ class Packer:
         run, build = self._stages.run, self._build
         arrangement = run(arrange, shapes_of(scene), shutter_of_objects(scene), self._meshes)
         uses = [material_use(scene, group) for group in arrangement.placed]
-        bodies = run(
-            find_bodies, arrangement, [use.material for use in uses], scene._has_relative_ior()
-        )
+        bodies = run(find_bodies, arrangement, [use.material for use in uses], _relative_ior(scene))
         geometry = run(pack_geometry, arrangement, bodies.swelling, _shows_faces(scene))
         scene = recentred_scene(scene, geometry.origin)
         bvh = run(build_scene_bvh, geometry, self._layout, build)
@@ -120,7 +119,7 @@ class Packer:
         delays = run(tie_delays, geometry, run(coplanar_pairs, geometry, bvh), materials)
         textures = run(pack_textures, materials.textures)
         environment, color = scene.environment, environment_color(scene.environment)
-        pixels = studio_map() if environment.shows_studio() else environment.image
+        pixels = studio_map(scene.stage.look) if environment.shows_studio() else environment.image
         is_classic = scene.render.integrator in CLASSIC_INTEGRATORS
         sky = run(pack_environment_map, pixels, color, mip_mapped=is_classic)
         glowing, size = _glowing(scene, geometry, materials), math.dist(*bvh.bounds)
@@ -132,8 +131,9 @@ class Packer:
         has_disc |= bool((textures.records["filter"] == Filter.STOCHASTIC).any())
         is_pinhole = scene.camera.pinhole_diameter is not None
         tables, starts = run(
-            _join_tables, materials.tables, sky, scene.film.filter, is_pinhole, has_disc
-        )
+            _join_tables, materials.tables, sky, _floor_axis(scene), scene.film.filter, is_pinhole,
+            has_disc,
+        )  # fmt: skip
         quads = run(pack_quads, geometry, delays) if _has_few(geometry) else _NO_QUADS
         settings = _view_settings(scene, geometry) | _size_settings(geometry, bvh, quads)
         settings |= (
@@ -181,6 +181,11 @@ class Packer:
         )
 
 
+def _relative_ior(scene: Scene) -> bool | None:
+    given = scene.render.relative_ior
+    return scene._file.relative_ior if given is None else given
+
+
 def _shows_faces(scene: Scene) -> bool:
     """Whether the picture depends on how surfaces are divided into faces."""
     shadings = {item.shading or scene.render.shading for item in scene.objects}
@@ -201,6 +206,8 @@ def _view_settings(scene: Scene, geometry: Geometry) -> dict[str, Any]:
         "footprint_scale": 1 / math.sqrt(render.spp),
         "bounces": render.bounces,
         "roulette_start": min(render.roulette_start, render.bounces + 1),
+        "is_indoors": scene._props.is_indoors,
+        "up": scene.stage.up_vector(),
         "clamp": render.clamp or FAR,
     }
 
@@ -252,14 +259,25 @@ def _link_objects(geometry: Geometry, links: dict[str, Any], lights: Lights) -> 
     return objects
 
 
+def _floor_axis(scene: Scene) -> NDArray[Any] | None:
+    """Up, in the environment's axes, if the set's floor takes its shadow from that alone."""
+    environment = scene.environment
+    has_map = environment.shows_studio() or environment.image is not None
+    if not (scene._props.floor and has_map and scene.stage.look == "product"):
+        return None
+    return np.asarray(np.round(scene.stage.up_vector() @ environment.world_from_environment(), 3))
+
+
 def _join_tables(
-    of_materials: NDArray[Any], sky: EnvironmentMap, pixel_filter: str, airy: bool, disc: bool
-) -> tuple[NDArray[Any], dict[str, int]]:
+    of_materials: NDArray[Any], sky: EnvironmentMap, floor_axis: NDArray[Any] | None,
+    pixel_filter: str, airy: bool, disc: bool,
+) -> tuple[NDArray[Any], dict[str, int]]:  # fmt: skip
     """`scene.tables`, and the settings that point into it."""
     tables = Pool("tables", np.float32)
     tables.add(of_materials)
     starts = {
         "environment_table": tables.add(sky.cdfs),
+        "floor_table": NONE if floor_axis is None else tables.add(floor_cdfs(sky, floor_axis)),
         "filter_table": NONE if pixel_filter == "box" else tables.add(filter_table(pixel_filter)),
         "diffraction_table": tables.add(airy_table()) if airy else NONE,
         "pattern_table": tables.add(disc_points()) if disc else NONE,

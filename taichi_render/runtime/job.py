@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from taichi_render.errors import DeviceError, SceneError
+from taichi_render.runtime.blank_picture import warn_of_blank_picture
 from taichi_render.runtime.checkpoints.checkpointer import Checkpointer
 from taichi_render.runtime.device.backends import Backend, choose_backend, fall_back
 from taichi_render.runtime.film.convergence import Convergence
@@ -69,6 +70,7 @@ class RenderJob:
                 Checkpointer(checkpoint, scene, plan.checkpoint_every) if checkpoint else None
             )
             earlier = self._checkpointer.earlier_work() if self._checkpointer else None
+        scene = self._checkpointer.scene if self._checkpointer else scene
         sums = earlier.sums if earlier else None
         self.resumed_at = float(sums.counts.mean()) if sums else None
         """The samples that a pixel had in the checkpoint, on average."""
@@ -205,6 +207,7 @@ class RenderJob:
         sums = self.loop.sums()
         sums.warn_of_discarded()
         warn_of_hard_light(self.scene, sums)
+        warn_of_blank_picture(self.scene, sums)
 
     def check_saved(self) -> None:
         """Raise `OSError` if the checkpoint lacks the latest samples."""

@@ -17,6 +17,7 @@ from taichi_render.runtime.film.convergence import NoiseTarget
 from taichi_render.runtime.integrators.abilities import NOT_ADAPTIVE
 from taichi_render.scene import Scene
 from taichi_render.scene.base import suggest
+from taichi_render.scene.staging import CATCH_SHADOWS
 
 ADAPTIVE_SPP = 4096
 """The most samples for a noise level alone. A pixel with fireflies might otherwise never stop."""
@@ -65,6 +66,12 @@ class Plan:
 
     def check_integrator(self, scene: Scene) -> None:
         name = scene.render.integrator
+        has_catchers = scene._props.floor or any(item.shadow_catcher for item in scene.objects)
+        if has_catchers and name not in CATCH_SHADOWS:
+            raise SceneError(
+                f"the {name} integrator cannot render a shadow catcher, which needs paths from the "
+                f"camera; use {', '.join(CATCH_SHADOWS)}"
+            )
         if self.noise is not None and name in NOT_ADAPTIVE:
             raise SceneError(
                 f"the {name} integrator cannot take a noise level: {NOT_ADAPTIVE[name]}"

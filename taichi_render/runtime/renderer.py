@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from taichi_render.formats.preparing import prepare
+from taichi_render.runtime.checkpoints.checkpointer import under_look_of
 from taichi_render.runtime.choices import CHECKPOINT_SECONDS, BackendName
 from taichi_render.runtime.job import RenderJob
 from taichi_render.runtime.plan import Plan
@@ -58,12 +59,12 @@ class Renderer:
             workers=workers,
         )
         watch = Stopwatch()
+        file = None if checkpoint is None else Path(checkpoint).absolute()
         with watch.stage("load"):
             given = {"render.spp": spp, "render.seed": seed}
             overrides = {key: value for key, value in given.items() if value is not None}
-            scene = with_overrides(prepare(scene), overrides)
+            scene = with_overrides(prepare(under_look_of(file, scene)), overrides)
         self._job = RenderJob(plan, watch)
-        file = None if checkpoint is None else Path(checkpoint).absolute()
         try:
             self._job.begin(scene, file)
         except BaseException:

@@ -35,6 +35,7 @@ from taichi_render.scene.settings import (
     Ground,
     RenderSettings,
     ShadowBuffer,
+    Stage,
 )
 from taichi_render.scene.textures import CheckerTexture, ImageTexture, NoiseTexture, Texture
 from taichi_render.scene.values import TextureRef
@@ -79,6 +80,7 @@ __all__ = [
     "Sphere",
     "SphereLight",
     "SpotLight",
+    "Stage",
     "Texture",
     "TextureRef",
     "Unlit",

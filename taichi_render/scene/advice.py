@@ -26,7 +26,7 @@ _INTEGRATORS_OF_KEYS = {
     "patch_size": ("radiosity",),
 }
 _PHONG_WEIGHTS = ("color", "kd", "ks", "kr", "kt", "specular_color")
-_REFLECTANCES = ("color", "specular_color", "sheen_color", "f0")
+_REFLECTANCES = ("color", "specular_color", "sheen_color", "diffuse_transmission_color", "f0")
 
 
 def advise(scene: Scene) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from taichi_render.scene.base import Table, fail_at
-from taichi_render.scene.values import Direction, NonNegative, Positive, Vec2, Vec3, floats
+from taichi_render.scene.values import Direction, NonNegative, Number, Positive, Vec2, Vec3, floats
 
 SENSOR_HEIGHT_MM = 24.0
 DEFAULT_FOV = 40.0
@@ -35,6 +35,12 @@ class Camera(Table):
     """The point in the middle of the picture. By default the centre of the scene."""
     up: Direction = (0.0, 1.0, 0.0)
     """Which way is up in the picture."""
+    frame: str | None = None
+    """Frame only the objects of this name. A model's own camera is set aside."""
+    azimuth: Number | None = None
+    """Frame from so many degrees to the right of the front, whatever `position` says."""
+    elevation: Annotated[float, Field(strict=True, ge=-90, le=90)] | None = None
+    """Frame from so many degrees above the horizon, whatever `position` says."""
     projection: Literal["perspective", "orthographic"] = "perspective"
     """Rays meet in the lens, or run in parallel."""
     fov: Annotated[float, Field(strict=True, gt=0, lt=180)] | None = None

@@ -1,16 +1,21 @@
 """Warnings about what the chosen classic integrator leaves out."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from taichi_render.errors import warn
+from taichi_render.scene.lighting import holds_own_light
 from taichi_render.scene.lights import AmbientLight, DirectionalLight, Lamp, PointLight, SpotLight
 from taichi_render.scene.materials import Material
 from taichi_render.scene.objects import Disk, Object, Sphere
 from taichi_render.scene.root import Scene
-from taichi_render.scene.staging import holds_own_light
 from taichi_render.scene.values import is_nonzero
 
 _MOST_NAMES = 4
+
+
+def _has(key: str, material: Material) -> bool:
+    return is_nonzero(getattr(material, key, 0.0))
 
 
 def advise_on_classic(scene: Scene) -> None:
@@ -19,6 +24,9 @@ def advise_on_classic(scene: Scene) -> None:
     _advise_on_rays(scene)
     _advise_on_environment(scene)
     _advise_on_shading(scene)
+    for key in ("dispersion", "diffuse_transmission"):
+        if names := _materials_where(scene, partial(_has, key)):
+            warn(f"'{scene.render.integrator}' leaves out the {key} of {names}")
     if scene.render.shadows == "buffer":
         _advise_on_shadow_maps(scene)
 

@@ -1,5 +1,6 @@
 """How much a resolved scene holds, and where."""
 
+from collections.abc import Iterable
 from itertools import product
 from typing import Any
 
@@ -53,18 +54,22 @@ def _own_points(item: Object) -> NDArray[Any]:
     return _CUBE if isinstance(item, Box) else _CUBE * (1, 1, 0)
 
 
-def outline_points(scene: Scene) -> NDArray[np.float64]:
+def outline_of(objects: Iterable[Object], shutter: tuple[float, float]) -> NDArray[np.float64]:
     """World-space points whose hull is about that of the objects, while the shutter is open."""
-    parts = [np.zeros((0, 3))]
+    parts, objects = [np.zeros((0, 3))], list(objects)
     own_points: dict[object, NDArray[Any]] = {}
-    share = _MOST_POINTS // max(sum(map(copies_of, scene.objects)), 1)
-    for item in scene.objects:
+    share = _MOST_POINTS // max(sum(map(copies_of, objects)), 1)
+    for item in objects:
         key = item.geometry_key() if isinstance(item, Mesh) else item.type
         if key not in own_points:
             points = _own_points(item)
             if len(points) > max(share, len(_CUBE)):
                 points = box_corners(points.min(axis=0), points.max(axis=0))
             own_points[key] = points
-        for time in set(scene.shutter()) if item.end else (0.0,):
+        for time in set(shutter) if item.end else (0.0,):
             parts.append(transformed(own_points[key], placements_of(item, time)).reshape(-1, 3))
     return np.concatenate(parts)
+
+
+def outline_points(scene: Scene) -> NDArray[np.float64]:
+    return outline_of(scene.objects, scene.shutter())

@@ -178,6 +178,7 @@ class SphereLight(PlacedLamp):
     """In metres."""
 
 
+Punctual = PointLight | SpotLight | DirectionalLight
 AreaLight = RectangleLight | DiskLight | SphereLight
 Light = Annotated[
     PointLight | SpotLight | DirectionalLight | AmbientLight | AreaLight,

@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from taichi_render.scene.base import Table, fail_at, suggest
 from taichi_render.scene.metals import METALS
@@ -25,6 +25,8 @@ from taichi_render.scene.values import (
 
 Distribution = Literal["ggx", "beckmann"]
 Ior = Annotated[float, Field(strict=True, ge=0.1, le=1000)]
+Dispersion = Annotated[float, Field(strict=True, ge=0, le=100)]
+Nanometres = Annotated[float, Field(strict=True, ge=0, le=1e6)]
 Priority = Annotated[int, Field(strict=True, ge=-1_000_000, le=1_000_000)]
 
 
@@ -59,6 +61,8 @@ class Traits:
     metallic: bool = False
     """Its look comes from what they reflect, more than a coat's does."""
     transmits: bool = False
+    translucent: bool = False
+    """Its body also scatters light to the other side."""
     refracts: bool = False
     """What it transmits enters a body of index `ior`. Otherwise that goes straight on."""
 
@@ -68,7 +72,7 @@ class Traits:
 
     @property
     def has_body(self) -> bool:
-        return self.transmits and self.refracts
+        return (self.transmits or self.translucent) and self.refracts
 
     @property
     def is_glass_or_metal(self) -> bool:
@@ -93,8 +97,18 @@ class MaterialBase(Table):
     backface: Literal["shade", "black", "cull"] = "shade"
     """The back of an opaque surface is like its front, is black, or is hidden from the camera."""
 
+    # Keys that the first release read otherwise from a model's file. Its checkpoints need them.
+    _first_keys: dict[str, Any] | None = PrivateAttr(default=None)
+
     @abstractmethod
     def traits(self) -> Traits: ...
+
+    def first_read_as(self, keys: dict[str, Any]) -> Self:
+        self._first_keys = keys or None
+        return self
+
+    def as_first_read(self) -> Self:
+        return self.model_copy(update=self._first_keys) if self._first_keys else self
 
     def emits(self) -> bool:
         return is_nonzero(self.emission)
@@ -104,6 +118,17 @@ class MaterialBase(Table):
         for key, value in self:
             if isinstance(value, TextureRef | Bump | NormalMap):
                 yield key, value
+
+
+class Anisotropic(MaterialBase):
+    """Keys of the materials whose facets may be brushed."""
+
+    anisotropy: FractionOrTexture = 0.0
+    """Roughens along one direction: there α goes from roughness² to 1 by the square of this."""
+    anisotropy_rotation: Number = 0.0
+    """Degrees from +u towards +v, to that direction."""
+    anisotropy_map: NormalMap | None = None
+    """Its red and green give a further turn, as a direction in tangent space."""
 
 
 class Diffuse(MaterialBase):
@@ -184,7 +209,7 @@ class CookTorrance(MaterialBase):
         return Traits(diffuse=True, glossy=is_nonzero(self.ks))
 
 
-class Conductor(MaterialBase):
+class Conductor(Anisotropic):
     """A smooth or rough metal."""
 
     type: Literal["conductor"] = "conductor"
@@ -215,7 +240,7 @@ class Conductor(MaterialBase):
         return Traits(reflects=True, metallic=True)
 
 
-class Dielectric(MaterialBase):
+class Dielectric(Anisotropic):
     """Smooth or frosted glass or water. Its front faces point out of it."""
 
     type: Literal["dielectric"] = "dielectric"
@@ -223,6 +248,8 @@ class Dielectric(MaterialBase):
     """The index of refraction. See `render.relative_ior` for one body inside another."""
     priority: Priority = 0
     """Where bodies overlap the higher fills the space. Among equals the smaller body does."""
+    dispersion: Dispersion = 0.0
+    """20 over the Abbe number: 0.35 for crown glass and diamond, 1 for dense flint."""
     roughness: FractionOrTexture = 0.0
     """Perceptual: α = roughness²."""
     distribution: Distribution = "ggx"
@@ -261,7 +288,7 @@ class Plastic(MaterialBase):
         return Traits(diffuse=True, reflects=True)
 
 
-class Principled(MaterialBase):
+class Principled(Anisotropic):
     """glTF's metallic-roughness material, with transmission, volume, clearcoat and sheen."""
 
     type: Literal["principled"] = "principled"
@@ -285,6 +312,22 @@ class Principled(MaterialBase):
     """Beer's law inside the volume, per metre."""
     priority: Priority = 0
     """Where volumes overlap the higher fills the space. Among equals the smaller one does."""
+    dispersion: Dispersion = 0.0
+    """Of the volume: 20 over the Abbe number."""
+    diffuse_transmission: FractionOrTexture = 0.0
+    """The share of the diffuse light that leaves on the other side, as through a leaf."""
+    diffuse_transmission_color: ColorOrTexture = WHITE
+    """The colour of that light."""
+    iridescence: FractionOrTexture = 0.0
+    """The strength of a thin film's interference, as on a soap bubble."""
+    iridescence_ior: Ior = 1.3
+    """That film's index of refraction."""
+    iridescence_thickness: FractionOrTexture = 1.0
+    """Where its thickness lies between the next two."""
+    iridescence_thickness_minimum: Nanometres = 100.0
+    """In nanometres."""
+    iridescence_thickness_maximum: Nanometres = 400.0
+    """In nanometres."""
     clearcoat: FractionOrTexture = 0.0
     """The strength of a clear layer on top."""
     clearcoat_roughness: FractionOrTexture = 0.0
@@ -302,7 +345,8 @@ class Principled(MaterialBase):
             reflects=True,
             metallic=is_nonzero(self.metallic),
             transmits=is_nonzero(self.transmission),
-            refracts=not self.thin,
+            translucent=is_nonzero(self.diffuse_transmission),
+            refracts=not self.thin and any(map(is_nonzero, (self.transmission, self.absorption))),
         )
 
 

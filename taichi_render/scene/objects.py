@@ -65,6 +65,8 @@ class ObjectBase(Pose):
     """Swap its front and back."""
     shading: Shading | None = None
     """Classic integrators: overrides `render.shading`."""
+    shadow_catcher: bool = False
+    """Show only the shadows on it: on the background, or as a transparent film's alpha."""
     end: Pose | None = None
     """Where it is at time 1. A key left out there does not change."""
     instances: Matrices | None = Field(default=None, repr=False)

@@ -15,7 +15,8 @@ from taichi_render.scene.layers import Layer
 from taichi_render.scene.lights import Light
 from taichi_render.scene.materials import Material
 from taichi_render.scene.objects import VERTEX_ATTRIBUTES, Mesh, Object
-from taichi_render.scene.settings import DepthCue, Environment, Film, RenderSettings
+from taichi_render.scene.provenance import FileFacts, Props
+from taichi_render.scene.settings import DepthCue, Environment, Film, RenderSettings, Stage
 from taichi_render.scene.textures import Texture
 from taichi_render.scene.values import NOT_AFFINE, is_affine
 
@@ -31,6 +32,7 @@ class Scene(Table):
     film: Film = Field(default_factory=Film)
     render: RenderSettings = Field(default_factory=RenderSettings)
     environment: Environment = Field(default_factory=Environment)
+    stage: Stage = Field(default_factory=Stage)
     depth_cue: DepthCue | None = None
     textures: dict[str, Texture] = Field(default_factory=dict)
     materials: dict[str, Material] = Field(default_factory=dict)
@@ -39,12 +41,10 @@ class Scene(Table):
     layers: list[Layer] = Field(default_factory=list)
 
     _source: Path | None = PrivateAttr(default=None)
-    # The `render.scene_time` and `camera.name` with which a model file was read.
-    _read_with: tuple[float | None, str | int | None] | None = PrivateAttr(default=None)
-    # A reader found that the file's own light, such as a glowing button, will not show the scene.
-    _needs_studio: bool = PrivateAttr(default=False)
-    # What the file's format says, where `render.relative_ior` says nothing.
-    _relative_ior: bool | None = PrivateAttr(default=None)
+    # The `render.scene_time`, `camera.name` and `render.variant` with which a model file was read.
+    _read_with: tuple[float | None, str | int | None, str | None] | None = PrivateAttr(default=None)
+    _file: FileFacts = PrivateAttr(default_factory=FileFacts)
+    _props: Props = PrivateAttr(default_factory=Props)
 
     @property
     def source(self) -> Path | None:
@@ -96,12 +96,10 @@ class Scene(Table):
                 _check_mesh(place, item)
         return self
 
-    def _has_relative_ior(self) -> bool | None:
-        """None leaves it to the indices themselves."""
-        return self._relative_ior if self.render.relative_ior is None else self.render.relative_ior
-
     def shutter(self) -> tuple[float, float]:
         """The times of the first and the last ray."""
+        if self._file.spans_shutter:
+            return 0.0, 1.0
         opens, closes = self.camera.shutter
         moment = self.render.scene_time or 0.0
         return moment + opens, moment + closes

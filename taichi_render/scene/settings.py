@@ -1,5 +1,6 @@
 """The tables that stand once in a scene: film, render settings, environment and depth cue."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -105,6 +106,8 @@ class RenderSettings(Table):
     default it is so if a body in another has one under 1.3 but not 1, and none has a `priority`."""
     scene_time: Number | None = None
     """The moment of a model's animation, in seconds. By default its rest pose."""
+    variant: str | None = None
+    """The name of one of a glTF model's material variants."""
     photon_radius: Positive | None = None
     """`photon`, `hybrid`: the first pass gathers photons within this distance. By default it
     follows the scene's size."""
@@ -136,7 +139,7 @@ class Environment(Table):
     image: Path | Pixels | None = None
     """A file or an array, with +Y at the top and −Z at the centre."""
     studio: bool | None = None
-    """The neutral studio light. By default it is on when nothing else lights the scene."""
+    """The studio of `stage.look`. By default it is on when nothing else lights the scene."""
     intensity: NonNegative = 1.0
     """Multiplies the radiance."""
     rotation: Number | Vec3 = 0.0
@@ -149,9 +152,38 @@ class Environment(Table):
         rotation = self.rotation
         return euler_rotation((0, rotation, 0) if isinstance(rotation, int | float) else rotation)
 
+    def turned(self, turn: NDArray[np.float64]) -> Self:
+        """By a 3×3 rotation, after its own."""
+        whole = turn @ self.world_from_environment()
+        # With the turn about x taken out first, the other two are well defined at any angle.
+        about_x = math.degrees(math.atan2(whole[2, 1], whole[2, 2]))
+        rest = whole @ euler_rotation((-about_x, 0, 0))
+        about_y, about_z = np.degrees(np.arctan2(-rest[[2, 0], [0, 1]], rest[[2, 1], [2, 1]]))
+        return self.model_copy(update={"rotation": (about_x, float(about_y), float(about_z))})
+
     def shows_studio(self) -> bool:
         """Of a staged scene. A map takes the studio's place."""
         return bool(self.studio) and self.image is None
+
+
+class Stage(Table):
+    """How a scene is framed and lit where it does not say."""
+
+    look: Literal["product", "plain"] = "plain"
+    """A bright set with a floor shadow, or a grey studio. A model file starts as `product`."""
+    up: Literal["y", "z"] | None = None
+    """The axis that is up. It turns the automatic camera, the lights and the floor, not the model.
+    By default `y`; for an STL file on the product set, `z`."""
+    shadow: bool | None = None
+    """Whether a floor catches the scene's shadow. By default the product set has one, under its own
+    light or a map, unless the film is transparent."""
+
+    def up_vector(self) -> tuple[float, float, float]:
+        return (0.0, 0.0, 1.0) if self.up == "z" else (0.0, 1.0, 0.0)
+
+    def world_from_set(self) -> NDArray[np.float64]:
+        """The set has +y up and +z in front. With z up, the front is −y."""
+        return np.round(euler_rotation((90 * (self.up == "z"), 0, 0)))
 
 
 class DepthCue(Table):

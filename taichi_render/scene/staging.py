@@ -1,97 +1,143 @@
-"""What a scene leaves out: a camera that frames it, and light to see it by."""
+"""What a scene leaves out: a camera that frames it, light to see it by, and a floor."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from taichi_render.errors import key_error
-from taichi_render.scene.camera import Camera, check_view
-from taichi_render.scene.extent import box_corners, outline_points
+from taichi_render.scene.base import suggest
+from taichi_render.scene.camera import Camera
+from taichi_render.scene.extent import outline_of
+from taichi_render.scene.framing import Points, framed, open_camera, open_keys
+from taichi_render.scene.lighting import Lighting, holds_own_light, plain_lighting, product_lighting
+from taichi_render.scene.lights import DirectionalLight, PlacedLamp
+from taichi_render.scene.objects import Rectangle
+from taichi_render.scene.provenance import Props
 from taichi_render.scene.root import Scene
-from taichi_render.scene.transforms import view_axes
+from taichi_render.scene.subject import Subject, find_subject
+from taichi_render.scene.transforms import affine, euler_rotation, rotation_about
 from taichi_render.scene.values import floats
 
-_THREE_QUARTER_VIEW = (0.55, 0.45, 1.0)
-_FRONT_VIEW = (0.0, 0.0, 1.0)
-_MARGIN = 1.1
-_FRONT_MARGIN = 1.02
+CATCH_SHADOWS = ("path", "hybrid", "photon")
+"""The integrators that can."""
+_FLOOR_REACH = 2.5
+"""Of the subject's size."""
 
 
 def stage(scene: Scene) -> Scene:
     """The same resolved scene, with its camera placed and `environment.studio` decided."""
+    is_product = scene.stage.look == "product"
+    if is_product and scene.stage.up is None:
+        scene = _with(scene, "stage", up=scene._file.up)
+    camera = open_camera(scene)
+    needs_subject = is_product or scene.stage.shadow or open_keys(camera)
+    subject = subject_of(scene, camera) if needs_subject else Subject(np.zeros((0, 3)))
+    lighting = product_lighting(scene, subject) if is_product else plain_lighting(scene)
+    scene = _lit(scene, lighting)
+    from_front = _is_seen_from_front(scene, subject, lighting)
+    # The neutral curve takes off the set's reflection, which a room with its own light lacks.
+    if is_product and not from_front and "tonemap" not in scene.film.model_fields_set:
+        scene = _with(scene, "film", tonemap="neutral")
+    if open_keys(camera):
+        camera = framed(scene, camera, points_to_frame(scene, subject), from_front)
+    environment, turn = scene.environment, set_turn(scene, camera)
+    if not np.array_equal(turn, np.eye(3)):
+        environment = environment.turned(turn)
+    scene = scene.model_copy(update={"camera": camera, "environment": environment})
+    scene._props = replace(_props(scene, subject, lighting), is_seen_from_front=from_front)
+    return scene
+
+
+def _with(scene: Scene, table: str, **keys: Any) -> Scene:
+    return scene.model_copy(update={table: getattr(scene, table).model_copy(update=keys)})
+
+
+def subject_of(scene: Scene, camera: Camera) -> Subject:
+    """Only the product set tells it from its surroundings."""
+    if scene.stage.look == "product":
+        return find_subject(scene, None if camera.position is None else floats(camera.position))
+    shown = (item for item in scene.objects if not item.shadow_catcher)
+    return Subject(outline_of(shown, scene.shutter()))
+
+
+def points_to_frame(scene: Scene, subject: Subject) -> Points:
+    if (name := scene.camera.frame) is None:
+        return subject.points
+    if not (named := [item for item in scene.objects if item.name == name]):
+        hint = suggest(name, list({item.name: 0 for item in scene.objects if item.name}))
+        raise key_error((("camera", "frame"), f"no object is named '{name}'; {hint}"))
+    return outline_of(named, scene.shutter())
+
+
+def _is_seen_from_front(scene: Scene, subject: Subject, lighting: Lighting) -> bool:
+    if scene.stage.look == "product":
+        return subject.is_room and not lighting.needs_studio
+    return holds_own_light(scene) and not scene.environment.studio
+
+
+def _lit(scene: Scene, lighting: Lighting) -> Scene:
     environment = scene.environment
-    own_light = holds_own_light(scene)
     if environment.studio is None:
-        given = environment.color is not None or environment.image is not None
-        is_dark = scene._needs_studio or not own_light
-        environment = environment.model_copy(update={"studio": is_dark and not given})
-    camera = _framed(scene, from_front=own_light and not environment.studio)
-    return scene.model_copy(update={"environment": environment, "camera": camera})
+        is_given = environment.color is not None or environment.image is not None
+        scene = _with(scene, "environment", studio=lighting.needs_studio and not is_given)
+    if lighting.environment_gain != 1:
+        intensity = environment.intensity * lighting.environment_gain
+        scene = _with(scene, "environment", intensity=intensity)
+    if lighting.exposure is not None:
+        scene = _with(scene, "film", exposure=lighting.exposure)
+    return scene
 
 
-def holds_own_light(scene: Scene) -> bool:
-    used = {item.material for item in scene.objects}
-    glowing = (material.emits() for name, material in scene.materials.items() if name in used)
-    return bool(scene.lights) or any(glowing)
+def set_turn(scene: Scene, camera: Camera) -> Points:
+    """Of the environment. The product set stands behind the subject, from wherever that is seen."""
+    turn = scene.stage.world_from_set()
+    if scene.stage.look != "product" or not scene.environment.shows_studio():
+        return turn
+    x, y, z = (floats(camera.position) - floats(camera.look_at)) @ turn
+    if math.hypot(x, z) < 1e-3 * abs(y):  # straight down, the picture's top is the far side
+        x, _, z = floats(camera.up) @ turn * -np.sign(y)
+    return turn @ rotation_about((0, 1, 0), math.degrees(math.atan2(x, z)))
 
 
-def _framed(scene: Scene, from_front: bool) -> Camera:
-    camera, aspect = scene.camera, scene.film.width / scene.film.height
-    needs_height = camera.projection == "orthographic" and camera.height is None
-    if camera.position and camera.look_at and not needs_height:
-        return camera
-    points = outline_points(scene)
-    if not len(points) or not np.ptp(points, axis=0).any():
-        lone_point = points[0] if len(points) else np.zeros(3)
-        points = box_corners(lone_point - 1, lone_point + 1)
-    center = (points.min(axis=0) + points.max(axis=0)) / 2
-    look_at = center if camera.look_at is None else floats(camera.look_at)
-    if camera.position is not None:
-        position = floats(camera.position)
-    else:
-        size = np.ptp(points, axis=0).max()
-        position = look_at + _view_direction(points, camera, from_front) * size
-    try:
-        check_view(position, look_at, camera.up)
-    except ValueError as error:
-        raise key_error((("camera",), f"looking at {look_at.tolist()}: {error}")) from None
-
-    axes = view_axes(look_at - position, camera.up)
-    seen = (points - look_at) @ axes
-    margin = _FRONT_MARGIN if from_front else _MARGIN
-    if camera.position is None:
-        slopes = camera.tan_half_height(aspect) * np.array([aspect, 1]) / margin
-        shift, distance = _fit(seen, slopes, may_shift=camera.look_at is None)
-        if camera.projection == "orthographic" and camera.look_at is None:
-            shift = (seen[:, :2].min(axis=0) + seen[:, :2].max(axis=0)) / 2
-        seen[:, :2] -= shift
-        look_at = look_at + axes[:, :2] @ shift
-        position = look_at - axes[:, 2] * distance
-    update: dict[str, object] = {"position": tuple(position), "look_at": tuple(look_at)}
-    if needs_height:
-        half_sizes = np.abs(seen[:, :2]).max(axis=0) / (aspect, 1)
-        update["height"] = 2 * margin * float(half_sizes.max()) or 1.0
-    return camera.model_copy(update=update)
+def _props(scene: Scene, subject: Subject, lighting: Lighting) -> Props:
+    walls = subject.walls if lighting.needs_studio else frozenset()
+    is_indoors = False
+    if walls:
+        points = outline_of((scene.objects[index] for index in walls), scene.shutter())
+        eye = floats(scene.camera.position)
+        is_indoors = bool(((points.min(axis=0) < eye) & (eye < points.max(axis=0))).all())
+    has_floor = _wants_floor(scene, subject) and len(subject.points) > 0
+    return Props(floor_under(scene, subject.points) if has_floor else None, walls, is_indoors)
 
 
-def _view_direction(
-    points: NDArray[np.float64], camera: Camera, from_front: bool
-) -> NDArray[np.float64]:
-    """From the scene to the camera. A flat model is never seen edge-on."""
-    size = np.ptp(points, axis=0)
-    edge_on = size[:2].min() < 1e-3 * size.max()
-    along_up = not np.cross(_FRONT_VIEW, floats(camera.up)).any()
-    return floats(_FRONT_VIEW if from_front and not (edge_on or along_up) else _THREE_QUARTER_VIEW)
+def _wants_floor(scene: Scene, subject: Subject) -> bool:
+    if scene.stage.shadow is not None:
+        return scene.stage.shadow
+    environment, up = scene.environment, floats(scene.stage.up_vector())
+    if scene.stage.look != "product" or scene.render.integrator not in CATCH_SHADOWS:
+        return False
+    has_ground = subject.has_backdrop or subject.is_room
+    has_ground |= any(item.shadow_catcher for item in scene.objects)
+    bottom = (subject.points @ up).min(initial=np.inf)
+    is_lit_from_below = any(
+        floats(light.direction) @ up > 0
+        if isinstance(light, DirectionalLight)
+        else isinstance(light, PlacedLamp) and floats(light.position) @ up < bottom
+        for light in scene.lights
+    )
+    is_seen = environment.visible and not scene.film.transparent
+    has_sky = environment.studio or environment.image is not None
+    return bool(has_sky and is_seen and not has_ground and not is_lit_from_below)
 
 
-def _fit(
-    seen: NDArray[np.float64], slopes: NDArray[np.float64], may_shift: bool
-) -> tuple[NDArray[np.float64], float]:
-    """The sideways shift and the distance of the nearest camera whose view holds every point."""
-    allowed = seen[:, 2:] * slopes
-    above, below = (seen[:, :2] - allowed).max(axis=0), (-seen[:, :2] - allowed).max(axis=0)
-    shift = (above - below) / 2 if may_shift else np.zeros(2)
-    distance = float((np.maximum(above - shift, below + shift) / slopes).max())
-    clearance = 0.05 * math.hypot(*np.ptp(seen, axis=0))
-    return shift, max(distance, clearance - float(seen[:, 2].min()), clearance)
+def floor_under(scene: Scene, points: Points) -> Rectangle | None:
+    axes = scene.stage.world_from_set()
+    low, high = (points @ axes).min(axis=0), (points @ axes).max(axis=0)
+    if not (size := math.dist(low, high)):
+        return None
+    center = (low + high) / 2
+    center[1] = low[1] - 2e-4 * size
+    linear = axes @ np.round(euler_rotation((-90, 0, 0))) * (_FLOOR_REACH * size)
+    return Rectangle(matrix=affine(linear, axes @ center), shadow_catcher=True)

@@ -1,6 +1,7 @@
 """What `info` says of a scene."""
 
 import math
+import re
 from typing import Any
 
 from taichi_render.scene.extent import copies_of, outline_points, triangle_count
@@ -36,6 +37,19 @@ def summarize(scene: Scene) -> dict[str, Any]:
         "spp": scene.render.spp,
         "bounces": scene.render.bounces,
         "camera": _camera(scene),
+        "names": _names(scene),
+    }
+
+
+def _names(scene: Scene) -> dict[str, list[str]]:
+    """As `camera.frame`, `materials`, `camera.name` and `render.variant` take them."""
+    # `resolve` puts a model's file before the names of its materials.
+    materials = (re.sub(r"^.*?\.\w{3,4}:", "", name) for name in scene.materials)
+    return {
+        "objects": list(dict.fromkeys(item.name for item in scene.objects if item.name)),
+        "materials": list(dict.fromkeys(materials)),
+        "cameras": [name or str(index) for index, name in enumerate(scene._file.cameras)],
+        "variants": list(dict.fromkeys(scene._file.variants)),
     }
 
 

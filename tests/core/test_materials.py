@@ -32,6 +32,27 @@ ROUGH = {
     "principled pane": tr.Principled(color=1, transmission=1, thin=True, roughness=0.6),
     "clearcoat": tr.Principled(color=1, roughness=0.7, clearcoat=1, clearcoat_roughness=0.5),
     "sheen": tr.Principled(color=1, roughness=0.8, sheen_color=1, sheen_roughness=0.4),
+    "brushed conductor": tr.Conductor(roughness=0.45, anisotropy=0.7),
+    "brushed conductor, beckmann": tr.Conductor(
+        roughness=0.5, anisotropy=0.5, distribution="beckmann"
+    ),
+    "brushed glass": tr.Dielectric(roughness=0.65, anisotropy=0.6),
+    "brushed principled": tr.Principled(color=1, roughness=0.5, anisotropy=1),
+    "brushed principled metal": tr.Principled(color=1, metallic=1, roughness=0.45, anisotropy=0.8),
+    "iridescent": tr.Principled(color=1, iridescence=1, iridescence_ior=2),
+    "iridescent metal": tr.Principled(color=0.7, metallic=1, roughness=0.6, iridescence=0.8),
+    "iridescent pane": tr.Principled(
+        color=1, transmission=1, thin=True, roughness=0.6, iridescence=1
+    ),
+    "leaf": tr.Principled(color=1, diffuse_transmission=0.4),
+    "tinted leaf": tr.Principled(
+        color=0.2,
+        metallic=0.3,
+        diffuse_transmission=0.7,
+        diffuse_transmission_color=(0.5, 0.9, 0),
+        clearcoat=0.5,
+        clearcoat_roughness=0.6,
+    ),
 }
 SHARP = {
     "mirror": tr.Conductor(),
@@ -40,11 +61,12 @@ SHARP = {
     "pane": tr.Dielectric(ior=1.5, thin=True),
     "smooth plastic": tr.Plastic(color=1),
     "smooth principled": tr.Principled(color=1, roughness=0),
+    "soap": tr.Principled(color=1, roughness=0, ior=1, transmission=1, thin=True, iridescence=1),
     "phong glass": tr.Phong(kd=0, ks=0, kr=0.1, kt=0.9),
 }
 MATERIALS = ROUGH | SHARP
 LOSSLESS = [
-    "diffuse", "principled", "principled metal", "mirror", "glass", "pane",
+    "diffuse", "principled", "principled metal", "leaf", "mirror", "glass", "pane",
     "smooth plastic", "smooth principled", "phong glass",
 ]  # fmt: skip
 VIEWS = [(25, True), (72, True), (35, False)]
@@ -228,3 +250,37 @@ def test_values_match_the_formulas(device, name):
         )
         f = d * g / (4 * nl * nv)
     np.testing.assert_allclose(run(device, name, v, wi=light)[:, VALUE], f * nl, rtol=1e-4)
+
+
+def test_diffuse_transmission_is_reciprocal_and_has_its_share(device):
+    a, b = (
+        np.abs(w) / np.linalg.norm(w, axis=1, keepdims=True)
+        for w in np.random.default_rng(2).normal(size=(2, 500, 3))
+    )
+    through = run(device, "leaf", a, wi=-b)[:, VALUE] / b[:, 2]
+    assert through == pytest.approx(run(device, "leaf", b, wi=-a)[:, VALUE] / a[:, 2], rel=1e-3)
+    rows = run(device, "leaf", at_angle(0), count=200_000)
+    assert (weights(rows)[:, 0] * (rows[:, WI + 2] < 0)).mean() == pytest.approx(
+        0.4 * 0.96, abs=0.005
+    )
+
+
+def test_anisotropic_ggx_matches_its_formula(device):
+    v, light = at_angle(35), chi_square.sphere_grid(20, 40)[0]
+    light = light[light[:, 2] > 0.01]
+    alphas = np.array([0.45**2 + (1 - 0.45**2) * 0.7**2, 0.45**2, 1])
+    h = (light + v) / np.linalg.norm(light + v, axis=1, keepdims=True)
+    d = 1 / (np.pi * alphas.prod() * ((h / alphas) ** 2).sum(axis=1) ** 2)
+    g = [2 * w[..., 2] / (w[..., 2] + np.linalg.norm(w * alphas, axis=-1)) for w in (v, light)]
+    found = run(device, "brushed conductor", v, wi=light)[:, VALUE]
+    np.testing.assert_allclose(found, d * g[0] * g[1] / (4 * v[2]), rtol=1e-4)
+
+
+def test_a_soap_film_reflects_as_airy_says(device):
+    rows = run(device, "soap", at_angle(0), count=400_000)
+    found = (weights(rows) * (rows[:, [WI + 2]] > 0)).mean(axis=0)
+    r, spread = (0.3 / 2.3) ** 2, np.random.default_rng(0).normal(1, 0.045, (20_000, 1))
+    sine = np.sin(2 * np.pi * 1.3 * 400 / np.array([612, 549, 455]) * spread) ** 2
+    assert found == pytest.approx(
+        (4 * r * sine / ((1 - r) ** 2 + 4 * r * sine)).mean(axis=0), abs=0.002
+    )

@@ -15,23 +15,22 @@ from taichi_render.scene import Camera, Film
 _PROJECTIONS = {name: name for name in ("perspective", "orthographic")}
 
 
-def read_camera(document: Document, nodes: Nodes, wanted: str | int | None) -> tuple[Camera, Film]:
+def _placed(nodes: Nodes) -> list[tuple[int, int]]:
     """Cameras are counted as the file lists them, once for each shown node that carries one."""
-    placed = sorted(
-        (nodes.entries[index].index("camera", "cameras"), index)
-        for index in nodes.shown
-        if "camera" in nodes.entries[index]
-    )
+    carriers = (index for index in nodes.shown if "camera" in nodes.entries[index])
+    return sorted((nodes.entries[index].index("camera", "cameras"), index) for index in carriers)
+
+
+def camera_names(document: Document, nodes: Nodes) -> list[list[str]]:
+    """All that each goes by."""
+    pairs = ((document.at("cameras", own), nodes.entries[node]) for own, node in _placed(nodes))
+    return [[entry.name for entry in pair if entry.name] for pair in pairs]
+
+
+def read_camera(document: Document, nodes: Nodes, wanted: str | int | None) -> tuple[Camera, Film]:
+    placed = _placed(nodes)
     if wanted is not None:
-        names = [
-            [
-                name
-                for name in (document.at("cameras", camera).name, nodes.entries[node].name)
-                if name
-            ]
-            for camera, node in placed
-        ]
-        placed = [placed[choose_camera(wanted, names, document.file)]]
+        placed = [placed[choose_camera(wanted, camera_names(document, nodes), document.file)]]
     if not placed:
         return Camera(), Film()
     camera, matrix = document.at("cameras", placed[0][0]), nodes.world_from_node[placed[0][1]]

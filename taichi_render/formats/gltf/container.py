@@ -14,7 +14,8 @@ from taichi_render.formats.text import decode_text, read_bytes
 
 _MATERIAL_EXTENSIONS = (
     *("clearcoat", "emissive_strength", "ior", "pbrSpecularGlossiness", "sheen", "specular"),
-    *("transmission", "unlit", "volume"),
+    *("transmission", "unlit", "volume", "anisotropy", "diffuse_transmission", "dispersion"),
+    *("iridescence", "variants"),
 )
 SUPPORTED_EXTENSIONS = {
     *(f"KHR_materials_{name}" for name in _MATERIAL_EXTENSIONS),
@@ -27,6 +28,7 @@ SUPPORTED_EXTENSIONS = {
     "KHR_mesh_quantization",
     "KHR_meshopt_compression",
     "KHR_node_visibility",
+    "KHR_texture_basisu",
     "KHR_texture_transform",
     # Metadata, which changes no picture.
     "KHR_xmp",

@@ -8,10 +8,9 @@ from taichi_render.formats.gltf.entries import Document, Entry
 from taichi_render.formats.gltf.nodes import Nodes
 from taichi_render.rows import unit_rows
 from taichi_render.scene import DirectionalLight, PointLight, SpotLight
+from taichi_render.scene.lights import Punctual
 from taichi_render.scene.transforms import Matrix4
 from taichi_render.scene.values import WHITE
-
-Punctual = PointLight | SpotLight | DirectionalLight
 
 _EXTENSION = "KHR_lights_punctual"
 

@@ -1,5 +1,6 @@
 """glTF materials as `Principled` and `Unlit`."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -22,6 +23,8 @@ Channel = Literal["r", "g", "b", "a"]
 _ALPHA_MODES = {mode: mode for mode in ("OPAQUE", "MASK", "BLEND")}
 # glTF's index of 0 stands for an infinite one, at which `specular_color` alone is the reflectance.
 _INFINITE_IOR = 1000.0
+NO_MATERIAL = Principled(color=1.0, metallic=1.0, roughness=1.0, backface="cull")
+"""What glTF gives a primitive that names none."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,16 @@ class Look:
 
 
 class Materials:
-    def __init__(self, textures: Textures) -> None:
+    def __init__(self, textures: Textures, variant: int | None) -> None:
         self.named: Named[Principled | Unlit] = Named()
-        self._textures = textures
+        self._textures, self._variant = textures, variant
         self._looks: dict[int | None, Look] = {}
 
     def of_primitive(self, primitive: Entry) -> Look:
+        variants = primitive.extension("KHR_materials_variants")
+        for mapping in variants.children("mappings") if variants else ():
+            if self._variant in mapping.numbers("variants"):
+                primitive = mapping
         index = primitive.index("material", "materials") if "material" in primitive else None
         if index not in self._looks:
             entry = Entry({"name": "default"}, primitive.path, primitive.document)
@@ -79,10 +86,10 @@ class _Reading:
             keys |= self._base(pbr, "baseColor")
             keys["metallic"] = self._fraction(pbr, "metallic", 1.0, "b", "metallicRoughness")
             keys["roughness"] = self._fraction(pbr, "roughness", 1.0, "g", "metallicRoughness")
-        if "occlusionTexture" in entry:
-            entry.warn("occlusion maps are not used: shadows are traced from the geometry")
         keys |= self._emission(both_sides) | self._layers() | self._transmission()
-        return Principled(**keys)
+        later = self._brushing() | self._film() | self._translucency(keys)
+        first = Principled(**keys) if later else None
+        return Principled(**keys | later).first_read_as({key: getattr(first, key) for key in later})
 
     def _extension(self, name: str) -> Entry | None:
         return self._entry.extension(f"KHR_materials_{name}")
@@ -189,21 +196,67 @@ class _Reading:
         return keys
 
     def _transmission(self) -> Keys:
-        extension, volume = self._extension("transmission"), self._extension("volume")
+        extension = self._extension("transmission")
         transmission = self._fraction(extension, "transmission", 0.0, "r") if extension else 0.0
         if transmission == 0:
             return {}
-        # Beyond saying that there is a volume, the thickness is for renderers that trace no rays.
-        if volume is None or volume.number("thicknessFactor", 0.0) <= 0:
+        if not (volume := self._volume()):
             return {"transmission": transmission, "thin": True}
-        keys: Keys = {"transmission": transmission, "backface": "shade"}
+        return {"transmission": transmission} | volume
+
+    def _volume(self) -> Keys:
+        """Beyond saying that there is one, its thickness is for renderers that trace no rays."""
+        volume = self._extension("volume")
+        if volume is None or volume.number("thicknessFactor", 0.0) <= 0:
+            return {}
+        keys: Keys = {"backface": "shade"}
         if distance := volume.unbounded("attenuationDistance"):
             remaining = np.clip(volume.numbers("attenuationColor", WHITE), 1e-20, 1)
             keys["absorption"] = np.minimum(np.log(1 / remaining) / distance, MAX_COORDINATE)
         return keys
+
+    def _translucency(self, earlier: Keys) -> Keys:
+        """Also dispersion, which only a volume that transmits has."""
+        keys: Keys = {}
+        is_solid = "transmission" in earlier and "thin" not in earlier
+        if is_solid and (prism := self._extension("dispersion")):
+            keys["dispersion"] = min(max(prism.number("dispersion", 0.0), 0.0), 100.0)
+        leaf, stem = self._extension("diffuse_transmission"), "diffuseTransmission"
+        if leaf and (share := self._fraction(leaf, stem, 0.0, "a")):
+            keys["diffuse_transmission"] = share
+            keys["diffuse_transmission_color"] = self._color(leaf, f"{stem}Color", WHITE)
+            keys |= self._volume()
+        return keys
+
+    def _brushing(self) -> Keys:
+        brushing = self._extension("anisotropy")
+        if brushing is None or not (strength := brushing.number("anisotropyStrength", 0.0)):
+            return {}
+        return {
+            "anisotropy": self._scaled(brushing, "anisotropyTexture", strength, "b"),
+            "anisotropy_rotation": math.degrees(brushing.number("anisotropyRotation", 0.0)),
+            "anisotropy_map": self._normal_map(brushing, "anisotropyTexture"),
+        }
+
+    def _film(self) -> Keys:
+        film = self._extension("iridescence")
+        if film is None or not (strength := self._fraction(film, "iridescence", 0.0, "r")):
+            return {}
+        return {
+            "iridescence": strength,
+            "iridescence_ior": film.number("iridescenceIor", 1.3),
+            "iridescence_thickness": self._scaled(film, "iridescenceThicknessTexture", 1.0, "g"),
+            "iridescence_thickness_minimum": film.number("iridescenceThicknessMinimum", 100.0),
+            "iridescence_thickness_maximum": film.number("iridescenceThicknessMaximum", 400.0),
+        }
 
 
 def _limited(owner: Entry, factor: float) -> float:
     if not 0 <= factor <= 1:
         owner.warn("a factor outside 0 to 1 is limited to that range")
     return min(max(factor, 0.0), 1.0)
+
+
+def variant_names(document: Entry) -> tuple[str, ...]:
+    listing = document.extension("KHR_materials_variants")
+    return tuple(each.name for each in listing.children("variants")) if listing else ()

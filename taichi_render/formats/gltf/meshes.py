@@ -26,33 +26,52 @@ class _Pose(NamedTuple):
 class _Copies:
     name: str
     matrices: list[Matrices] = field(default_factory=list)
+    ends: list[Matrices] = field(default_factory=list)
     primitives: list[Entry] = field(default_factory=list)
 
 
 def read_meshes(
-    document: Document, nodes: Nodes, accessors: Accessors, materials: Materials
+    document: Document,
+    nodes: Nodes,
+    later: Nodes | None,
+    accessors: Accessors,
+    materials: Materials,
 ) -> list[Mesh]:
+    """Those that move are at their `end` as the `later` nodes place them."""
     builder = _Builder(accessors)
     meshes = []
-    for pose, copies in _gather(document, nodes, accessors).items():
-        matrices = invertible(np.concatenate(copies.matrices))
-        if len(matrices) == 0:
-            continue
-        placement = {"matrix": matrices[0]} if len(matrices) == 1 else {"instances": matrices}
+    for pose, copies in _gather(document, nodes, later or nodes, accessors).items():
+        placements = _placements(np.concatenate(copies.matrices), np.concatenate(copies.ends))
         joints = None
-        if pose.skin is not None:
+        if pose.skin is not None and placements:
             joints = joint_matrices(document.at("skins", pose.skin), nodes, accessors)
-        for entry in copies.primitives:
+        if later and (pose.skin is not None or pose.weights):
+            document.warn("the bending of skins and morph targets is not blurred")
+        for entry in copies.primitives if placements else ():
             look = materials.of_primitive(entry)
             arrays = builder.arrays(entry, look, pose.weights, joints)
-            if len(arrays["faces"]):
+            for placement in placements if len(arrays["faces"]) else ():
                 with errors_in(entry.place, keys_only=True):
                     keys = arrays | placement
                     meshes.append(Mesh(name=copies.name or None, material=look.name, **keys))
     return meshes
 
 
-def _gather(document: Document, nodes: Nodes, accessors: Accessors) -> dict[_Pose, _Copies]:
+def _placements(starts: Matrices, ends: Matrices) -> list[dict[str, Any]]:
+    """One for all the copies that stand still, and one for each that moves."""
+    moves = (starts != ends).any(axis=(1, 2))
+    still, placements = invertible(starts[~moves]), list[dict[str, Any]]()
+    if len(still):
+        placements.append({"matrix": still[0]} if len(still) == 1 else {"instances": still})
+    for pair in map(invertible, np.stack([starts[moves], ends[moves]], axis=1)):
+        if len(pair):
+            placements.append({"matrix": pair[0], "end": {"matrix": pair[-1]}})
+    return placements
+
+
+def _gather(
+    document: Document, nodes: Nodes, later: Nodes, accessors: Accessors
+) -> dict[_Pose, _Copies]:
     """Group the nodes, and check the totals before any mesh is decoded."""
     poses: dict[_Pose, _Copies] = {}
     triangles = instances = 0
@@ -68,8 +87,9 @@ def _gather(document: Document, nodes: Nodes, accessors: Accessors) -> dict[_Pos
             poses[pose] = _Copies(node.name or mesh.name, primitives=drawn)
             triangles += sum(counts.values())
         # A skinned mesh is placed by its joints alone.
-        world_from_node = nodes.world_from_node[index] if pose.skin is None else np.eye(4)
-        poses[pose].matrices.append(world_from_node @ instance_matrices(node, accessors))
+        own = instance_matrices(node, accessors)
+        for moment, matrices in (nodes, poses[pose].matrices), (later, poses[pose].ends):
+            matrices.append(moment.world_from_node[index] @ own if pose.skin is None else own)
         instances += len(poses[pose].matrices[-1]) * max(len(poses[pose].primitives), 1)
         if triangles > MAX_TRIANGLES:
             raise mesh.error(f"a scene may have at most {MAX_TRIANGLES:,} triangles")

@@ -8,17 +8,18 @@ from taichi_render.errors import errors_in
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.animation import apply_animations
 from taichi_render.formats.gltf.buffers import Buffers
-from taichi_render.formats.gltf.cameras import read_camera
+from taichi_render.formats.gltf.cameras import camera_names, read_camera
 from taichi_render.formats.gltf.container import open_document
 from taichi_render.formats.gltf.entries import Document
-from taichi_render.formats.gltf.lighting import adjust_lighting
 from taichi_render.formats.gltf.lights import read_lights
-from taichi_render.formats.gltf.materials import Materials
+from taichi_render.formats.gltf.materials import NO_MATERIAL, Materials, variant_names
 from taichi_render.formats.gltf.meshes import read_meshes
 from taichi_render.formats.gltf.nodes import Nodes
 from taichi_render.formats.gltf.textures import Textures
 from taichi_render.formats.options import ReadOptions
-from taichi_render.scene import Scene
+from taichi_render.scene import CameraEnd, Scene
+from taichi_render.scene.base import suggest
+from taichi_render.scene.provenance import FileFacts
 
 
 def read_gltf(path: Path, options: ReadOptions) -> Scene:
@@ -27,19 +28,43 @@ def read_gltf(path: Path, options: ReadOptions) -> Scene:
         return _read(open_document(path), options)
 
 
+def _poses(
+    document: Document, accessors: Accessors, options: ReadOptions
+) -> tuple[Nodes, Nodes | None]:
+    """When the shutter opens, which is how the document is left; and when it closes, for a blur."""
+    if options.scene_time is None:
+        return Nodes(document), None
+    opens, closes = options.shutter or (0.0, 0.0)
+    later = None
+    if closes > opens and document.items("animations"):
+        apply_animations(document, accessors, options.scene_time + closes)
+        later = Nodes(document)
+    apply_animations(document, accessors, options.scene_time + opens)
+    nodes = Nodes(document)
+    if later is not None:
+        later.shown = nodes.shown
+    return nodes, later
+
+
 def _read(document: Document, options: ReadOptions) -> Scene:
     buffers = Buffers()
     accessors, textures = Accessors(buffers), Textures(buffers)
-    materials = Materials(textures)
+    variants = variant_names(document)
+    if options.variant is not None and variants and options.variant not in variants:
+        hint = suggest(options.variant, list(variants))
+        raise document.error(f"there is no variant '{options.variant}'; {hint}")
+    variant = variants.index(options.variant) if options.variant in variants else None
+    materials = Materials(textures, variant)
     if not document.items("nodes") and not document.items("scenes"):
         # A library of meshes has no scene of its own, and is shown all at once.
         document.data["nodes"] = [{"mesh": index} for index in range(len(document.items("meshes")))]
-    if options.scene_time is not None:
-        apply_animations(document, accessors, options.scene_time)
-    nodes = Nodes(document)
+    nodes, later = _poses(document, accessors, options)
     camera, film = read_camera(document, nodes, options.camera)
+    if later and camera.position:
+        last, _ = read_camera(document, later, options.camera)
+        camera.end = CameraEnd(position=last.position, look_at=last.look_at, up=last.up)
     lights = read_lights(document, nodes)
-    meshes = read_meshes(document, nodes, accessors, materials)
+    meshes = read_meshes(document, nodes, later, accessors, materials)
     if not meshes:
         document.warn("its scene has no triangles")
     scene = Scene(
@@ -50,6 +75,12 @@ def _read(document: Document, options: ReadOptions) -> Scene:
         materials={**materials.named.entries},
         textures={**textures.named.entries},
     )
-    scene._relative_ior = False
-    adjust_lighting(scene, lights, document.file, options.choose_exposure)
+    scene._file = FileFacts(
+        cameras=tuple(names[0] if names else "" for names in camera_names(document, nodes)),
+        variants=variants,
+        is_metered=True,
+        relative_ior=False,
+        bare_material=NO_MATERIAL,
+        spans_shutter=later is not None,
+    )
     return scene

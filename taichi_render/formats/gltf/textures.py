@@ -84,6 +84,8 @@ class Textures:
 
 def _image_of(texture: Entry) -> Entry | None:
     owner = texture.extension("EXT_texture_webp") or texture
+    if "source" not in owner:  # KTX2 is lossy and needs an extra, so it comes last
+        owner = texture.extension("KHR_texture_basisu") or owner
     if "source" not in owner:
         texture.warn("a texture with no image in a supported format is left out")
         return None

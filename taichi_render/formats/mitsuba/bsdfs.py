@@ -29,6 +29,16 @@ from taichi_render.scene.values import floats
 _DISTRIBUTIONS = {"beckmann": "beckmann", "ggx": "ggx", "phong": "beckmann", "as": "beckmann"}
 # At the same colour, glTF's sheen of roughness 0.5 has about 15 times the mean albedo of Disney's.
 _SHEEN = 1 / 15
+_UNBRUSHED = {"anisotropy": 0.0, "anisotropy_rotation": 0.0}
+FIRST_KEYS = "first keys"
+"""Among a surface's keys: those for `first_read_as`."""
+
+
+def _brushed(along: float, across: float) -> dict[str, float]:
+    low, high = sorted((min(along, 1.0), min(across, 1.0)))
+    anisotropy = ((high - low) / (1 - low)) ** 0.5 if low < 1 else 0.0
+    turn = 90.0 * (across > along)
+    return {"roughness": low**0.5, "anisotropy": anisotropy, "anisotropy_rotation": turn}
 
 
 @dataclass(frozen=True)
@@ -119,15 +129,18 @@ class Bsdfs:
     def _microfacets(self, bsdf: Plugin) -> dict[str, Any]:
         if not bsdf.type.startswith("rough") and bsdf.type not in ("pplastic", "ward"):
             return {}
+        keys: dict[str, Any] = {}
         if "alpha_u" in bsdf or "alpha_v" in bsdf:
             along, across = self._level(bsdf, "alpha_u", 0.1), self._level(bsdf, "alpha_v", 0.1)
-            if along != across:
-                bsdf.warn("alpha_u and alpha_v are replaced by their geometric mean")
             roughness: float | TextureRef = min(along * across, 1) ** 0.25
+            if along != across and bsdf.type in ("roughconductor", "roughdielectric"):
+                keys = _brushed(along, across) | {FIRST_KEYS: {"roughness": roughness} | _UNBRUSHED}
+            elif along != across:
+                bsdf.warn("alpha_u and alpha_v are replaced by their geometric mean")
         else:
             roughness = self._fraction(bsdf, "alpha", 0.1, np.sqrt)
         distribution = bsdf.choice("distribution", "beckmann", _DISTRIBUTIONS)
-        return {"roughness": roughness, "distribution": distribution}
+        return {"roughness": roughness, "distribution": distribution} | keys
 
     def _diffuse(self, bsdf: Plugin) -> Surface:
         name = "diffuse_reflectance" if "diffuse_reflectance" in bsdf else "reflectance"

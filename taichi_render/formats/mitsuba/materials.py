@@ -6,7 +6,7 @@ import numpy as np
 
 from taichi_render.errors import errors_in
 from taichi_render.formats.importing import Named
-from taichi_render.formats.mitsuba.bsdfs import GREY, INVISIBLE, Bsdfs, Surface
+from taichi_render.formats.mitsuba.bsdfs import FIRST_KEYS, GREY, INVISIBLE, Bsdfs, Surface
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.textures import Textures
 from taichi_render.formats.mitsuba.values import Vector
@@ -37,7 +37,10 @@ class Materials:
         key = repr((wanted, surface))
         if key not in self._names:
             with errors_in((bsdf or shape).place, keys_only=True):
-                self._names[key] = self.named.add(wanted, surface.model(**surface.keys))
+                keys = dict(surface.keys)
+                first_keys = keys.pop(FIRST_KEYS, {})
+                material = surface.model(**keys).first_read_as(first_keys)
+                self._names[key] = self.named.add(wanted, material)
         return self._names[key], surface
 
     def _radiance(self, emitter: Plugin, v_flipped: bool) -> Any:

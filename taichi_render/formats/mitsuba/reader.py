@@ -16,6 +16,7 @@ from taichi_render.formats.mitsuba.shapes import read_shapes
 from taichi_render.formats.mitsuba.textures import Textures
 from taichi_render.formats.options import ReadOptions
 from taichi_render.scene import Environment, RenderSettings, Scene
+from taichi_render.scene.provenance import FileFacts
 
 
 def read_mitsuba(path: Path, options: ReadOptions) -> Scene:
@@ -27,7 +28,8 @@ def read_mitsuba(path: Path, options: ReadOptions) -> Scene:
         plugin.report_unread()
     with errors_in(path, keys_only=True):
         scene = Scene(**tables)
-    scene._needs_studio, scene._relative_ior = needs_studio, True
+    cameras = tuple(sensor.id or "" for sensor in plugins[0].children("sensor"))
+    scene._file = FileFacts(cameras=cameras, needs_studio=needs_studio, relative_ior=True)
     return scene
 
 

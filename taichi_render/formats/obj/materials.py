@@ -139,6 +139,7 @@ def _is_glass(definition: Definition) -> bool:
 
 def _glass(definition: Definition, maps: Maps, common: dict[str, Any]) -> Dielectric:
     tint = _reflectance(definition, "Tf", WHITE)
+    first_keys: dict[str, Any] = {}
     is_grey = max(tint) - min(tint) < 0.02
     if max(tint) < (0.5 if is_grey else 0.25):  # light crosses two faces, and is tinted by each
         given = " ".join(f"{part:g}" for part in (tint[:1] if is_grey else tint))
@@ -146,7 +147,7 @@ def _glass(definition: Definition, maps: Maps, common: dict[str, Any]) -> Dielec
             f"Tf {given} would make the glass nearly black, and is ignored; "
             "exporters disagree on whether Tf is the light that passes or the light that is lost"
         )
-        tint = WHITE
+        first_keys, tint = {} if is_grey else {"color": tint}, WHITE
     kd = definition.colors.get("kd", BLACK)
     if "tf" not in definition.colors and _dissolve(definition) < 1 and max(kd) > _TOKEN_DIFFUSE:
         tint = kd[0] / max(kd), kd[1] / max(kd), kd[2] / max(kd)
@@ -155,7 +156,7 @@ def _glass(definition: Definition, maps: Maps, common: dict[str, Any]) -> Dielec
         color=maps.take("map_kd", tint) or tint,
         roughness=maps.take("map_pr") or _fraction(definition, "pr"),
         **common,
-    )
+    ).first_read_as(first_keys)
 
 
 def _ior(definition: Definition) -> float:

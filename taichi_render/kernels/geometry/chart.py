@@ -77,7 +77,9 @@ def chart_at(scene: Ref, surface: Ref, mapping: i32) -> Chart:
             extra_a, extra_b, extra_c = extras_of(scene, surface)
             uv_a, uv_b, uv_c = extra_a.uv2, extra_b.uv2, extra_c.uv2
         chart.place = interpolate(uv_a, uv_b, uv_c, surface.barycentric)
-        if ti.static(scene.features.footprints or scene.features.normal_maps):
+        if ti.static(
+            scene.features.footprints or scene.features.normal_maps or scene.features.anisotropy
+        ):
             gradient1, gradient2 = barycentric_gradients(surface)
             step1, step2 = uv_b - uv_a, uv_c - uv_a
             chart.gradient_x = gradient1 * step1.x + gradient2 * step2.x

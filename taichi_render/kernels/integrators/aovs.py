@@ -20,11 +20,12 @@ from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.structs import Flat, Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import columns, dot, max_component, mean, minimum
-from taichi_render.kernels.layouts import Mapping
+from taichi_render.kernels.layouts import NONE, Mapping, MaterialFlag
 from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.materials import facets
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.bsdf import base_color, facet_weights
+from taichi_render.kernels.media.dispersion import UNDISPERSED
 from taichi_render.kernels.media.medium import Medium, medium_from, medium_towards
 from taichi_render.kernels.sampling.sampler import first_random_state, start_sample
 
@@ -87,9 +88,13 @@ def _central_ray(scene: Ref, pixel: i32) -> Ray:
 def _record_surface(scene: Ref, seen: Ref, si: Ref) -> None:
     surface = si.surface
     seen.hits += 1.0
-    seen.albedo += base_color(scene.features, si.material)
-    seen.normal += surface.shading_normal
-    if seen.object_id == 0.0:
+    is_prop = False
+    if ti.static(scene.features.catchers):
+        is_prop = scene.objects[surface.object].source == NONE
+    if not is_prop:
+        seen.albedo += base_color(scene.features, si.material)
+        seen.normal += surface.shading_normal
+    if seen.object_id == 0.0 and not is_prop:
         position, axes = camera_pose(scene, surface.time)
         seen.object_id = f32(scene.objects[surface.object].source + 1)
         seen.depth = dot(surface.position - position, columns(axes)[2])
@@ -132,6 +137,7 @@ def _look(scene: Ref, seen: Ref, pixel: i32, index: i32, for_denoiser: Ref) -> N
     random_state = first_random_state(sampler)
     ray, differentials = camera_ray(scene, pixel, sampler)
     sight = Sight(ray, differentials, vec3(1.0), medium_from(scene.settings.camera_medium))
+    sight.medium.wavelength = UNDISPERSED
     if index == CENTRAL:
         sight.ray = _central_ray(scene, pixel)
     for bounces in range(_MOST_BOUNCES + 1 if ti.static(for_denoiser) else 1):
@@ -139,21 +145,24 @@ def _look(scene: Ref, seen: Ref, pixel: i32, index: i32, for_denoiser: Ref) -> N
         stopped, si = cast(
             scene, sight.ray, sight.differentials, purpose, random_state, sight.medium, sight.weight
         )
+        is_catcher = False
+        if ti.static(scene.features.catchers):
+            is_catcher = stopped and (si.material.flags & MaterialFlag.CATCHER) != 0
         if stopped and bounces == 0:
             _record_surface(scene, seen, si)
         if ti.static(for_denoiser):
             glow = vec3(0.0)
-            if stopped:
+            if stopped and not is_catcher:
                 glow = materials.emitted(scene, si)
             elif bounces > 0 or scene.settings.environment_visible:
                 glow = environment_light(scene, sight.ray.direction)[0]
-            if bounces == 0:
+            if bounces == 0 and not is_catcher:
                 seen.emission += glow * scene.settings.exposure
             else:
                 seen.guide_albedo += sight.weight * minimum(glow, 1.0)
-            if stopped:
+            if stopped and not is_catcher:
                 _look_on(scene, seen, sight, si)
-            if not stopped or max_component(sight.weight) < _FAINTEST:
+            if not stopped or is_catcher or max_component(sight.weight) < _FAINTEST:
                 break
 
 

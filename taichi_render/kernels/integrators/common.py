@@ -27,6 +27,14 @@ MOST_SURVIVAL = 0.95
 """So that even a path between perfect mirrors ends."""
 
 
+class Caught(Struct):
+    """What the ray of a shadow catcher decides on. Its `radiance` is then just a transmittance."""
+
+    applies: i32
+    background: vec3
+    alpha: f32
+
+
 class ShadowRay(Struct):
     """Light that counts if nothing is in the ray's way."""
 
@@ -35,6 +43,7 @@ class ShadowRay(Struct):
     radiance: vec3
     emitter: i32  # if set, the ray must end on it, and what it emits there multiplies `radiance`
     medium: Medium
+    caught: Caught
 
 
 @ti.func
@@ -64,7 +73,8 @@ def next_event(
 
 
 def shadow_purpose(shadow: Expression) -> Expression:
-    return ti.select(shadow.emitter == NONE, int(Purpose.SHADOW), int(Purpose.TO_LIGHT))
+    purpose = ti.select(shadow.emitter == NONE, int(Purpose.SHADOW), int(Purpose.TO_LIGHT))
+    return purpose | ti.select(shadow.caught.applies, int(Purpose.CAUGHT), 0)
 
 
 @ti.func

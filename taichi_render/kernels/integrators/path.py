@@ -13,6 +13,7 @@ from taichi_render.kernels.film import luminance
 from taichi_render.kernels.geometry.differentials import Differentials, deflect
 from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray
+from taichi_render.kernels.integrators.catcher import catch_shadow
 from taichi_render.kernels.integrators.common import (
     ShadowRay,
     clamped,
@@ -44,6 +45,7 @@ from taichi_render.kernels.materials.common import DELTA_PDF
 from taichi_render.kernels.media.medium import Medium, medium_from, medium_towards, transmittance
 from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
+    SHUTTER_GROUP,
     Sampler,
     draw,
     first_random_state,
@@ -89,6 +91,21 @@ def visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> ShadowRay:
 
 
 @ti.func
+def meet(scene: Ref, path: Ref, stopped: u1, si: Ref, at_vertex: Ref) -> ShadowRay:
+    """`at_vertex` is `visit`, or stands in for it. It ends a path at a shadow catcher."""
+    shadow = at_vertex(scene, path, stopped, si)
+    if ti.static(scene.features.catchers):
+        is_wanted = stopped and (si.material.flags & MaterialFlag.CATCHER) != 0
+        if ti.static(scene.features.learning):
+            is_training = scene.launch.training != int(Training.NONE)
+            is_wanted = is_wanted and not (is_training and path.bounces == 0)
+        if is_wanted:
+            u = draw(scene, path.sampler, FIRST_PATH_GROUP + 2 * path.bounces)
+            shadow = catch_shadow(scene, path, si.surface, u)
+    return shadow
+
+
+@ti.func
 def arrive(scene: Ref, path: Ref, stopped: u1, si: Ref) -> bool:
     """Add the light of the emitter or the environment, and say whether the path may scatter."""
     path.alive = False
@@ -127,6 +144,16 @@ def scatter(scene: Ref, path: Ref, si: Ref, shading: Ref) -> ShadowRay:
 def add_light(scene: Ref, path: Ref, radiance: vec3) -> None:
     """`radiance` has been multiplied by the throughput."""
     path.radiance += clamped(scene, radiance, path.bounces > 1)
+
+
+@ti.func
+def add_shadow_ray(scene: Ref, path: Ref, shadow: Ref, arrived: vec3) -> None:
+    radiance = arrived
+    if ti.static(scene.features.catchers):
+        if shadow.caught.applies:
+            path.alpha -= shadow.caught.alpha * luminance(arrived)
+            radiance *= shadow.caught.background
+    add_light(scene, path, radiance)
 
 
 @ti.func
@@ -205,6 +232,8 @@ def start_path(scene: Ref, pixel: i32, index: i32, branch: i32) -> Path:
     )  # fmt: skip
     if ti.static(scene.features.bodies):
         path.medium = medium_from(scene.settings.camera_medium)
+    if ti.static(scene.features.dispersion):
+        path.medium.wavelength = draw(scene, sampler, SHUTTER_GROUP).y
     if ti.static(scene.features.learning):
         path.learning = start_learning(scene, pixel, branch)
         splits = path.learning.splits
@@ -222,7 +251,7 @@ def purpose_of(path: Expression) -> Expression:
 
 @ti.func
 def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
-    """Cast the path's rays until it ends. `at_vertex` is `visit`, or stands in for it.
+    """Cast the path's rays until it ends.
 
     Shadow rays go through the same call of `cast` as the path's own: each call is compiled anew,
     and a GPU's threads then walk the BVH together whichever kind of ray they have.
@@ -237,9 +266,11 @@ def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
         stopped, si = cast(scene, ray, differentials, purpose, path.random_state, medium, weight)
         if shadow.pending:
             shadow.pending = False
-            add_light(scene, path, weight * unoccluded_light(scene, shadow, stopped, si))
+            add_shadow_ray(
+                scene, path, shadow, weight * unoccluded_light(scene, shadow, stopped, si)
+            )
         else:
             path.medium, path.throughput = medium, path.throughput * weight
-            shadow = at_vertex(scene, path, stopped, si)
+            shadow = meet(scene, path, stopped, si, at_vertex)
     # Some drivers end a long loop on their own. A NaN has the sample reported, not used in part.
     path.radiance = ti.select(path.alive, ti.math.nan, path.radiance)

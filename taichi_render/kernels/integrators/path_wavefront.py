@@ -26,7 +26,7 @@ from taichi_render.kernels.integrators.common import (
     shadow_purpose,
     unoccluded_light,
 )
-from taichi_render.kernels.integrators.path import Path, add_light, purpose_of
+from taichi_render.kernels.integrators.path import Path, add_shadow_ray, meet, purpose_of
 from taichi_render.kernels.integrators.path_samples import (
     finish_sample,
     has_more_branches,
@@ -64,8 +64,9 @@ def _shadow_rays_look(features: Features) -> bool:
 
 
 def _overlaps(features: Features) -> bool:
-    """A shadow ray that looks at surfaces takes random numbers from its own path."""
-    return features.layout == CPU_LAYOUT and not _shadow_rays_look(features)
+    """A shadow ray that looks at surfaces takes random numbers from its own path, and a catcher's
+    changes its alpha."""
+    return features.layout == CPU_LAYOUT and not (_shadow_rays_look(features) or features.catchers)
 
 
 def stored_slot(features: Features) -> Flat:
@@ -76,6 +77,8 @@ def stored_slot(features: Features) -> Flat:
         "shadow.medium": features.nesting,
         "outer": features.nesting,
         "owed": _overlaps(features),
+        "caught": features.catchers,
+        "wavelength": features.dispersion,
         "lobe": features.glossy_light_choice,
         "learning": features.learning,
         "blur": features.radiance_cache,
@@ -97,7 +100,8 @@ def _follow_shadow_ray(scene: Ref, path: Ref, shadow: Ref, any_hit: Ref, driver:
         )  # fmt: skip
     if settled:
         shadow.pending = False
-        add_light(scene, path, unoccluded_light(scene, shadow, is_found(hit), finished(scene, si)))
+        arrived = unoccluded_light(scene, shadow, is_found(hit), finished(scene, si))
+        add_shadow_ray(scene, path, shadow, arrived)
 
 
 @ti.func
@@ -108,7 +112,7 @@ def _follow_path(scene: Ref, slot: Ref, path: Ref, driver: Ref) -> None:
         path.medium, path.throughput, any_hit, si,
     )  # fmt: skip
     if settled:
-        slot.shadow = visit_of(scene)(scene, path, is_found(hit), finished(scene, si))
+        slot.shadow = meet(scene, path, is_found(hit), finished(scene, si), visit_of(scene))
         slot.shadow_any_hit = slot.shadow.emitter == NONE
 
 

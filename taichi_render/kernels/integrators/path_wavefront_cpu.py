@@ -29,7 +29,7 @@ from taichi_render.kernels.learning.cache import add_to_cache
 from taichi_render.kernels.learning.trail import note_arrival, note_bounce, tally_trail
 from taichi_render.kernels.lights.tree import choose_light, slot_pmf
 from taichi_render.kernels.sampling.sampler import sobol_by_bits, sobol_by_bytes
-from taichi_render.kernels.textures.bindings import multiply_words
+from taichi_render.kernels.textures.bindings import multiply_words, set_coverage, turn_brushing
 from taichi_render.kernels.textures.lookup import look_up
 
 GROUPS = 4
@@ -77,6 +77,8 @@ _REPLACEMENTS = {
     sobol_by_bytes: sobol_by_bits,
     copy_material: lane_by_lane(copy_material),
     multiply_words: lane_by_lane(multiply_words),
+    set_coverage: lane_by_lane(set_coverage),
+    turn_brushing: lane_by_lane(turn_brushing),
     choose_light: lane_by_lane(choose_light),
     slot_pmf: lane_by_lane(slot_pmf),
     add_sample: lane_by_lane(add_sample),

@@ -31,9 +31,9 @@ def _map_radiance(scene: Ref, place: vec2) -> vec3:
 
 
 @ti.func
-def _row_table(settings: Ref, row: i32) -> i32:
+def _row_table(settings: Ref, table: i32, row: i32) -> i32:
     rows_size = settings.environment_rows + 1
-    return settings.environment_table + rows_size + row * (settings.environment_columns + 1)
+    return table + rows_size + row * (settings.environment_columns + 1)
 
 
 @ti.func
@@ -52,7 +52,8 @@ def environment_light(scene: Ref, direction: vec3) -> tuple[vec3, f32]:
         radiance = _map_radiance(scene, place)
         grid = vec2(settings.environment_columns, settings.environment_rows)
         cell = ti.cast(ti.min(maximum(place * grid, 0.0), grid - 1.0), i32)
-        row, column = settings.environment_table + cell.y, _row_table(settings, cell.y) + cell.x
+        table = settings.environment_table
+        row, column = table + cell.y, _row_table(settings, table, cell.y) + cell.x
         pmf = scene.tables[row + 1] - scene.tables[row]
         pmf *= scene.tables[column + 1] - scene.tables[column]
         pdf = _cell_pdf(settings, pmf, level)
@@ -61,10 +62,15 @@ def environment_light(scene: Ref, direction: vec3) -> tuple[vec3, f32]:
 
 @ti.func
 def sample_environment(scene: Ref, u: vec2) -> LightSample:
+    return sample_by_table(scene, scene.settings.environment_table, u)
+
+
+@ti.func
+def sample_by_table(scene: Ref, table: i32, u: vec2) -> LightSample:
     settings = scene.settings
     rows, columns = settings.environment_rows, settings.environment_columns
-    row, up, row_pmf = invert_cdf(scene.tables, settings.environment_table, rows, u.y)
-    column, across, pmf = invert_cdf(scene.tables, _row_table(settings, row), columns, u.x)
+    row, up, row_pmf = invert_cdf(scene.tables, table, rows, u.y)
+    column, across, pmf = invert_cdf(scene.tables, _row_table(settings, table, row), columns, u.x)
     place = vec2((column + across) / columns, (row + up) / rows)
     longitude, latitude = on_circle(place.x), on_circle(0.25 + 0.5 * place.y)
     local = vec3(longitude.y * latitude.x, latitude.y, -longitude.x * latitude.x)

@@ -13,6 +13,7 @@ from taichi_render.kernels.materials import coats, facets
 from taichi_render.kernels.materials.common import BsdfEval, BsdfSample, FacetWeights
 from taichi_render.kernels.materials.kinds import is_kind, kinds_with, module_of, providers
 from taichi_render.kernels.materials.microfacet import sample_visible_normal
+from taichi_render.kernels.sampling.warps import cosine_direction
 
 _MEAN_DIRECTION = (5**0.5 / 3, 0.0, 2 / 3)
 """Diffuse light arrives at a mean cosine of 2/3."""
@@ -69,14 +70,26 @@ def diffuse_pmf(bsdf: Ref) -> f32:
 
 
 @ti.func
+def _translucent_pmf(bsdf: Ref) -> f32:
+    pmf = 0.0
+    if ti.static(bsdf.features.translucency):
+        for kind, own_pmf in ti.static(providers(bsdf.kinds, "translucent_pmf")):
+            if bsdf.is_kind(kind):
+                pmf = own_pmf(bsdf)
+    return pmf
+
+
+@ti.func
 def evaluate(bsdf: Ref, wo: vec3, wi: vec3, of_facets: f32) -> BsdfEval:
     """All but the delta lobes. `of_facets` is `facet_pmf(bsdf, wo)`."""
-    result = BsdfEval()
-    if wi.z > 0.0:
+    result, behind_pmf = BsdfEval(), _translucent_pmf(bsdf)
+    if wi.z > 0.0 or behind_pmf > 0.0:
         result = evaluate_body(bsdf, wo, wi)
         if ti.static(bool(bsdf.guide)):
-            bsdf.guide.look_up(wi)
-            result.pdf += diffuse_pmf(bsdf) * (bsdf.guide.density - 1.0) * (wi.z * (1 / PI))
+            if wi.z > 0.0:
+                bsdf.guide.look_up(wi)
+                guided_pmf = diffuse_pmf(bsdf) * (1.0 - behind_pmf)
+                result.pdf += guided_pmf * (bsdf.guide.density - 1.0) * (wi.z * (1 / PI))
         result.pdf *= 1.0 - of_facets
     if ti.static(bsdf.features.rough_facets):
         if of_facets > 0.0 and not bsdf.is_smooth():
@@ -120,6 +133,9 @@ def _sample_uncoated(bsdf: Ref, wo: vec3, of_facets: f32, u: vec3) -> BsdfSample
             if bsdf.is_kind(kind):
                 wi = sample_body(bsdf, wo, vec3(u.xy, (u.z - of_facets) / (1.0 - of_facets)))
                 bounce.wi = ti.select(wi.z > 0.0, wi, 0.0)
+        if ti.static(bsdf.features.translucency):
+            if 1.0 - u.z < (1.0 - of_facets) * _translucent_pmf(bsdf):
+                bounce.wi = -cosine_direction(u.xy)
     return bounce
 
 

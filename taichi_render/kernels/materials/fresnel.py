@@ -12,6 +12,10 @@ def cos_refracted(cos_incident: Expression, eta: Expression) -> Expression:
     return safe_sqrt(1.0 - (1.0 - square(cos_incident)) / square(eta))
 
 
+def head_on(eta: Expression) -> Expression:
+    return square((eta - 1.0) / (eta + 1.0))
+
+
 def dielectric(cos_incident: Expression, eta: Expression) -> Expression:
     """The exact unpolarised term, for one index or a vector of them."""
     cos_i, eta = variable(cos_incident + 1e-12), variable(eta)

@@ -6,6 +6,7 @@ A material is facets, a body under them, or both. Its module defines some of the
     body(bsdf, wo, wi) -> BsdfEval            the rest, for wi above the surface
     sample_body(bsdf, wo, u) -> vec3          by default the body is sampled by the cosine
     diffuse_pmf(bsdf) -> f32                  how often that calls `bsdf.sample_diffuse`, if ever
+    translucent_pmf(bsdf) -> f32              if `body` has a far side: how often that is sampled
     facet_pmf(bsdf, wo) -> f32                with facets and a body: how often to sample the facets
     diffuse_albedo(bsdf) -> vec3              for radiosity; by default measured from the body
     base_color(material) -> vec3              for the albedo AOV; by default its `color`

@@ -2,9 +2,9 @@
 
 import taichi as ti
 
-from taichi_render.kernels.lang.compiler import Expression, components
+from taichi_render.kernels.lang.compiler import Expression, components, variable, vector
 from taichi_render.kernels.lang.types import PI, Ref, f32, vec2, vec3
-from taichi_render.kernels.lang.vectors import clamp, maximum, normalize, safe_sqrt, square
+from taichi_render.kernels.lang.vectors import clamp, dot, maximum, normalize, safe_sqrt, square
 from taichi_render.kernels.sampling.warps import about_z
 
 _SQRT_PI = PI**0.5
@@ -110,26 +110,40 @@ def sample_beckmann(wo: vec3, alpha: f32, u: vec2) -> vec3:
     return normalize(vec3(turned * -alpha, 1.0))
 
 
+def _stretched(bsdf: Expression, w: Expression, power: int) -> Expression:
+    """Anisotropic facets are isotropic ones whose slopes are stretched along the tangent."""
+    if not bsdf.features.anisotropy:
+        return w
+    tangent = vector([*components(bsdf.tangent), 0.0])
+    factor = bsdf.stretch if power > 0 else 1.0 / bsdf.stretch
+    return variable(w + tangent * (dot(w, tangent) * (factor - 1.0)))
+
+
 @ti.func
-def d_and_smith_lambdas(bsdf: Ref, h: vec3, wo: vec3, wi: vec3) -> vec3:
+def d_and_smith_lambdas(bsdf: Ref, half: vec3, w_out: vec3, w_in: vec3) -> vec3:
     """D(h), Λ(wo) and Λ(wi) of the material's own distribution."""
     alpha, terms = bsdf.alpha, vec3(0.0)
+    h, wo, wi = _stretched(bsdf, half, -1), _stretched(bsdf, w_out, 1), _stretched(bsdf, w_in, 1)
     if bsdf.is_beckmann():
         if ti.static(bsdf.features.beckmann):
             hidden = beckmann_smith_lambda(wo, alpha), beckmann_smith_lambda(wi, alpha)
             terms = vec3(beckmann_d(h, alpha), *hidden)
     else:
         terms = vec3(ggx_d(h, alpha), ggx_smith_lambda(wo, alpha), ggx_smith_lambda(wi, alpha))
+    if ti.static(bsdf.features.anisotropy):
+        terms.x /= bsdf.stretch
     return terms
 
 
 @ti.func
 def sample_visible_normal(bsdf: Ref, wo: vec3, u: vec2) -> vec3:
     """Its pdf is D(h)·(wo·h) / (wo.z·(1 + Λ(wo)))."""
-    h = vec3(0.0)
+    h, view = vec3(0.0), _stretched(bsdf, wo, 1)
     if bsdf.is_beckmann():
         if ti.static(bsdf.features.beckmann):
-            h = sample_beckmann(wo, bsdf.alpha, u)
+            h = sample_beckmann(view, bsdf.alpha, u)
     else:
-        h = sample_ggx(wo, bsdf.alpha, u)
+        h = sample_ggx(view, bsdf.alpha, u)
+    if ti.static(bsdf.features.anisotropy):
+        h = normalize(_stretched(bsdf, h, 1))
     return h

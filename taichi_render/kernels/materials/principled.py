@@ -12,18 +12,38 @@ import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, element
 from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, vec3
-from taichi_render.kernels.lang.vectors import max_component, maximum, mean, minimum, mix, square
+from taichi_render.kernels.lang.vectors import max_component, maximum, mean, minimum, mix
 from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.materials import thin_film
 from taichi_render.kernels.materials.albedo import albedo_at, average_albedo
 from taichi_render.kernels.materials.common import BsdfEval, FacetWeights
-from taichi_render.kernels.materials.fresnel import cos_refracted, schlick
+from taichi_render.kernels.materials.fresnel import cos_refracted, head_on, schlick
 
 OF_F0, OF_F90, SHEEN = 0, 1, 2
 
 
-def _dielectric_f0(material: Expression) -> Expression:
-    bare = square((material.ior - 1.0) / (material.ior + 1.0))
-    return minimum(material.specular_color * bare, 1.0) * material.specular
+def _bare_f0(material: Expression) -> Expression:
+    return minimum(material.specular_color * head_on(material.ior), 1.0)
+
+
+@ti.func
+def _greatest_f0(bsdf: Ref) -> f32:
+    """Of the dielectric, in any channel. The diffuse part gets what that leaves."""
+    material, f0 = bsdf.material, _bare_f0(bsdf.material)
+    if ti.static(bsdf.features.iridescence):
+        if material.iridescence > 0.0:
+            f0 = mix(f0, thin_film.brightest(material, f0), material.iridescence)
+    return max_component(f0) * material.specular
+
+
+@ti.func
+def _fresnel(bsdf: Ref, cos_theta: f32, f0: vec3) -> vec3:
+    material, reflected = bsdf.material, schlick(cos_theta, f0, 1.0)
+    if ti.static(bsdf.features.iridescence):
+        if material.iridescence > 0.0:
+            film = thin_film.reflectance(material, cos_theta, f0)
+            reflected = mix(reflected, film, material.iridescence)
+    return reflected
 
 
 def _reflected(albedo: Expression, f0: Expression, f90: Expression) -> Expression:
@@ -33,26 +53,28 @@ def _reflected(albedo: Expression, f0: Expression, f90: Expression) -> Expressio
 @ti.func
 def facet(bsdf: Ref, cos_theta: f32) -> FacetWeights:
     material = bsdf.material
-    dielectric = schlick(cos_theta, _dielectric_f0(material), material.specular)
-    transmitted = vec3(0.0)
+    cos_outside, is_inside, transmitted = cos_theta, False, vec3(0.0)
     if ti.static(bsdf.features.transmission):
-        if bsdf.has(MaterialFlag.REFRACTS) and bsdf.eta < 1.0:
-            # Schlick's term goes by the angle on the thinner side.
+        is_inside = (
+            bsdf.has(MaterialFlag.REFRACTS) and bsdf.eta < 1.0 and material.transmission > 0.0
+        )
+        if is_inside:  # Schlick's term goes by the angle on the thinner side
             cos_outside = cos_refracted(cos_theta, bsdf.eta)
-            dielectric = schlick(cos_outside, _dielectric_f0(material), material.specular)
-            if cos_outside == 0.0:
-                dielectric = mix(dielectric, 1.0, material.transmission)
+    dielectric = _fresnel(bsdf, cos_outside, _bare_f0(material)) * material.specular
+    if ti.static(bsdf.features.transmission):
+        if is_inside and cos_outside == 0.0:
+            dielectric = mix(dielectric, 1.0, material.transmission)
         weight = (1.0 - material.metallic) * material.transmission
         transmitted = material.color * (weight * (1.0 - max_component(dielectric)))
-    metal = schlick(cos_theta, material.color, 1.0)
+    metal = _fresnel(bsdf, cos_theta, material.color)
     return FacetWeights(mix(dielectric, metal, material.metallic), transmitted)
 
 
 @ti.func
 def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
     material = bsdf.material
-    albedo, color = albedo_at(bsdf, wo.z, material.roughness), mean(material.color)
-    dielectric = _reflected(albedo, max_component(_dielectric_f0(material)), material.specular)
+    albedo, color = albedo_at(bsdf, wo.z, bsdf.roughness), mean(material.color)
+    dielectric = _reflected(albedo, _greatest_f0(bsdf), material.specular)
     under = (1.0 - dielectric) * color
     # A dielectric's highlight is small and bright, so it is sampled at twice its albedo.
     facets = mix(
@@ -61,6 +83,9 @@ def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
         material.metallic,
     )
     between = color * color * maximum(1.0 - _reflected(albedo, 1.0, 1.0), 0.0)
+    if ti.static(bsdf.features.translucency):
+        behind = (1.0 - dielectric) * mean(material.diffuse_transmission_color)
+        under = mix(under, behind, material.diffuse_transmission)
     matte = mix(under * (1.0 - material.transmission), between, material.metallic)
     return facets / (facets + matte + TINY)
 
@@ -68,15 +93,13 @@ def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
 @ti.func
 def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     material = bsdf.material
-    leaving = albedo_at(bsdf, wo.z, material.roughness)
-    entering = albedo_at(bsdf, wi.z, material.roughness)
-    average = average_albedo(bsdf, material.roughness)
+    leaving = albedo_at(bsdf, wo.z, bsdf.roughness)
+    entering = albedo_at(bsdf, abs(wi.z), bsdf.roughness)
+    average = average_albedo(bsdf, bsdf.roughness)
     of_f0 = vec3(leaving[OF_F0], entering[OF_F0], average[OF_F0])
     of_f90 = vec3(leaving[OF_F90], entering[OF_F90], average[OF_F90])
 
-    left = maximum(
-        1.0 - of_f0 * max_component(_dielectric_f0(material)) - of_f90 * material.specular, 0.0
-    )
+    left = maximum(1.0 - of_f0 * _greatest_f0(bsdf) - of_f90 * material.specular, 0.0)
     diffuse = (1.0 - material.transmission) * left.x * left.y / maximum(left.z, 1e-4)
 
     lost = maximum(1.0 - of_f0 - of_f90, 0.0)
@@ -84,8 +107,23 @@ def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     tint = f_average * f_average * (1.0 - lost.z) / (1.0 - f_average * lost.z)
     between = tint * (lost.x * lost.y / maximum(lost.z, 1e-4))
 
-    pdf = wi.z * (1 / PI)
-    return BsdfEval(mix(material.color * diffuse, between, material.metallic) * pdf, pdf)
+    color, pmf, cosine = material.color, 1.0, abs(wi.z) * (1 / PI)
+    if ti.static(bsdf.features.translucency):
+        share, is_behind = material.diffuse_transmission, wi.z < 0.0
+        color = ti.select(
+            is_behind, material.diffuse_transmission_color * share, color * (1.0 - share)
+        )
+        between = ti.select(is_behind, 0.0, between)
+        pmf = ti.select(is_behind, translucent_pmf(bsdf), 1.0 - translucent_pmf(bsdf))
+    return BsdfEval(mix(color * diffuse, between, material.metallic) * cosine, pmf * cosine)
+
+
+@ti.func
+def translucent_pmf(bsdf: Ref) -> f32:
+    material = bsdf.material
+    behind = material.diffuse_transmission * mean(material.diffuse_transmission_color)
+    before = mean(material.color) * mix(1.0 - material.diffuse_transmission, 1.0, material.metallic)
+    return behind * (1.0 - material.metallic) / (behind + before + TINY)
 
 
 @ti.func

@@ -67,7 +67,8 @@ class Shading(CompileTimeObject):
         if features.coats and features.normal_maps:
             bent = visible_normal(si.coat_normal, surface.normal, wo)
             coat_normal = to_local(self.frame, bent)
-        self.bsdf = Bsdf(scene, si.material, surface.front, coat_normal)
+        tangent = to_local(self.frame, si.tangent) if features.anisotropy else None
+        self.bsdf = Bsdf(scene, si.material, surface.front, coat_normal, tangent=tangent)
         self.of_facets = any_material.facet_pmf(self.bsdf, self.wo)
 
 
@@ -89,6 +90,15 @@ def pane_transmittance(scene: Ref, si: Ref, wo: vec3) -> vec3:
             if coats.is_coated(shading.bsdf):
                 passed *= coats.passed_weight(shading.bsdf, coats.albedos(shading.bsdf, shading.wo))
     return passed
+
+
+@ti.func
+def straight_transmittance(scene: Ref, si: Ref, direction: vec3, kinds: Ref) -> vec3:
+    """For a ray that glass does not bend: as from outside, since it leaves a ball as it entered."""
+    bsdf = Bsdf(scene, si.material, 1, vec3(0.0, 0.0, 1.0), kinds)
+    return any_material.facet_weights(
+        bsdf, abs(dot(direction, si.surface.shading_normal))
+    ).transmitted
 
 
 @ti.func

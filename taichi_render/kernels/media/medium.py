@@ -15,6 +15,7 @@ from taichi_render.kernels.lang.compiler import Expression, components, variable
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, ivec4, vec3
 from taichi_render.kernels.lang.vectors import max_component
+from taichi_render.kernels.media.dispersion import ior_for
 
 AIR = 0
 SUBSTANCE_BITS = 20
@@ -25,6 +26,7 @@ _LEAST_STEP = 1e-3
 class Medium(Struct):
     inside: i32
     outer: ivec4  # the other bodies, greatest first; only with `Features.nesting`
+    wavelength: f32  # see `dispersion`
 
 
 @ti.func
@@ -50,13 +52,13 @@ def _with(medium: Expression, body: Expression) -> Medium:
     others = [
         ti.max(lesser, ti.min(greater, body)) for greater, lesser in pairwise(_listed(medium))
     ]
-    return Medium(ti.max(medium.inside, body), vector(others))
+    return Medium(ti.max(medium.inside, body), vector(others), medium.wavelength)
 
 
 def _without(medium: Expression, body: Expression) -> Medium:
     pairs = pairwise([*_listed(medium), AIR])
     inside, *others = (ti.select(own > body, own, lesser) for own, lesser in pairs)
-    return Medium(inside, vector(others))
+    return Medium(inside, vector(others), medium.wavelength)
 
 
 def _entered_as(medium: Expression, body: Expression) -> Expression:
@@ -101,11 +103,12 @@ def meet_body(scene: Ref, medium: Ref, si: Ref) -> bool:
     corrected to say so.
     """
     body, is_true = body_of(scene, si.surface), True
+    if ti.static(scene.features.varying_ior):
+        si.ior = ior_for(scene, si.material, medium)
     if ti.static(not scene.features.nesting):
         if body != AIR and not si.surface.front:
             medium.inside = body
     else:
-        si.ior = si.material.ior
         if body != AIR:
             if not si.surface.front and _entered_as(medium, body) == AIR:
                 medium.become(_with(medium, body))
@@ -113,7 +116,7 @@ def meet_body(scene: Ref, medium: Ref, si: Ref) -> bool:
             is_true = _substance(beyond) != _substance(medium.inside)
             outside = ti.select(si.surface.front, medium.inside, beyond)
             if outside != AIR:
-                si.ior /= _material_in(scene, outside).ior
+                si.ior /= ior_for(scene, _material_in(scene, outside), medium)
             if abs(si.ior - 1.0) < _LEAST_STEP and si.material.roughness > 0.0:
                 si.ior = 1.0 + _LEAST_STEP
     return is_true

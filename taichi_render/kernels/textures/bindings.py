@@ -8,7 +8,7 @@ import taichi as ti
 from taichi_render.kernels.geometry.chart import Chart, extras_of
 from taichi_render.kernels.geometry.surface import interpolate
 from taichi_render.kernels.lang.compiler import assign
-from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3, vec4
+from taichi_render.kernels.lang.types import PI, Ref, f32, i32, vec2, vec3, vec4
 from taichi_render.kernels.lang.vectors import dot, maximum
 from taichi_render.kernels.layouts import NONE, Filter, Mapping, ObjectFlag, Use
 from taichi_render.kernels.sampling.sampler import next_random
@@ -26,6 +26,17 @@ def multiply_words(material: Ref, first: i32, count: i32, factors: vec3) -> None
     for i in ti.static(range(3)):
         old = ti.bit_cast(material.words[first + i], f32)
         material.words[first + i] = ti.bit_cast(ti.select(i < count, old * factors[i], old), i32)
+
+
+@ti.func
+def set_coverage(material: Ref, coverage: f32) -> None:
+    material.store("opacity", coverage)
+    material.store("opacity_cutoff", -1.0)
+
+
+@ti.func
+def turn_brushing(material: Ref, degrees: f32) -> None:
+    material.store("anisotropy_rotation", material.anisotropy_rotation + degrees)
 
 
 @ti.func
@@ -79,8 +90,7 @@ def _read(
             gradient += corner / reach * (0.25 * number)
             covered += ti.select(number * material.opacity >= material.opacity_cutoff, 1, 0)
         if is_far_mask:
-            material.store("opacity", covered / mask_taps)
-            material.store("opacity_cutoff", -1.0)
+            set_coverage(material, covered / mask_taps)
             value = vec4(1.0)
     else:
         value = look_up(scene, texture, footprint, random_state)
@@ -120,6 +130,10 @@ def apply_textures(
             multiply_words(
                 material, binding.target, ti.select(binding.use == Use.COLOR, 3, 1), factor
             )
+        elif binding.use == Use.DIRECTION:
+            if ti.static(scene.features.anisotropy):
+                turn = ti.atan2(value.y - 0.5, value.x - 0.5) * (180 / PI)
+                turn_brushing(material, turn)
         elif ti.static(scene.features.normal_maps):
             if binding.use == Use.BUMP:
                 normal = bumped(surface, normal, chart, height_gradient * binding.strength)

@@ -1,13 +1,14 @@
-"""Shading normals from bump maps and normal maps."""
+"""Tangent space: shading normals from bump maps and normal maps, and anisotropy's direction."""
 
 import taichi as ti
 
-from taichi_render.kernels.geometry.chart import extras_of
+from taichi_render.kernels.geometry.chart import chart_at, extras_of
+from taichi_render.kernels.geometry.frame import Frame, to_world
 from taichi_render.kernels.geometry.placement import placement_of
 from taichi_render.kernels.geometry.surface import interpolate
 from taichi_render.kernels.lang.types import Ref, f32, u1, vec2, vec3
-from taichi_render.kernels.lang.vectors import apply, cross, determinant, dot, normalize
-from taichi_render.kernels.layouts import NONE, ObjectFlag
+from taichi_render.kernels.lang.vectors import apply, cross, determinant, dot, normalize, on_circle
+from taichi_render.kernels.layouts import NONE, Mapping, ObjectFlag
 
 
 @ti.func
@@ -19,8 +20,8 @@ def bumped(surface: Ref, normal: vec3, chart: Ref, height_gradient: vec2) -> vec
 
 
 @ti.func
-def mapped(scene: Ref, surface: Ref, chart: Ref, is_uv: u1, encoded: vec3, strength: f32) -> vec3:
-    """Decode a tangent-space normal. From behind, the whole frame is reversed, as in glTF."""
+def _tangent_frame(scene: Ref, surface: Ref, chart: Ref, is_uv: u1) -> Frame:
+    """Along +u, along +v and out of the front. From behind all are reversed, as in glTF."""
     side = ti.select(surface.front, 1.0, -1.0)
     normal, geometric_normal = surface.shading_normal * side, surface.normal * side
     # Along +u, v does not change.
@@ -39,6 +40,22 @@ def mapped(scene: Ref, surface: Ref, chart: Ref, is_uv: u1, encoded: vec3, stren
                 tangent = apply(linear, tangent)
                 handedness *= ti.select(determinant(linear) < 0.0, -1.0, 1.0)
     tangent = normalize(tangent - normal * dot(normal, tangent))
+    return Frame(tangent * side, cross(normal, tangent) * (handedness * side), normal * side)
+
+
+@ti.func
+def mapped(scene: Ref, surface: Ref, chart: Ref, is_uv: u1, encoded: vec3, strength: f32) -> vec3:
+    """Decode a tangent-space normal."""
     local = encoded * 2.0 - 1.0
-    along = tangent * local.x + cross(normal, tangent) * (handedness * local.y)
-    return normalize(along * strength + normal * ti.max(local.z, 1e-3)) * side
+    tilted = vec3(local.xy * strength, ti.max(local.z, 1e-3))
+    return normalize(to_world(_tangent_frame(scene, surface, chart, is_uv), tilted))
+
+
+@ti.func
+def brushing_direction(scene: Ref, surface: Ref, material: Ref) -> vec3:
+    """Of anisotropy. It is zero on a mesh with neither UVs nor tangents."""
+    direction = vec3(0.0)
+    if material.anisotropy > 0.0:
+        frame = _tangent_frame(scene, surface, chart_at(scene, surface, Mapping.UV), True)
+        direction = to_world(frame, vec3(on_circle(material.anisotropy_rotation / 360.0), 0.0))
+    return direction

@@ -89,7 +89,7 @@ class _ObjectPacker:
 
 def pack_classic_lights(packed: PackedScene) -> ClassicLights:
     scene, numbers = packed.scene, Pool("lights", np.float32)
-    described = [*scene.lights, *studio_lights(scene.environment)]
+    described = [*scene.lights, *studio_lights(scene)]
     lamps = pack_lamps(described)
     lamps["color"] = 1
     lamp_of = {int(source): index for index, source in enumerate(lamps["source"])}

@@ -57,7 +57,7 @@ def _plain_settings(scene: Scene) -> dict[str, Any]:
         "cue_color": cue.color,
         "cue_depths": (cue.front, cue.back),
         "cue_scales": (cue.front_scale, cue.back_scale),
-        "backdrop_limit": backdrop_limit(environment) if environment.shows_studio() else FAR,
+        "backdrop_limit": backdrop_limit(scene) if environment.shows_studio() else FAR,
     }
 
 

@@ -128,7 +128,7 @@ def _write_object(rows: Table, group: Placed) -> None:
     linear = group.matrices[:, :3, :3]
     determinants = np.linalg.det(linear)
     attributes = group.mesh.attributes if group.mesh else {}
-    flags = sum(flag for key, flag in _ATTRIBUTE_FLAGS.items() if key in attributes)
+    flags: int = sum(flag for key, flag in _ATTRIBUTE_FLAGS.items() if key in attributes)
     flags += ObjectFlag.ROUNDED * bool(group.mesh and group.mesh.is_curved)
     # Mirroring reverses the winding of stored triangles, but the front stays the front.
     flipped = ((determinants < 0) & (not group.instanced)) != group.item.flip_normals

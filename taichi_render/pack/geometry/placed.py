@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, warn
-from taichi_render.kernels.layouts import Shape
+from taichi_render.kernels.layouts import NONE, Shape
 from taichi_render.limits import MAX_COORDINATE, MAX_INSTANCES, MAX_TRIANGLES
 from taichi_render.pack.geometry import meshes
 from taichi_render.pack.geometry.meshes import TriangleMesh
@@ -42,7 +42,8 @@ class Placed:
     item: Object
     """Without the keys that say how it looks."""
     source: int
-    """Its place in the scene's objects. An area light's is its place in the lights after those."""
+    """Its place in the scene's objects. An area light's is its place in the lights after those.
+    The set's floor has NONE."""
     shape: Shape
     mesh: TriangleMesh | None
     matrices: NDArray[np.float64]
@@ -127,7 +128,7 @@ def shapes_of(scene: Scene) -> dict[int, Object]:
     for source, light in enumerate(scene.lights, start=len(scene.objects)):
         if isinstance(light, AreaLight):
             shapes[source] = light_as_object(light)
-    return shapes
+    return shapes | ({NONE: scene._props.floor} if scene._props.floor else {})
 
 
 def place_all(

@@ -1,6 +1,5 @@
 """The environment: its map, and the tables that sample it."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,37 +13,6 @@ from taichi_render.scene import Environment
 from taichi_render.scene.values import floats
 
 _MOST_COLUMNS = 1024
-# Soft boxes: the direction to each, its angular radius in degrees, and its radiance.
-STUDIO_LAMPS = (
-    ((-0.45, 0.75, 0.6), 20.0, 5.2),
-    ((0.95, 0.3, 0.35), 26.0, 0.8),
-    ((0.2, 0.8, -0.6), 16.0, 2.0),
-)
-# Away from where the camera looks, so that a grey model stands out against the dark side.
-BACKDROP_AXIS = np.array([0.0, 0.912, 0.410])
-
-
-def backdrop_radiance(cosine: NDArray[np.float64]) -> NDArray[np.float64]:
-    """By the cosine of a direction's angle to `BACKDROP_AXIS`."""
-    height = np.clip(0.4 + 0.73 * cosine, 0, 1)
-    return 0.05 + 0.38 * height * height * (3 - 2 * height)
-
-
-@functools.cache
-def studio_map() -> NDArray[np.float32]:
-    """A grey backdrop, lighter above, with a key light, a fill light and a rim light."""
-    latitude = np.pi * (0.5 - (np.arange(128) + 0.5) / 128)[:, None]
-    longitude = 2 * np.pi * ((np.arange(256) + 0.5) / 256 - 0.5)
-    level = np.cos(latitude)
-    directions = np.dstack(
-        np.broadcast_arrays(level * np.sin(longitude), np.sin(latitude), -level * np.cos(longitude))
-    )
-    radiance = backdrop_radiance(directions @ BACKDROP_AXIS)
-    for direction, radius, brightness in STUDIO_LAMPS:
-        toward = floats(direction) / np.linalg.norm(direction)
-        angle = np.degrees(np.arccos(np.clip(directions @ toward, -1, 1)))
-        radiance = radiance + brightness * np.clip((radius - angle) / 4 + 0.5, 0, 1)
-    return np.repeat(radiance[..., None], 3, axis=2).astype(np.float32)
 
 
 def _cell_brightness(brightness: NDArray[Any]) -> NDArray[np.float64]:
@@ -78,6 +46,8 @@ class EnvironmentMap:
     """How many rows and columns."""
     brightness: float = 0.0
     """The mean luminance."""
+    shares: NDArray[np.float32] | None = None
+    """Of each cell in that."""
 
 
 def pack_environment_map(pixels: Any, color: NDArray[Any], mip_mapped: bool) -> EnvironmentMap:
@@ -93,5 +63,27 @@ def pack_environment_map(pixels: Any, color: NDArray[Any], mip_mapped: bool) -> 
     # (Karlík et al., "MIS Compensation", 2019). Forward tracing needs every cell to keep some.
     weights = np.maximum(cells - 0.8 * brightness, 0.2 * cells) * row_areas[:, None]
     (images.add_mip_map if mip_mapped else images.add)(rgba, srgb=False)
-    cdfs = np.concatenate([cdf(weights.sum(axis=1)), cdf(weights).ravel()], dtype=np.float32)
-    return EnvironmentMap(images.records(), images.texels.joined(), cdfs, cells.shape, brightness)
+    shares = (cells * row_areas[:, None]).astype(np.float32)
+    return EnvironmentMap(
+        images.records(), images.texels.joined(), _cdfs(weights), cells.shape, brightness, shares
+    )
+
+
+def _cdfs(weights: NDArray[Any]) -> NDArray[np.float32]:
+    return np.concatenate([cdf(weights.sum(axis=1)), cdf(weights).ravel()], dtype=np.float32)
+
+
+def map_directions(rows: int, columns: int) -> NDArray[np.float64]:
+    """Of the centre of each texel, top row first."""
+    latitude = np.pi * (0.5 - (np.arange(rows) + 0.5) / rows)[:, None]
+    longitude = 2 * np.pi * ((np.arange(columns) + 0.5) / columns - 0.5)
+    level = np.cos(latitude)
+    return np.dstack(
+        np.broadcast_arrays(level * np.sin(longitude), np.sin(latitude), -level * np.cos(longitude))
+    )
+
+
+def floor_cdfs(sky: EnvironmentMap, up: NDArray[Any]) -> NDArray[np.float32]:
+    """As `cdfs`, but by the light that each cell gives a floor. `up` is in the map's own axes."""
+    assert sky.shares is not None
+    return _cdfs(sky.shares * np.maximum(map_directions(*sky.cells)[::-1] @ up, 0))

@@ -10,7 +10,12 @@ from taichi_render.pack.textures.records import TextureUse, is_srgb
 from taichi_render.scene import Bump, ImageTexture, Material, NormalMap, Texture, TextureRef
 
 _LUMINANCE = (0.2126, 0.7152, 0.0722, 0.0)
-_NORMAL_USES = {"bump": Use.BUMP, "normal_map": Use.NORMAL, "clearcoat_normal_map": Use.COAT_NORMAL}
+_NORMAL_USES = {
+    "bump": Use.BUMP,
+    "normal_map": Use.NORMAL,
+    "clearcoat_normal_map": Use.COAT_NORMAL,
+    "anisotropy_map": Use.DIRECTION,
+}
 
 
 def _weights(channel: str | None) -> tuple[float, ...]:

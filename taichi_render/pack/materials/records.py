@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.kernels import layouts
-from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.layouts import NONE, MaterialFlag
 from taichi_render.kernels.materials.common import SMOOTH_ALPHA
 from taichi_render.pack.geometry.arrangement import for_each_copy
 from taichi_render.pack.geometry.arrays import Geometry
@@ -30,16 +30,19 @@ from taichi_render.scene import (
     Unlit,
 )
 from taichi_render.scene.metals import METALS
-from taichi_render.scene.values import floats
+from taichi_render.scene.values import floats, is_nonzero
 
 _FIELDS = layouts.Material.dtype
 _GREY, _WHITE = Diffuse(), Diffuse(color=1.0)
+_CLAY = Plastic(color=(0.3, 0.37, 0.48), roughness=0.28, color_shift=False)
+"""Dark enough to stand out on the product set, and glossy enough to show its form."""
+_CATCHER = Unlit(color=0.0)
 
 
 def _transmission_flags(material: Material, is_nested: bool) -> int:
     traits = material.traits()
     if not traits.transmits:
-        return 0
+        return traits.translucent * MaterialFlag.TRANSMITS | traits.has_body * MaterialFlag.REFRACTS
     # Between equal indices a refraction goes straight on, where Walter's formulas divide by zero.
     is_matched = abs(getattr(material, "ior", 1) - 1) < 1e-4 and has_rough_facets(material)
     if traits.refracts and (is_nested or not is_matched):
@@ -47,7 +50,7 @@ def _transmission_flags(material: Material, is_nested: bool) -> int:
     return MaterialFlag.TRANSMITS + _may_be_smooth(material) * MaterialFlag.PANE
 
 
-def _flags(material: Material, vertex_alpha: bool, is_nested: bool) -> int:
+def _flags(material: Material, is_nested: bool) -> int:
     keys, transmission = dict(material), _transmission_flags(material, is_nested)
     conditions = {
         MaterialFlag.BECKMANN: keys.get("distribution") == "beckmann",
@@ -55,7 +58,7 @@ def _flags(material: Material, vertex_alpha: bool, is_nested: bool) -> int:
         MaterialFlag.EMITS_BOTH_SIDES: material.emission_sides == "both",
         MaterialFlag.BACK_BLACK: material.backface == "black" and not transmission,
         MaterialFlag.BACK_CULLED: material.backface == "cull",
-        MaterialFlag.CUT_OUT: material.opacity != 1 or vertex_alpha,
+        MaterialFlag.CUT_OUT: material.opacity != 1,
         MaterialFlag.NORMAL_MAPPED: bool(material.normal_map or material.bump),
         MaterialFlag.CASTS_CAUSTICS: casts_caustics(material),
         MaterialFlag.COMPLEX_IOR: keys.get("metal") is not None or keys.get("eta") is not None,
@@ -74,7 +77,8 @@ def _flags(material: Material, vertex_alpha: bool, is_nested: bool) -> int:
 
 def has_rough_facets(material: Material) -> bool:
     roughness = getattr(material, "roughness", 0.0) if material.traits().has_facets else 0.0
-    return isinstance(roughness, TextureRef) or roughness**2 >= SMOOTH_ALPHA
+    is_brushed = is_nonzero(getattr(material, "anisotropy", 0.0))
+    return is_brushed or isinstance(roughness, TextureRef) or roughness**2 >= SMOOTH_ALPHA
 
 
 def _may_be_smooth(material: Material) -> bool:
@@ -91,7 +95,8 @@ class MaterialUse(NamedTuple):
     """A material, as some object has it."""
 
     material: Material
-    vertex_alpha: bool
+    flags: int = 0
+    """Those that come from the object."""
 
 
 @dataclass(eq=False)
@@ -113,22 +118,29 @@ class PackedMaterials:
 
 
 def material_use(scene: Scene, group: Placed) -> MaterialUse:
+    if group.source == NONE:
+        return MaterialUse(_CATCHER, MaterialFlag.CATCHER | MaterialFlag.BACK_CULLED)
     if group.source >= len(scene.objects):
         light = scene.lights[group.source - len(scene.objects)]
         return MaterialUse(
-            Diffuse(color=0.0, emission=tuple(floats(light.color) * light.intensity)), False
+            Diffuse(color=0.0, emission=tuple(floats(light.color) * light.intensity))
         )
-    name = scene.objects[group.source].material
-    colors = group.mesh.attributes.get("colors") if group.mesh else None
-    default = _GREY if colors is None else _WHITE
-    vertex_alpha = group.mesh is not None and group.mesh.has_vertex_alpha
-    return MaterialUse(default if name is None else scene.materials[name], vertex_alpha)
+    item = scene.objects[group.source]
+    if item.shadow_catcher:
+        return MaterialUse(_CATCHER, MaterialFlag.CATCHER)
+    has_colors = group.mesh is not None and "colors" in group.mesh.attributes
+    material = scene.materials[item.material] if item.material is not None else None
+    if scene.stage.look == "product" and material in (None, scene._file.bare_material):
+        material = _WHITE if has_colors else _CLAY
+    flags = MaterialFlag.CUT_OUT * (group.mesh is not None and group.mesh.has_vertex_alpha)
+    flags |= (MaterialFlag.WALL | MaterialFlag.BACK_CULLED) * (group.source in scene._props.walls)
+    return MaterialUse(material or (_WHITE if has_colors else _GREY), flags)
 
 
 def pack_materials(
     uses: list[MaterialUse], textures: dict[str, Texture], is_nested: bool
 ) -> PackedMaterials:
-    keys = [(id(use.material), use.vertex_alpha) for use in uses]
+    keys = [(id(use.material), use.flags) for use in uses]
     distinct = dict(zip(keys, uses, strict=True))
     numbers = {key: number for number, key in enumerate(distinct)}
     used = [use.material for use in distinct.values()]
@@ -149,7 +161,7 @@ class _RowPacker:
         self.tables.add(srgb_to_linear(np.arange(256) / 255))  # at SRGB_TABLE
         self._albedo_tables: dict[int, tuple[int, NDArray[Any]]] = {}
 
-    def row(self, material: Material, vertex_alpha: bool, is_nested: bool) -> dict[str, Any]:
+    def row(self, material: Material, own_flags: int, is_nested: bool) -> dict[str, Any]:
         row: dict[str, Any] = {"ior": 1.0, "opacity_cutoff": -1.0}
         for key, value in material:
             if key in (_FIELDS.names or ()) and value is not None:
@@ -159,7 +171,7 @@ class _RowPacker:
             row["eta"], row["k"] = METALS[material.metal]
 
         row |= self.binder.bind(material)
-        kind, flags = self.kinds.index(material.type), _flags(material, vertex_alpha, is_nested)
+        kind, flags = self.kinds.index(material.type), _flags(material, is_nested) | own_flags
         return row | {"kind": kind, "flags": flags} | self._albedo_keys(material)
 
     def _albedo_keys(self, material: Material) -> dict[str, int]:

@@ -5,6 +5,7 @@ regard to which frames are asked for, so that separate runs can share out one fi
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from taichi_render.errors import SceneError, errors_in, warn
 from taichi_render.formats.loading import format_of
 from taichi_render.formats.preparing import prepare
 from taichi_render.formats.resolve import resolve
-from taichi_render.runtime.animation.orbits import orbited, swept, turned_environment
+from taichi_render.runtime.animation.orbits import Points, orbited, swept
 from taichi_render.scene import Camera, Mesh, RenderSettings, Scene
-from taichi_render.scene.extent import outline_points
-from taichi_render.scene.staging import stage
+from taichi_render.scene.framing import framed, has_file_camera, open_camera, open_keys
+from taichi_render.scene.staging import floor_under, points_to_frame, set_turn, subject_of
+from taichi_render.scene.transforms import rotation_about
 from taichi_render.scene.values import floats
 
 Load = Callable[[dict[str, Any]], Scene]
@@ -53,9 +55,10 @@ class Animation:
         if self._duration:
             described = load({"render.scene_time": self._start})
         self._first = prepare(described)
-        self._framing = self._choose_framing(described.camera)
-        # The studio turns with the camera, or its soft boxes would come into the picture.
-        self._studio_turns = bool(turntable) and self._first.environment.shows_studio()
+        self._framing: dict[str, Any] = {}
+        self._pivot: tuple[Points, Points] | None = None
+        """A point and an axis, where the camera's own `look_at` and `up` will not do."""
+        self._take_in_whole_film(self._first.model_copy(update={"camera": described.camera}))
 
     def frames(self, numbers: Sequence[int]) -> Iterator[Frame]:
         return (Frame(number, self._scene_of(number)) for number in numbers)
@@ -70,44 +73,62 @@ class Animation:
             render = scene.render.model_copy(update={"scene_time": moment})
             scene = scene.model_copy(update={"render": render})
         camera, environment = scene.camera.model_copy(update=changes), self._first.environment
+        first, turn = self._first, np.eye(3)
         if self._turntable:
             degrees = 360 * (number % self._turntable) / self._turntable
-            camera = orbited(camera, degrees)
-            if self._studio_turns:
-                environment = turned_environment(environment, camera.up, degrees)
-        tables = {"camera": camera, "film": self._first.film, "environment": environment}
-        return scene.model_copy(update=tables)
+            center, axis = self._pivot or (floats(camera.look_at), floats(camera.up))
+            camera, turn = orbited(camera, center, axis, degrees), rotation_about(axis, degrees)
+        if first.stage.look == "product":
+            turn = set_turn(first, camera) @ set_turn(first, first.camera).T
+        # The studio turns with the camera, or its soft boxes would come into the picture.
+        if environment.shows_studio() and (self._turntable or first.stage.look == "product"):
+            environment = environment.turned(turn)
+        tables = {"camera": camera, "film": first.film, "environment": environment}
+        scene = scene.model_copy(update=tables | {"stage": first.stage})
+        scene._props = first._props
+        return scene
 
     def _posed(self, moment: float) -> Scene:
-        exposure = self._first.film.exposure
-        scene = self._load({"render.scene_time": moment, "film.exposure": exposure})
+        keys: dict[str, Any] = {"render.scene_time": moment}
+        if self._fps and "shutter" in self._first.camera.model_fields_set:
+            opens, closes = self._first.camera.shutter
+            keys["camera.shutter"] = opens, min(closes, opens + 1 / self._fps)
+        scene = self._load(keys)
         with errors_in(scene.source):
             return resolve(scene)
 
-    def _choose_framing(self, camera: Camera) -> dict[str, Any]:
-        """The camera's keys that the scene leaves open, such that every frame shows everything."""
-        keys = ["position", "look_at", *(["height"] * (camera.projection == "orthographic"))]
-        if not (open_keys := [key for key in keys if getattr(camera, key) is None]):
-            return {}
-        points = outline_points(self._first)
+    def _take_in_whole_film(self, scene: Scene) -> None:
+        """Choose the framing and the floor for every frame. `scene` has the camera as described."""
+        camera, props = open_camera(scene), self._first._props
+        circles_model = self._turntable and has_file_camera(scene) and not open_keys(camera)
+        if not (open_keys(camera) or props.floor or circles_model):
+            return
+        poses = [self._first]
         if self._fps:  # however short the shutter is, all the way to each object's `end`
-            open_shutter = {"camera": Camera(), "render": RenderSettings()}
-            whole_move = self._first.model_copy(update=open_shutter)
-            points = np.concatenate([points, outline_points(whole_move)])
+            open_shutter = {"camera": Camera(frame=camera.frame), "render": RenderSettings()}
+            poses.append(self._first.model_copy(update=open_shutter))
         if self._duration:
             moments = np.linspace(0, self._duration, _POSES_FRAMED + 1).tolist()
-            points = np.concatenate([points, *(outline_points(self._posed(t)) for t in moments)])
-        framed = self._first.camera
-        if len(points):
+            poses += [self._posed(moment) for moment in moments]
+        subjects = [subject_of(pose, camera) for pose in poses]
+        points = np.concatenate([*map(points_to_frame, poses, subjects)])
+        if not len(points):
+            return
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        if props.floor:
+            floor = floor_under(scene, np.concatenate([each.points for each in subjects]))
+            self._first._props = replace(props, floor=floor)
+        if circles_model:
+            self._pivot = middle, floats(scene.stage.up_vector())
+        elif keys := open_keys(camera):
             if self._turntable:
-                center = camera.look_at or tuple((points.min(axis=0) + points.max(axis=0)) / 2)
-                camera = camera.model_copy(update={"look_at": center})
-                points = swept(points, floats(center), floats(camera.up))
-            faces = np.broadcast_to(np.arange(len(points))[:, None], (len(points), 3))
-            objects = [*self._first.objects, Mesh(vertices=points, faces=faces)]
-            everything = self._first.model_copy(update={"camera": camera, "objects": objects})
-            framed = stage(everything).camera
-        return {key: getattr(framed, key) for key in open_keys}
+                camera = camera.model_copy(update={"look_at": camera.look_at or tuple(middle)})
+                points = swept(points, floats(camera.look_at), floats(camera.up))
+            whole = framed(scene, camera, points, props.is_seen_from_front)
+            self._framing = {key: getattr(whole, key) for key in keys}
+        if self._duration:  # a posed scene has the camera as described
+            chosen = {key: value for key, value in camera if value != getattr(scene.camera, key)}
+            self._framing = chosen | self._framing
 
 
 def _duration(scene: Scene) -> float:

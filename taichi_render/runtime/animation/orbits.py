@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.scene import Camera, CameraEnd, Environment
-from taichi_render.scene.transforms import euler_rotation, rotation_about, view_axes
+from taichi_render.scene import Camera, CameraEnd
+from taichi_render.scene.transforms import rotation_about, view_axes
 from taichi_render.scene.values import floats
 
 Points = NDArray[np.float64]
@@ -30,9 +30,9 @@ def swept(points: Points, center: Points, up: Points) -> Points:
     return floats(np.stack(rings, axis=-1).reshape(-1, 3) @ axes.T + center)
 
 
-def orbited(camera: Camera, degrees: float) -> Camera:
-    """About the line through `look_at` along `up`, anticlockwise from above."""
-    turn, center = rotation_about(camera.up, degrees), floats(camera.look_at)
+def orbited(camera: Camera, center: Points, axis: Points, degrees: float) -> Camera:
+    """Anticlockwise from above."""
+    turn = rotation_about(axis, degrees)
 
     def turned(pose: Camera) -> dict[str, Any]:
         return {
@@ -43,12 +43,3 @@ def orbited(camera: Camera, degrees: float) -> Camera:
 
     end = camera.end and CameraEnd(**turned(camera.at_end()))
     return camera.model_copy(update=turned(camera) | {"end": end})
-
-
-def turned_environment(environment: Environment, axis: object, degrees: float) -> Environment:
-    whole = rotation_about(axis, degrees) @ environment.world_from_environment()
-    # With the turn about x taken out first, the other two are well defined at any angle.
-    about_x = math.degrees(math.atan2(whole[2, 1], whole[2, 2]))
-    rest = whole @ euler_rotation((-about_x, 0, 0))
-    about_y, about_z = np.degrees(np.arctan2((-rest[2, 0], -rest[0, 1]), (rest[2, 2], rest[1, 1])))
-    return environment.model_copy(update={"rotation": (about_x, float(about_y), float(about_z))})

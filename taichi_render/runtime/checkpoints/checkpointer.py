@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from taichi_render.errors import SceneError, warn
-from taichi_render.runtime.checkpoints.fingerprint import differences, fingerprint
+from taichi_render.runtime.checkpoints.fingerprint import Fingerprint, differences, fingerprint
 from taichi_render.runtime.checkpoints.format import (
     Checkpoint,
     Display,
@@ -19,10 +19,22 @@ from taichi_render.runtime.result import metadata_of
 from taichi_render.scene import Scene
 
 
+def under_look_of(checkpoint: Path | None, scene: Scene) -> Scene:
+    """The unprepared scene, with the `stage.look` that the checkpoint was made with."""
+    if checkpoint is None or not checkpoint.is_file() or scene.stage.look == "plain":
+        return scene
+    plain = scene.model_copy(update={"stage": scene.stage.model_copy(update={"look": "plain"})})
+    stage_only = Scene(stage=plain.stage)
+    is_plain = read_checkpoint(checkpoint).fingerprint.get("stage") == fingerprint(stage_only).get(
+        "stage"
+    )
+    return plain if is_plain else scene
+
+
 class Checkpointer:
     def __init__(self, path: Path, scene: Scene, interval: float) -> None:
         check_destination(path)
-        self._path, self._scene, self._interval = path, scene, interval
+        self._path, self.scene, self._interval = path, scene, interval
         self._fingerprint = fingerprint(scene)
         self._tried_at = time.monotonic()
         self.failure: OSError | None = None
@@ -31,7 +43,9 @@ class Checkpointer:
     def earlier_work(self) -> Checkpoint | None:
         if not self._path.exists():
             return None
-        found, film = read_checkpoint(self._path), self._scene.film
+        found, film = read_checkpoint(self._path), self.scene.film
+        if differences(found.fingerprint, self._fingerprint):
+            self._take_first_reading(found.fingerprint)
         differing = differences(found.fingerprint, self._fingerprint)
         if differing or found.sums.counts.shape != (film.height, film.width):
             raise SceneError(
@@ -40,12 +54,19 @@ class Checkpointer:
             )
         return found
 
+    def _take_first_reading(self, wanted: Fingerprint) -> None:
+        """If the checkpoint is from before some of a model's keys were read, do without them."""
+        materials = {name: each.as_first_read() for name, each in self.scene.materials.items()}
+        earlier = self.scene.model_copy(update={"materials": materials})
+        if not differences(wanted, fingerprint(earlier)):
+            self.scene, self._fingerprint = earlier, wanted
+
     def is_due(self) -> bool:
         return time.monotonic() - self._tried_at >= self._interval
 
     def save(self, sums: Sums, ledger: Ledger, convergence: Convergence | None) -> None:
         """A full disk must not end a render: the samples are still in memory, and room may come."""
-        scene = self._scene
+        scene = self.scene
         display = Display(
             tonemap=scene.film.tonemap,
             exposure=scene.film.exposure,

@@ -9,9 +9,10 @@ import taichi as ti
 from taichi_render.kernels.geometry.surface import ROUNDING
 from taichi_render.kernels.interaction import SurfaceInteraction, material_of
 from taichi_render.kernels.lang.compiler import Expression, variable
-from taichi_render.kernels.lang.types import Ref, f32
+from taichi_render.kernels.lang.types import Ref, f32, vec3
 from taichi_render.kernels.lang.vectors import clamp
 from taichi_render.kernels.textures.bindings import apply_textures, apply_vertex_colors
+from taichi_render.kernels.textures.normals import brushing_direction
 
 _MASK_TAPS = 16
 
@@ -34,7 +35,10 @@ def interaction_at(
         apply_textures(
             scene, surface, differentials, _MASK_TAPS, random_state, material, coat_normal
         )
-    return SurfaceInteraction(surface, material, coat_normal, differentials, variable(1.0))
+    tangent = vec3(0.0)
+    if ti.static(scene.features.anisotropy):
+        tangent = brushing_direction(scene, surface, material)
+    return SurfaceInteraction(surface, material, coat_normal, differentials, tangent, variable(1.0))
 
 
 @ti.func

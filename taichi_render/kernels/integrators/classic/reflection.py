@@ -49,7 +49,10 @@ class Local(CompileTimeObject):
         coat_normal = vec3(0.0, 0.0, 1.0)
         if scene.features.coats and scene.features.normal_maps:
             coat_normal = to_local(self.frame, si.coat_normal)
-        self.bsdf = Bsdf(scene, si.material, si.surface.front, coat_normal, physical_kinds(scene))
+        tangent = to_local(self.frame, si.tangent) if scene.features.anisotropy else None
+        self.bsdf = Bsdf(
+            scene, si.material, si.surface.front, coat_normal, physical_kinds(scene), tangent
+        )
 
 
 @ti.func

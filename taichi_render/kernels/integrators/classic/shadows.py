@@ -22,10 +22,8 @@ from taichi_render.kernels.lang.vectors import dot, length, max_component, mean,
 from taichi_render.kernels.layouts import NONE, MaterialFlag
 from taichi_render.kernels.lights.common import shadow_ray
 from taichi_render.kernels.lights.emitters import emitter_of
-from taichi_render.kernels.materials.bsdf import facet_weights
-from taichi_render.kernels.materials.common import Bsdf
 from taichi_render.kernels.materials.kinds import is_kind
-from taichi_render.kernels.materials.shading import emitted
+from taichi_render.kernels.materials.shading import emitted, straight_transmittance
 from taichi_render.kernels.media.medium import Medium, medium_towards, meet_body, transmittance
 from taichi_render.kernels.sampling.hashing import mix_bits, unit_float
 from taichi_render.kernels.sampling.warps import cosine_direction
@@ -51,10 +49,7 @@ def _surface_transmittance(scene: Ref, si: Ref, direction: vec3) -> vec3:
         if is_kind(scene.features, material, "phong"):
             passed = phong_transmittance(material)
         elif ti.static(physical_kinds(scene)):
-            # As if from outside: a straight ray leaves a pane or a ball at the angle it entered.
-            bsdf = Bsdf(scene, material, 1, vec3(0.0, 0.0, 1.0), physical_kinds(scene))
-            cosine = abs(dot(direction, si.surface.shading_normal))
-            passed = facet_weights(bsdf, cosine).transmitted
+            passed = straight_transmittance(scene, si, direction, physical_kinds(scene))
     return mix(vec3(1.0), passed, coverage(scene, material))
 
 

@@ -8,6 +8,7 @@ from taichi_render.kernels.interaction import SurfaceInteraction
 from taichi_render.kernels.lang.types import Ref, i32, vec3
 from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.media.dispersion import UNDISPERSED
 from taichi_render.kernels.media.medium import medium_from, transmittance
 from taichi_render.kernels.sampling.sampler import first_random_state, start_sample
 
@@ -19,6 +20,7 @@ def look(scene: Ref, pixel: i32, index: i32) -> tuple[bool, SurfaceInteraction, 
     random_state = first_random_state(sampler)
     ray, differentials = camera_ray(scene, pixel, sampler)
     medium, weight = medium_from(scene.settings.camera_medium), vec3(1.0)
+    medium.wavelength = UNDISPERSED
     stopped, si = cast(scene, ray, differentials, Purpose.CAMERA, random_state, medium, weight)
     radiance = vec3(0.0)
     if stopped:

@@ -1,9 +1,4 @@
-"""Whether a model lights itself, and how brightly.
-
-glTF models are made for viewers that bring their own environment and exposure. So a glowing part
-is often mere decoration, and a lamp in real candela can be thousands of times too bright. Both
-are judged from the direct light, without shadows, on points scattered over the surfaces.
-"""
+"""A light meter: the direct light, without shadows, on points scattered over a scene's meshes."""
 
 import math
 from collections.abc import Sequence
@@ -12,25 +7,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.errors import warn
-from taichi_render.formats.gltf.lights import Punctual
 from taichi_render.imaging.color import luminance
 from taichi_render.imaging.texels import linear_rgb
 from taichi_render.rows import area_normals, unit_rows
-from taichi_render.scene import DirectionalLight, ImageTexture, Mesh, Scene, SpotLight, TextureRef
-from taichi_render.scene.values import floats
+from taichi_render.scene.extent import triangles_in
+from taichi_render.scene.lights import DirectionalLight, Light, Punctual, SpotLight
+from taichi_render.scene.motion import placements_of
+from taichi_render.scene.objects import Mesh
+from taichi_render.scene.root import Scene
+from taichi_render.scene.textures import ImageTexture
+from taichi_render.scene.values import TextureRef, floats
 
 Values = NDArray[np.float64]
 
 _POINTS = 512
 _CANDIDATES = 16 * _POINTS
-# Brightness is what a white matte surface would show. A room's lamps give its median point more
-# than this, and a glowing part of an object, which faces away from the rest, gives less.
-_LIT_BY_EMITTERS = 0.02
-# The light meter reads the upper quartile of the lit points, which passes over the hot spots beside
-# lamps. Within this range the author's exposure stands; outside it, the reading is brought to 1/2.
-_WELL_EXPOSED = (1 / 16, 4.0)
-_DARKEST_ALBEDO = 0.04  # black paint still has the reflection of its surface
+
+
+class Reading(NamedTuple):
+    """For each point. Light is given as what a white matte surface would show."""
+
+    lamplight: Values
+    glow: Values
+    albedo: Values
 
 
 class _Points(NamedTuple):
@@ -41,39 +40,24 @@ class _Points(NamedTuple):
     """The area that each stands for; on an emitter, times its radiance."""
 
 
-def adjust_lighting(
-    scene: Scene, lights: Sequence[Punctual], file: object, choose_exposure: bool
-) -> None:
-    """Turn on the studio light, or set the exposure, where the picture would be useless without."""
-    meshes = [item for item in scene.objects if isinstance(item, Mesh)]
-    radiances = {
-        name: _mean(scene, material.emission) for name, material in scene.materials.items()
-    }
-    emitters = [mesh for mesh in meshes if radiances[str(mesh.material)] > 0]
-    if not lights and not emitters:
-        return
+def meter(scene: Scene, lights: Sequence[Light]) -> Reading | None:
+    """Of these lights and the glowing meshes. None if there are neither, or nothing to light."""
+    meshes = [item for item in scene.objects if isinstance(item, Mesh) and triangles_in(item)]
+    radiances = {name: _mean(scene, each.emission) for name, each in scene.materials.items()}
+    emitters = [mesh for mesh in meshes if radiances.get(str(mesh.material))]
+    lamps = [light for light in lights if isinstance(light, Punctual)]
+    if not lamps and not emitters:
+        return None
     random = np.random.default_rng(0)
-    surface = _scatter(scene, meshes, dict.fromkeys(radiances, 1.0), random)
+    surface = _scatter(meshes, {}, random)
     if surface is None:
-        return
-    sources = _scatter(scene, emitters, radiances, random) if emitters else None
+        return None
+    sources = _scatter(emitters, radiances, random)
     glow = np.zeros(_POINTS) if sources is None else _from_emitters(scene, surface, sources)
-    lamplight = sum((_from_lamp(surface, light) for light in lights), np.zeros(_POINTS))
-    if not lamplight.any() and np.median(glow) < _LIT_BY_EMITTERS:
-        scene._needs_studio = True
-        return
-    if not choose_exposure:
-        return
-    albedos = {name: _mean(scene, scene.materials[name].color) for name in set(surface.materials)}
-    albedo_at_points = [max(albedos[name], _DARKEST_ALBEDO) for name in surface.materials]
-    reflected = (lamplight + glow) * albedo_at_points
-    level = float(np.quantile(reflected[reflected > 0], 0.75))
-    if not _WELL_EXPOSED[0] <= level <= _WELL_EXPOSED[1]:
-        stops = scene.film.exposure = float(np.clip(round(math.log2(0.5 / level)), -64, 64))
-        warn(
-            f"{file}: its lights make surfaces about {level:.3g} times as bright as white, so the "
-            f"exposure is {stops:+g} stops; choose another with --set film.exposure=STOPS"
-        )
+    lamplight = sum((_from_lamp(surface, lamp) for lamp in lamps), np.zeros(_POINTS))
+    known = scene.materials.keys() & set(surface.materials)
+    albedos = {name: _mean(scene, scene.materials[name].color) for name in known}
+    return Reading(lamplight, glow, floats([albedos.get(name, 0.5) for name in surface.materials]))
 
 
 def _mean(scene: Scene, color: object) -> float:
@@ -81,7 +65,9 @@ def _mean(scene: Scene, color: object) -> float:
     if not isinstance(color, TextureRef):
         return float(luminance(floats(color)))
     texture = scene.textures[color.texture]
-    assert isinstance(texture, ImageTexture) and texture.pixels is not None
+    if not isinstance(texture, ImageTexture):
+        return float(luminance(floats(texture.colors).mean(axis=0) * floats(color.factor)))
+    assert texture.pixels is not None
     step = max(1, min(texture.pixels.shape[:2]) // 256)
     texels = linear_rgb(texture.pixels[::step, ::step], texture.color_space == "srgb")
     # Never quite 0: a few bright texels may lie between those that were read.
@@ -89,9 +75,9 @@ def _mean(scene: Scene, color: object) -> float:
 
 
 def _scatter(
-    scene: Scene, meshes: list[Mesh], densities: dict[str, float], random: np.random.Generator
+    meshes: list[Mesh], densities: dict[str, float], random: np.random.Generator
 ) -> _Points | None:
-    """Points of equal weight, by area × the material's density; None if that is 0 everywhere."""
+    """Points of equal weight, by area × the material's density, if it has one."""
     if not meshes:
         return None
     share = max(_CANDIDATES // len(meshes), 4)
@@ -99,7 +85,7 @@ def _scatter(
     for mesh in meshes:
         triangles, stands_for = _some_triangles(mesh, share, random)
         corners.append(triangles)
-        weights.append(stands_for * densities[str(mesh.material)])
+        weights.append(stands_for * densities.get(str(mesh.material), 1.0))
     triangles = np.concatenate(corners)
     normals = area_normals(triangles)
     masses = np.repeat(weights, share) * np.linalg.norm(normals, axis=1)
@@ -115,7 +101,7 @@ def _scatter(
 def _some_triangles(mesh: Mesh, count: int, random: np.random.Generator) -> tuple[Values, float]:
     """Random triangles in world space, and for how many of the mesh's each stands."""
     faces, vertices = np.asarray(mesh.faces), np.asarray(mesh.vertices)
-    copies = mesh.world_from_object()[None] if mesh.instances is None else mesh.instances
+    copies = placements_of(mesh, 0.0)
     matrices = copies[random.integers(len(copies), size=count), :3]
     corners = vertices[faces[random.integers(len(faces), size=count)]]
     placed = corners @ matrices[:, :, :3].transpose(0, 2, 1) + matrices[:, None, :, 3]

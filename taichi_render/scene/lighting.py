@@ -1,0 +1,85 @@
+"""Whether the studio is on, and the exposure, where a scene does not say.
+
+Models are made for viewers that bring their own environment and exposure. So a glowing part is
+often mere decoration, and a lamp in real candela can be thousands of times too bright.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from taichi_render.errors import warn
+from taichi_render.scene.lights import DirectionalLight
+from taichi_render.scene.metering import Values, meter
+from taichi_render.scene.root import Scene
+from taichi_render.scene.subject import Subject
+
+_LIT = 0.02
+"""A room's lamps give its median point more light, and an object's glowing part gives less."""
+_WELL_EXPOSED = (1 / 16, 4.0)
+"""Within this range the author's exposure stands."""
+_MOST_BESIDE_THE_SET = 1.0
+_DARKEST_ALBEDO = 0.04  # black paint still has the reflection of its surface
+
+
+class Lighting(NamedTuple):
+    needs_studio: bool
+    exposure: float | None = None
+    environment_gain: float = 1.0
+    """It undoes the exposure, so that only the model's own lamps are dimmed."""
+
+
+def holds_own_light(scene: Scene) -> bool:
+    used = {item.material for item in scene.objects}
+    glowing = (material.emits() for name, material in scene.materials.items() if name in used)
+    return bool(scene.lights) or any(glowing)
+
+
+def _level(light: Values) -> float:
+    """The upper quartile of the lit points, which passes over the hot spots beside lamps."""
+    return float(np.quantile(light[light > 0], 0.75)) if (light > 0).any() else 1.0
+
+
+def _exposure(
+    scene: Scene, level: float, limits: tuple[float, float] = _WELL_EXPOSED
+) -> float | None:
+    """It brings a level that is out of bounds to 1/2."""
+    if limits[0] <= level <= limits[1] or "exposure" in scene.film.model_fields_set:
+        return None
+    stops = float(np.clip(round(math.log2(0.5 / level)), -64, 64))
+    if limits == _WELL_EXPOSED:
+        warn(
+            f"{scene.source}: its lights make surfaces about {level:.3g} times as bright as white, "
+            f"so the exposure is {stops:+g} stops; choose another with --set film.exposure=STOPS"
+        )
+    return stops
+
+
+def plain_lighting(scene: Scene) -> Lighting:
+    needs_studio = scene._file.needs_studio or not holds_own_light(scene)
+    reading = meter(scene, scene.lights[: scene._file.lights]) if scene._file.is_metered else None
+    if reading is None:
+        return Lighting(needs_studio)
+    if not reading.lamplight.any() and np.median(reading.glow) < _LIT:
+        return Lighting(needs_studio=True)
+    reflected = (reading.lamplight + reading.glow) * np.maximum(reading.albedo, _DARKEST_ALBEDO)
+    return Lighting(needs_studio, _exposure(scene, _level(reflected)))
+
+
+def product_lighting(scene: Scene, subject: Subject) -> Lighting:
+    """The set stays on beside a model's own lights, unless they light a room."""
+    if len(scene.lights) > scene._file.lights:  # whoever adds a light means to light it
+        return Lighting(needs_studio=False)
+    indoors = [light for light in scene.lights if not isinstance(light, DirectionalLight)]
+    if subject.is_room and (reading := meter(scene, indoors)):
+        light = reading.lamplight + reading.glow
+        if np.median(light) >= _LIT:
+            return Lighting(False, _exposure(scene, _level(light)))
+    if (reading := meter(scene, scene.lights)) is None:
+        return Lighting(needs_studio=True)
+    level = float(np.quantile(reading.lamplight + reading.glow, 0.75))
+    if scene.environment.studio is False:
+        return Lighting(False, _exposure(scene, _level(reading.lamplight + reading.glow)))
+    stops = _exposure(scene, level, (0, _MOST_BESIDE_THE_SET))
+    return Lighting(True, stops, 2.0 ** -(stops or 0))

@@ -1,0 +1,173 @@
+"""Telling a model's subject from its strays, its backdrop and the walls around it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.rows import area_normals, unit_rows
+from taichi_render.scene.extent import box_corners, copies_of, outline_of, triangles_in
+from taichi_render.scene.materials import Material
+from taichi_render.scene.motion import placements_of
+from taichi_render.scene.objects import Mesh, Object
+from taichi_render.scene.root import Scene
+from taichi_render.scene.transforms import transformed
+
+Points = NDArray[np.float64]
+
+_TRIANGLES = 60_000
+"""About so many stand for the model."""
+_STRAY_GAP, _STRAY_SHARE = 3.0, 0.05
+"""Strays lie so many times as far out as all the rest, and have so much of the area at most."""
+_BACKDROP_SIZE = 4.0
+"""Of what stands before it, at least."""
+_WALL_DEPTH = 0.12
+"""Of a room's size: how far from its box a wall may be."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    points: Points
+    """Their hull is about the subject's."""
+    has_backdrop: bool = False
+    is_room: bool = False
+    walls: frozenset[int] = frozenset()
+    """The objects that surround it, or that make it a room."""
+
+
+class _Triangles(NamedTuple):
+    corners: Points
+    counts: NDArray[Any]
+    """For how many each stands."""
+    owners: NDArray[Any]
+
+    def where(self, chosen: NDArray[Any]) -> "_Triangles":
+        return _Triangles(*(column[chosen] for column in self))
+
+    def box(self) -> Points:
+        return np.array([self.corners.min(axis=(0, 1)), self.corners.max(axis=(0, 1))])
+
+    def areas(self) -> Points:
+        return np.asarray(np.linalg.norm(area_normals(self.corners), axis=1) * self.counts)
+
+    def around(self, point: Points) -> Points:
+        """The share of all directions that each fills; negative if its back is seen."""
+        a, b, c = unit_rows(self.corners - point).transpose(1, 0, 2)
+        volume, spread = (a * np.cross(b, c)).sum(axis=1), 1 + (a * b + b * c + c * a).sum(axis=1)
+        return np.asarray(-np.arctan2(volume, spread) / (2 * math.pi) * self.counts)
+
+
+def _some_triangles(meshes: dict[int, Mesh]) -> _Triangles:
+    share, parts = max(_TRIANGLES // len(meshes), 1), []
+    random = np.random.default_rng(0)
+    for index, mesh in meshes.items():
+        faces, matrices = np.asarray(mesh.faces), placements_of(mesh, 0.0)
+        total = len(faces) * len(matrices)
+        chosen = np.arange(total) if total <= share else random.integers(total, size=share)
+        matrices = matrices[chosen // len(faces)]
+        corners = transformed(np.asarray(mesh.vertices)[faces[chosen % len(faces)]], matrices)
+        is_reversed = (np.linalg.det(matrices) < 0) != mesh.flip_normals
+        corners[is_reversed] = corners[is_reversed, ::-1]
+        parts.append((corners, np.full(len(chosen), total / len(chosen)), 0 * chosen + index))
+    return _Triangles(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _are_strays(triangles: _Triangles) -> NDArray[np.bool_]:
+    centers, areas = triangles.corners.mean(axis=1), triangles.areas()
+    middle = np.quantile(centers, 0.5, axis=0, weights=areas, method="inverted_cdf")
+    reach = np.linalg.norm(triangles.corners - middle, axis=-1).max(axis=1)
+    order = np.argsort(reach)
+    beyond = 1 - np.cumsum(areas[order])[:-1] / areas.sum()
+    gaps = (reach[order][1:] > _STRAY_GAP * reach[order][:-1]) & (beyond < _STRAY_SHARE)
+    return np.asarray(reach > (reach[order][gaps.argmax()] if gaps.any() else np.inf))
+
+
+def _materials(scene: Scene, triangles: _Triangles) -> list[Material | None]:
+    names = {scene.objects[owner].material for owner in np.unique(triangles.owners)}
+    return [scene.materials[name] if name else None for name in names]
+
+
+def _is_backdrop(scene: Scene, outer: _Triangles, inner: _Triangles, least: float) -> bool:
+    """A ground, a sweep or a dome. A case is none, nor a board with something printed on it.
+
+    `least` is the size of the smallest of the outer pieces.
+    """
+    box, own = outer.box(), inner.box()
+    sides, size = np.sort(np.ptp(box, axis=0)), np.ptp(own, axis=0)
+    if sides[1] < _BACKDROP_SIZE * size.max() or least < 0.75 * _BACKDROP_SIZE * size.max():
+        return False
+    if sides[0] < 0.01 * sides[1]:
+        height = size[np.ptp(box, axis=0).argmin()]
+        return bool(height > 0.1 * size.max() and inner.counts.sum() > 0.02 * outer.counts.sum())
+    is_clear = any(each and each.traits().transmits for each in _materials(scene, outer))
+    if is_clear or all(each and each.emits() for each in _materials(scene, inner)):
+        return False
+    facing = outer.around(own.mean(axis=0)).sum()
+    return bool(facing > 0.3 or (facing < -0.3 and sides[1] > 2.5 * _BACKDROP_SIZE * size.max()))
+
+
+def _are_backdrop(scene: Scene, triangles: _Triangles) -> NDArray[np.bool_]:
+    """Tries the largest objects, and then the largest faces."""
+    lows, highs = triangles.corners.min(axis=1), triangles.corners.max(axis=1)
+    starts = np.flatnonzero(np.diff(triangles.owners, prepend=-1))
+    of_objects = (np.maximum.reduceat(highs, starts) - np.minimum.reduceat(lows, starts)).max(
+        axis=1
+    )
+    for sizes in np.repeat(of_objects, np.diff(starts, append=len(lows))), (highs - lows).max(1):
+        for steps in (2, 1):
+            is_large = sizes > sizes.max() / _BACKDROP_SIZE**steps
+            outer, inner = triangles.where(is_large), triangles.where(~is_large)
+            if not is_large.all() and _is_backdrop(scene, outer, inner, sizes[is_large].min()):
+                return np.asarray(is_large)
+    return np.zeros(len(lows), bool)
+
+
+def _walls(triangles: _Triangles, eye: Points | None) -> frozenset[int]:
+    """Those of a room, if it is one: they face its middle, or shut in a camera."""
+    box, areas = triangles.box(), triangles.areas()
+    depths = np.abs(triangles.corners.mean(axis=1)[:, None] - box).min(axis=1)
+    is_outer = (depths <= _WALL_DEPTH * np.ptp(box, axis=0).max()).any(axis=1)
+    outer_areas = np.bincount(triangles.owners, areas * is_outer)
+    owners = np.flatnonzero(outer_areas > 0.5 * np.bincount(triangles.owners, areas))
+    walls = triangles.where(np.isin(triangles.owners, owners) & is_outer)
+    is_inside = eye is not None and ((box[0] < eye) & (eye < box[1])).all()
+    is_shut_in = eye is not None and is_inside and np.abs(walls.around(eye)).sum() > 0.8
+    is_room = is_shut_in or walls.around(box.mean(axis=0)).sum() > 0.6
+    return frozenset(owners.tolist() if is_room else ())
+
+
+def _outline_within(scene: Scene, objects: list[Object], box: Points) -> Points:
+    points = outline_of(objects, scene.shutter())
+    is_near = (np.abs(points - box.mean(axis=0)) <= 0.75 * np.ptp(box, axis=0).max()).all(axis=1)
+    return points[is_near] if is_near.any() else box_corners(*box)
+
+
+def find_subject(scene: Scene, eye: Points | None) -> Subject:
+    """Of a resolved scene. `eye` is where the camera stands, if that is known."""
+    objects = {i: item for i, item in enumerate(scene.objects) if not item.shadow_catcher}
+    meshes = {
+        index: item
+        for index, item in objects.items()
+        if isinstance(item, Mesh) and triangles_in(item) and copies_of(item)
+    }
+    triangles = _some_triangles(meshes) if meshes else None
+    if triangles is None or not triangles.areas().any():
+        return Subject(outline_of(objects.values(), scene.shutter()))
+    is_behind = _are_backdrop(scene, triangles)
+    backdrop, rest = triangles.where(is_behind), triangles.where(~is_behind)
+    is_stray = _are_strays(rest) if rest.areas().any() else np.zeros(len(rest.owners), bool)
+    rest = rest.where(~is_stray)
+    if is_behind.any() or is_stray.any():
+        kept = _outline_within(scene, [objects[i] for i in np.unique(rest.owners)], rest.box())
+        shapes = (item for index, item in objects.items() if index not in meshes)
+        points = np.concatenate([kept, outline_of(shapes, scene.shutter())])
+    else:
+        points = outline_of(objects.values(), scene.shutter())
+    if not is_behind.any():
+        walls = _walls(rest, eye)
+        return Subject(points, is_room=bool(walls), walls=walls)
+    is_dome = np.ptp(backdrop.box(), axis=0).min() > np.ptp(rest.box(), axis=0).max()
+    dome = set(backdrop.owners.tolist()) - set(rest.owners.tolist()) if is_dome else set()
+    return Subject(points, has_backdrop=True, walls=frozenset(dome))
