@@ -1,9 +1,11 @@
+import functools
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 from support.needs import unavailable
+from support.rendering import render
 
 NO_PUBLIC_FILES = "no public test files"
 
@@ -41,6 +43,13 @@ def pytest_collection_modifyitems(config, items):
 def either_kernel(request, monkeypatch):
     """Runs a test with a path to a thread, and again in the SIMD lanes that the CPU uses."""
     monkeypatch.setenv("TAICHI_RENDER_SIMD", "on" if request.param == "lanes" else "off")
+
+
+@pytest.fixture
+def how(request, monkeypatch):
+    """`render`, with one of `support.untidy.KERNELS`."""
+    monkeypatch.setenv("TAICHI_RENDER_SIMD", "on" if request.param == "lanes" else "off")
+    return functools.partial(render, backend="vulkan" if request.param == "vulkan" else "cpu")
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,8 @@ _STRAY_GAP, _STRAY_SHARE = 3.0, 0.05
 """Strays lie so many times as far out as all the rest, and have so much of the area at most."""
 _BACKDROP_SIZE = 4.0
 """Of what stands before it, at least."""
+_OUTWARD_DOME_SIZE = 12.0
+"""Likewise, for one whose backs are seen."""
 _WALL_DEPTH = 0.12
 """Of a room's size: how far from its box a wall may be."""
 
@@ -98,14 +100,17 @@ def _is_backdrop(scene: Scene, outer: _Triangles, inner: _Triangles, least: floa
     sides, size = np.sort(np.ptp(box, axis=0)), np.ptp(own, axis=0)
     if sides[1] < _BACKDROP_SIZE * size.max() or least < 0.75 * _BACKDROP_SIZE * size.max():
         return False
-    if sides[0] < 0.01 * sides[1]:
+    is_one_mesh = np.isin(inner.owners, outer.owners).any()  # then only a bare ground counts
+    if sides[0] < (1e-5 if is_one_mesh else 0.01) * sides[1]:
         height = size[np.ptp(box, axis=0).argmin()]
         return bool(height > 0.1 * size.max() and inner.counts.sum() > 0.02 * outer.counts.sum())
     is_clear = any(each and each.traits().transmits for each in _materials(scene, outer))
-    if is_clear or all(each and each.emits() for each in _materials(scene, inner)):
+    if is_one_mesh or is_clear or all(each and each.emits() for each in _materials(scene, inner)):
         return False
     facing = outer.around(own.mean(axis=0)).sum()
-    return bool(facing > 0.3 or (facing < -0.3 and sides[1] > 2.5 * _BACKDROP_SIZE * size.max()))
+    is_culled = any(each and each.backface == "cull" for each in _materials(scene, outer))
+    is_vast = sides[0] > _OUTWARD_DOME_SIZE * size.max() and not is_culled
+    return bool(facing > 0.3 or (facing < -0.3 and is_vast))
 
 
 def _are_backdrop(scene: Scene, triangles: _Triangles) -> NDArray[np.bool_]:

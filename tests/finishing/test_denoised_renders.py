@@ -9,7 +9,7 @@ from support.rendering import on_device
 
 import taichi_render as tr
 from taichi_render.runtime.post.aovs import AovBuffers
-from taichi_render.runtime.post.denoiser import FIELDS, Denoiser
+from taichi_render.runtime.post.denoiser import FIELDS, GUIDE_FIELDS, Denoiser
 
 
 @pytest.fixture
@@ -96,7 +96,7 @@ def test_guides_show_what_is_seen_in_a_mirror_and_through_glass():
             tr.Rectangle(material="green", scale=4, rotate=(30, 0, 0), translate=(0, 0, -3)),
         ],
     )
-    guides = AovBuffers(on_device(scene), [*FIELDS, "albedo"])
+    guides = AovBuffers(on_device(scene), [*FIELDS, *GUIDE_FIELDS, "albedo"])
     guides.catch_up(np.full((1, 2), 8), None)
     assert np.allclose(guides.layer("albedo")[0], [tint, (1, 1, 1)])
     assert np.allclose(guides.layer("guide_albedo")[0], [tint * red, green], atol=1e-5)
@@ -114,8 +114,25 @@ def test_without_the_extra_it_says_how_to_install_it_before_rendering(monkeypatc
 @pytest.mark.slow
 def test_vulkan_gives_the_guides_of_the_cpu():
     def guides_on(backend):
-        guides = AovBuffers(on_device(cornell_box(16), backend), FIELDS)
+        guides = AovBuffers(on_device(cornell_box(16), backend), FIELDS + GUIDE_FIELDS)
         guides.catch_up(np.full((16, 16), 4), None)
-        return np.dstack([guides.layer(name) for name in FIELDS])
+        return np.dstack([guides.layer(name) for name in FIELDS + GUIDE_FIELDS])
 
     assert np.allclose(guides_on("vulkan"), guides_on("cpu"), atol=1e-4)
+
+
+def test_a_texture_too_fine_to_see_leaves_no_grain():
+    scene = tr.Scene(
+        film={"width": 64, "height": 64},
+        camera={"position": (0, 0, 3), "look_at": (0, 0, 0), "fov": 20},
+        environment={"color": 1},
+        textures={
+            "fine": tr.CheckerTexture(
+                colors=(0.7, 0.3), scale=4001.3, rotation=17, filter="nearest"
+            )
+        },
+        materials={"floor": tr.Diffuse(color={"texture": "fine"})},
+        objects=[tr.Rectangle(material="floor")],
+    )
+    noisy, clean = (tr.render(scene, spp=32, denoise=each, backend="cpu") for each in (False, True))
+    assert clean.image.std() < 0.3 * noisy.image.std()

@@ -14,7 +14,10 @@ import taichi_render as tr
 RELEASED = Path(__file__).with_name("released")
 
 
-@pytest.mark.parametrize("model", ["dome.obj", "smooth-dome.obj", "dome.xml"])
+@pytest.mark.filterwarnings("ignore:.*the exposure is")
+@pytest.mark.parametrize(
+    "model", ["dome.obj", "smooth-dome.obj", "dome.xml", "film.gltf", "brushed.xml"]
+)
 def test_a_released_checkpoint_of_a_model_carries_on(model, tmp_path):
     checkpoint = shutil.copy(RELEASED / f"{model}.npz", tmp_path)
     earlier = np.load(checkpoint)["color"] / 4

@@ -133,7 +133,7 @@ def _look_on(scene: Ref, seen: Ref, sight: Ref, si: Ref) -> None:
 
 @ti.func
 def _look(scene: Ref, seen: Ref, pixel: i32, index: i32, for_denoiser: Ref) -> None:
-    sampler = start_sample(scene, pixel, ti.max(index, 0))
+    sampler = start_sample(scene, ti.select(scene.launch.apart, ~pixel, pixel), ti.max(index, 0))
     random_state = first_random_state(sampler)
     ray, differentials = camera_ray(scene, pixel, sampler)
     sight = Sight(ray, differentials, vec3(1.0), medium_from(scene.settings.camera_medium))
@@ -179,4 +179,6 @@ def aov_job(for_denoiser: bool) -> Job:
             _look(scene, seen, request.pixel, index, for_denoiser)
         Flat(AovSample).store(seen, scene.aov_samples, row, scene.launch.requests)
 
-    return job({"aov_requests": AovRequest, "aov_samples": i32}, requests=i32)(trace_aovs)
+    return job({"aov_requests": AovRequest, "aov_samples": i32}, requests=i32, apart=i32)(
+        trace_aovs
+    )

@@ -23,7 +23,7 @@ class ForwardIntegrator(Integrator, ABC):
     def __init__(self, device: DeviceScene) -> None:
         super().__init__(device)
         self.is_dark = not send_emission(device).count
-        self.has_unlit = "unlit" in device.features.materials
+        self.has_unlit = bool(self.materials_where(lambda material: material.type == "unlit"))
         self.has_light_to_scatter = self.scene.render.bounces > 0 and not self.is_dark
 
     def film_layers(self) -> int:

@@ -34,8 +34,12 @@ def look(
     first: ArrayLike = CENTRAL,
     stop: ArrayLike = CENTRAL + 1,
     for_denoiser: bool = False,
+    apart: bool = False,
 ) -> Iterator[tuple[Indices, Seen]]:
-    """What these pixels see in a range of their samples, for one band of them after another."""
+    """What these pixels see in a range of their samples, for one band of them after another.
+
+    Samples that are `apart` are not the picture's own.
+    """
     job = aov_job(for_denoiser)
     requests = AovRequest.zeros(len(pixels))
     requests["pixel"], requests["first"], requests["stop"] = pixels, first, stop
@@ -47,7 +51,8 @@ def look(
         step = 1 if device.session.backend.software else min(most, _SAMPLES_AT_ONCE)
         ranges = ({"first_sample": done, "sample_count": step} for done in range(0, most, step))
         device.finish(
-            Launch(job, len(band), samples | {"requests": len(band)}) for samples in ranges
+            Launch(job, len(band), samples | {"requests": len(band), "apart": apart})
+            for samples in ranges
         )
         yield pixels[start : start + _MOST_REQUESTS], functools.partial(_field, device, len(band))
 
@@ -71,10 +76,10 @@ def _as_range(pixels: Indices) -> Indices | slice:
 class AovBuffers:
     """Some fields of `AovSample` for each pixel of one view. No sample is traced twice."""
 
-    def __init__(self, device: DeviceScene, fields: Collection[str]) -> None:
+    def __init__(self, device: DeviceScene, fields: Collection[str], apart: bool = False) -> None:
         film = device.packed.scene.film
         self._device, self._size = device, (film.height, film.width)
-        self._for_denoiser = "emission" in fields
+        self._for_denoiser, self._apart = bool({"emission", "guide_albedo"} & set(fields)), apart
         self._sums = {name: self._zeros(name) for name in fields if name not in UNBLENDED}
         self._points: dict[str, Floats] = {}
         if set(fields) & set(UNBLENDED):
@@ -121,7 +126,7 @@ class AovBuffers:
         due = np.flatnonzero(counts.ravel() > self._counts)
         unexplained = self._unexplained(alpha)
         first, stop = self._counts[due], counts.ravel()[due]
-        for pixels, seen in look(self._device, due, first, stop, self._for_denoiser):
+        for pixels, seen in look(self._device, due, first, stop, self._for_denoiser, self._apart):
             for name, sums in self._sums.items():
                 sums[_as_range(pixels)] += seen(name)
             if (wanted := unexplained[pixels]).any():

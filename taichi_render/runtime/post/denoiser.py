@@ -15,8 +15,11 @@ from taichi_render.imaging.windows import over_window
 from taichi_render.runtime.device.scene import DeviceScene
 from taichi_render.runtime.post.aovs import AovBuffers
 
-FIELDS = ("hits", "emission", "guide_albedo", "guide_normal")
+FIELDS = ("hits", "emission")
+GUIDE_FIELDS = ("hits", "guide_albedo", "guide_normal")
 
+_GUIDE_SAMPLES = (8, 24)
+"""The fewest and the most."""
 _SAMPLES_AT_LAMP_EDGES = 1024
 _SAMPLES_AT_SKY = 128
 _LEAST_STEP = 0.5
@@ -27,21 +30,25 @@ _GROWTH_PIXELS = 3
 
 
 class Denoiser:
-    def __init__(self, device: DeviceScene, guides: AovBuffers) -> None:
-        """`guides` must have the `FIELDS`."""
-        self._scene, self._guides = device.packed.scene, guides
+    def __init__(self, device: DeviceScene, own: AovBuffers) -> None:
+        """`own` must have the `FIELDS`, of the picture's own samples."""
+        self._scene, self._own = device.packed.scene, own
+        # With the same samples a guide would share the picture's noise, and vouch for it as detail.
+        self._guides = AovBuffers(device, GUIDE_FIELDS, apart=True)
         self._fine = AovBuffers(device, ["emission", "hits"])
 
     def denoise(self, image: Floats, alpha: Floats | None, samples: NDArray[Any]) -> Floats:
-        """The guides must have caught up with `samples`."""
-        guides = self._guides
+        """`own` must have caught up with `samples`."""
+        own, guides = self._own, self._guides
+        guides.trace_up_to(np.clip(samples, *_GUIDE_SAMPLES))
         edges = self._lamp_edges(image)
         # Here the picture's own samples are needed: a lamp would magnify any difference.
-        guides.trace_up_to(np.minimum(samples, _SAMPLES_AT_LAMP_EDGES) * edges)
-        emission, coverage = np.minimum(guides.layer("emission"), image), guides.layer("hits")
+        own.trace_up_to(np.minimum(samples, _SAMPLES_AT_LAMP_EDGES) * edges)
+        emission, coverage = np.minimum(own.layer("emission"), image), own.layer("hits")
         reflected = image - emission
-        planes = [reflected, guides.layer("guide_albedo"), guides.layer("guide_normal")]
-        color, albedo, normal = np.dsplit(_without_silhouettes(planes, coverage), 3)
+        color = _without_silhouettes([reflected], coverage)
+        planes = [guides.layer("guide_albedo"), guides.layer("guide_normal")]
+        albedo, normal = np.dsplit(_without_silhouettes(planes, guides.layer("hits")), 2)
         smooth = denoise(color, np.minimum(albedo, 1), normal)
         reflected = np.where(coverage[..., None] > 0, smooth * coverage[..., None], reflected)
 
@@ -60,7 +67,7 @@ class Denoiser:
         return denoised
 
     def _lamp_edges(self, image: Floats) -> NDArray[np.bool_]:
-        glow = brightest(self._guides.layer("emission"))
+        glow = brightest(self._own.layer("emission"))
         step = _largest_around(glow) + _largest_around(-glow)
         reflected = _largest_around(brightest(image) - glow)
         least = _LEAST_STEP * 2.0**-self._scene.film.exposure
