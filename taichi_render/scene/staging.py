@@ -12,7 +12,7 @@ from taichi_render.scene.camera import Camera
 from taichi_render.scene.extent import outline_of
 from taichi_render.scene.framing import Points, framed, open_camera, open_keys
 from taichi_render.scene.lighting import Lighting, holds_own_light, plain_lighting, product_lighting
-from taichi_render.scene.lights import DirectionalLight, PlacedLamp
+from taichi_render.scene.lights import DirectionalLight, Light, PlacedLamp
 from taichi_render.scene.objects import Rectangle
 from taichi_render.scene.provenance import Props
 from taichi_render.scene.root import Scene
@@ -103,13 +103,24 @@ def set_turn(scene: Scene, camera: Camera) -> Points:
 
 def _props(scene: Scene, subject: Subject, lighting: Lighting) -> Props:
     walls = subject.walls if lighting.needs_studio else frozenset()
-    is_indoors = False
+    is_indoors, eye = False, floats(scene.camera.position)
     if walls:
         points = outline_of((scene.objects[index] for index in walls), scene.shutter())
-        eye = floats(scene.camera.position)
         is_indoors = bool(((points.min(axis=0) < eye) & (eye < points.max(axis=0))).all())
+    if lighting.needs_studio and not is_indoors:
+        walls |= {
+            index
+            for index, (at, normals) in subject.sheets.items()
+            if (((eye - at) * normals).sum(axis=1) < 0).any()
+        }
     has_floor = _wants_floor(scene, subject) and len(subject.points) > 0
     return Props(floor_under(scene, subject.points) if has_floor else None, walls, is_indoors)
+
+
+def _is_below(light: Light, up: Points, height: float) -> bool:
+    if isinstance(light, DirectionalLight):
+        return bool(floats(light.direction) @ up > 0)
+    return isinstance(light, PlacedLamp) and bool(floats(light.position) @ up < height)
 
 
 def _wants_floor(scene: Scene, subject: Subject) -> bool:
@@ -121,12 +132,8 @@ def _wants_floor(scene: Scene, subject: Subject) -> bool:
     has_ground = subject.has_backdrop or subject.is_room
     has_ground |= any(item.shadow_catcher for item in scene.objects)
     bottom = (subject.points @ up).min(initial=np.inf)
-    is_lit_from_below = any(
-        floats(light.direction) @ up > 0
-        if isinstance(light, DirectionalLight)
-        else isinstance(light, PlacedLamp) and floats(light.position) @ up < bottom
-        for light in scene.lights
-    )
+    below = sum(light.intensity for light in scene.lights if _is_below(light, up, bottom))
+    is_lit_from_below = below > 0.1 * sum(light.intensity for light in scene.lights)
     is_seen = environment.visible and not scene.film.transparent
     has_sky = environment.studio or environment.image is not None
     return bool(has_sky and is_seen and not has_ground and not is_lit_from_below)

@@ -1,13 +1,13 @@
 """Telling a model's subject from its strays, its backdrop and the walls around it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.rows import area_normals, unit_rows
+from taichi_render.rows import area_normals, sum_rows, unit_rows
 from taichi_render.scene.extent import box_corners, copies_of, outline_of, triangles_in
 from taichi_render.scene.materials import Material
 from taichi_render.scene.motion import placements_of
@@ -25,6 +25,7 @@ _BACKDROP_SIZE = 4.0
 """Of what stands before it, at least."""
 _OUTWARD_DOME_SIZE = 12.0
 """Likewise, for one whose backs are seen."""
+_FEW_FACES = 8
 _WALL_DEPTH = 0.12
 """Of a room's size: how far from its box a wall may be."""
 
@@ -37,6 +38,8 @@ class Subject:
     is_room: bool = False
     walls: frozenset[int] = frozenset()
     """The objects that surround it, or that make it a room."""
+    sheets: dict[int, tuple[Points, Points]] = field(default_factory=dict)
+    """Single-sided objects that are flat, or have few faces: points, and their normals."""
 
 
 class _Triangles(NamedTuple):
@@ -100,6 +103,9 @@ def _is_backdrop(scene: Scene, outer: _Triangles, inner: _Triangles, least: floa
     sides, size = np.sort(np.ptp(box, axis=0)), np.ptp(own, axis=0)
     if sides[1] < _BACKDROP_SIZE * size.max() or least < 0.75 * _BACKDROP_SIZE * size.max():
         return False
+    spreads = np.linalg.eigvalsh(np.cov(inner.corners.reshape(-1, 3).T))
+    if spreads[0] < 1e-4 * spreads[2]:  # a label
+        return False
     is_one_mesh = np.isin(inner.owners, outer.owners).any()  # then only a bare ground counts
     if sides[0] < (1e-5 if is_one_mesh else 0.01) * sides[1]:
         height = size[np.ptp(box, axis=0).argmin()]
@@ -110,7 +116,8 @@ def _is_backdrop(scene: Scene, outer: _Triangles, inner: _Triangles, least: floa
     facing = outer.around(own.mean(axis=0)).sum()
     is_culled = any(each and each.backface == "cull" for each in _materials(scene, outer))
     is_vast = sides[0] > _OUTWARD_DOME_SIZE * size.max() and not is_culled
-    return bool(facing > 0.3 or (facing < -0.3 and is_vast))
+    is_sweep = facing > 0.3 and inner.counts.sum() > 0.25 * outer.counts.sum()
+    return bool(is_sweep or facing > 0.9 or (abs(facing) > 0.3 and is_vast))
 
 
 def _are_backdrop(scene: Scene, triangles: _Triangles) -> NDArray[np.bool_]:
@@ -143,6 +150,21 @@ def _walls(triangles: _Triangles, eye: Points | None) -> frozenset[int]:
     return frozenset(owners.tolist() if is_room else ())
 
 
+def _sheets(scene: Scene, triangles: _Triangles) -> dict[int, tuple[Points, Points]]:
+    normals = area_normals(triangles.corners)
+    sums = sum_rows(normals, triangles.owners, 0)
+    areas = np.bincount(triangles.owners, np.linalg.norm(normals, axis=1))
+    sheets = {}
+    counts = np.bincount(triangles.owners, triangles.counts)
+    is_sheet = (np.linalg.norm(sums, axis=1) > 0.95 * areas) | (counts <= _FEW_FACES)
+    for index in np.flatnonzero(is_sheet & (areas > 0)).tolist():
+        material = scene.materials.get(scene.objects[index].material or "")
+        if material is not None and material.backface == "cull":
+            own = slice(*np.searchsorted(triangles.owners, [index, index + 1]))
+            sheets[index] = triangles.corners[own, 0], normals[own]
+    return sheets
+
+
 def _outline_within(scene: Scene, objects: list[Object], box: Points) -> Points:
     points = outline_of(objects, scene.shutter())
     is_near = (np.abs(points - box.mean(axis=0)) <= 0.75 * np.ptp(box, axis=0).max()).all(axis=1)
@@ -172,7 +194,7 @@ def find_subject(scene: Scene, eye: Points | None) -> Subject:
         points = outline_of(objects.values(), scene.shutter())
     if not is_behind.any():
         walls = _walls(rest, eye)
-        return Subject(points, is_room=bool(walls), walls=walls)
+        return Subject(points, is_room=bool(walls), walls=walls, sheets=_sheets(scene, rest))
     is_dome = np.ptp(backdrop.box(), axis=0).min() > np.ptp(rest.box(), axis=0).max()
     dome = set(backdrop.owners.tolist()) - set(rest.owners.tolist()) if is_dome else set()
-    return Subject(points, has_backdrop=True, walls=frozenset(dome))
+    return Subject(points, has_backdrop=True, walls=frozenset(dome), sheets=_sheets(scene, rest))

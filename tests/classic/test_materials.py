@@ -170,7 +170,7 @@ def test_a_tree_that_never_fades_is_cut_with_a_warning():
     balls = [BALL | {"center": [0, 0, 0], "radius": radius} for radius in (1, 2, 3, 9)]
     scene = physical(
         balls, camera=FRONT_VIEW, materials={"ball": {"type": "phong", "kr": 1, "kt": 1}},
-        render={"bounces": 200}, film={"width": 2, "height": 2},
+        render={"bounces": 200, "relative_ior": True}, film={"width": 2, "height": 2},
     )  # fmt: skip
     with pytest.warns(tr.SceneWarning, match="too large to trace whole"):
         render_advised(scene)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import taichi as ti
 from support.rendering import on_device, render, run_job
-from support.scenes import everything
+from support.scenes import everything, staged
 
 import taichi_render as tr
 from taichi_render.kernels.lang.simd import functions
@@ -34,6 +34,7 @@ def crowd():
 SCENES = {
     "cornell-box": lambda: tr.load("cornell-box", SIZE),
     "crowd": crowd,
+    "staged": lambda: tr.Scene(**staged()),
     "everything": lambda: tr.Scene(**everything()),
     **{
         name: lambda name=name: tr.load(name, SIZE | {"render.integrator": "path"})

@@ -8,6 +8,7 @@ from support.agreement import FORWARD, assert_agrees, changed, cornell_box, corn
 from support.rendering import BACKENDS, render
 
 import taichi_render as tr
+from taichi_render.kernels.layouts import ObjectFlag
 
 slow = pytest.mark.slow
 BLOCK = tr.Box(material="floor", scale=0.25, rotate=(0, 30, 0), translate=(0, 0.25, 0))
@@ -195,6 +196,10 @@ def showing(name, materials, segments=None):
     return corner(ball, *others, materials=materials, textures=textures, lights=[PANEL])
 
 
+def unrounded(geometry, *_):
+    return geometry.objects["flags"] & ~int(ObjectFlag.ROUNDED)
+
+
 @functools.cache
 def rough_reference(name):
     return estimate(showing(name, ROUGH, segments=6), "path", 32)
@@ -203,8 +208,12 @@ def rough_reference(name):
 @slow
 @pytest.mark.parametrize("integrator", ["light", "photon"])
 @pytest.mark.parametrize("name", ROUGH)
-def test_rough_materials(name, integrator):
-    """On few facets, so that the shading normals are far from the true ones."""
+def test_rough_materials(name, integrator, monkeypatch):
+    """On few facets, so that the shading normals are far from the true ones.
+
+    The facets are left to shadow each other, as light that starts on a lamp cannot get round them.
+    """
+    monkeypatch.setattr("taichi_render.pack.packing._object_flags", unrounded)
     assert_agrees(showing(name, ROUGH, segments=6), integrator, 32, reference=rough_reference(name))
 
 

@@ -95,11 +95,11 @@ def test_crowded_buckets_keep_their_flux():
         camera=tr.Camera(position=(0, 0, 0.5), look_at=(0, 0, 0), fov=0.1),
         film=tr.Film(width=48, height=48),
         render=tr.RenderSettings(integrator="photon", bounces=2, photon_radius=radius),
-        materials={"pane": tr.Dielectric(thin=True, ior=1), "white": tr.Diffuse(color=1.0)},
+        materials={"glass": tr.Dielectric(ior=1), "white": tr.Diffuse(color=1.0)},
         lights=[tr.SpotLight(position=(0, 0, 2), direction=(0, 0, -1), cutoff=0.5)],
         objects=[
             tr.Rectangle(material="white"),
-            tr.Rectangle(material="pane", translate=(0, 0, 1)),
+            tr.Rectangle(material="glass", translate=(0, 0, 1)),
         ],
     )
     solid_angle, passes = 2 * math.pi * (1 - math.cos(math.radians(0.5))), 32

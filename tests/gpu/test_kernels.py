@@ -7,18 +7,18 @@ import numpy as np
 import psutil
 import pytest
 from support.rendering import on_device, render, require_backend
-from support.scenes import everything
+from support.scenes import everything, staged
 
 import taichi_render as tr
 from taichi_render.kernels.features import Features
 from taichi_render.runtime.device.scene import SOFTWARE_THREADS
 
 
-def test_the_scene_of_everything_sets_every_flag():
-    features = on_device(tr.Scene(**everything())).features
+def test_the_checked_scenes_set_every_flag():
+    features = [on_device(tr.Scene(**tables)).features for tables in (everything(), staged())]
     flags = [field.name for field in dataclasses.fields(Features) if field.type is bool]
     of_integrators = ["learning", "radiance_cache", "caustic_photons"]
-    assert [flag for flag in flags if not getattr(features, flag)] == of_integrators
+    assert [flag for flag in flags if not any(getattr(f, flag) for f in features)] == of_integrators
 
 
 def small_box():
@@ -37,11 +37,13 @@ def either_gpu_kernel(request, monkeypatch):
         ("cornell-box", "wavefront"),
         ("cornell-box", "single"),
         pytest.param("everything", "wavefront", marks=pytest.mark.slow),
+        pytest.param("staged", "wavefront", marks=pytest.mark.slow),
     ],
     indirect=["either_gpu_kernel"],
 )
 def test_vulkan_gives_the_cpus_picture(name, either_gpu_kernel):
-    scene = tr.Scene(**everything()) if name == "everything" else small_box()
+    tables = {"everything": everything, "staged": staged}.get(name)
+    scene = tr.Scene(**tables()) if tables else small_box()
     vulkan = render(scene, "vulkan", spp=16)
     cpu, other_seed = (render(scene, spp=16, seed=seed) for seed in (0, 1))
     # The same random numbers: only the few paths that rounding sends another way may differ.

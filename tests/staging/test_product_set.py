@@ -161,3 +161,10 @@ def test_azimuth_elevation_and_frame_set_the_files_camera_aside(model):
 def test_a_blank_picture_gets_its_likely_cause(tables, message):
     with pytest.warns(tr.SceneWarning, match=message):
         render(tr.Scene(objects=[tr.Sphere()], film={"width": 8, "height": 8}, **tables), spp=1)
+
+
+def test_a_sheet_that_the_camera_looks_through_casts_no_shadow(model):
+    model.put("square")
+    bare = render(model.load(), spp=16)[12:20, 12:20].mean()
+    model.put("square", at=(0, 0, 0.01), inward=True)
+    assert render(model.load(), spp=16)[12:20, 12:20].mean() == pytest.approx(bare, rel=0.03)

@@ -67,3 +67,26 @@ def everything():
         ],
         "objects": objects,
     }
+
+
+def staged(own_catcher=False):
+    """With `everything`, all of the optional code: the product set, and the rarer lobes."""
+    corners = [[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)]
+    walls = [[0, 2, 3, 1], [4, 5, 7, 6], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]]
+    film = {"iridescence": 1, "diffuse_transmission": 0.3, "anisotropy": 0.5}
+    return {
+        "stage": {"look": "product", "shadow": True},
+        "film": {"width": 24, "height": 24},
+        "render": {"bounces": 4},
+        "textures": {"turn": {"pixels": [[[200, 220, 255]]], "filter": "nearest"}},
+        "materials": {
+            "film": {"type": "principled", "anisotropy_map": {"texture": "turn"}, **film},
+            "prism": {"type": "dielectric", "dispersion": 2},
+        },
+        "objects": [
+            {"type": "mesh", "vertices": corners, "faces": walls},
+            {"type": "box", "scale": 0.35, "translate": [-0.4, -0.6, 0], "material": "film"},
+            {"type": "box", "scale": 0.35, "translate": [0.4, -0.6, 0], "material": "prism"},
+            {"type": "box", "scale": 0.2, "shadow_catcher": own_catcher},
+        ],
+    }

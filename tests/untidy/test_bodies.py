@@ -95,13 +95,12 @@ def clear_principled(**keys):
     return tr.Principled(color=1, transmission=1, **keys)
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
 @pytest.mark.parametrize("ball", [{"ior": 1}, {"ior": 1.9}, {"ior": 1, "roughness": 0.3}])
 @pytest.mark.parametrize("kind", [tr.Dielectric, clear_principled])
-def test_own_indices_give_the_picture_of_their_ratio(how, kind, ball, unswollen):
+def test_own_indices_give_the_picture_of_their_ratio(kind, ball, unswollen):
     ratio = ball | {"ior": ball["ior"] / 1.33}
     own, by_hand = lens(ball, kind=kind), lens(ratio, kind=kind, relative_ior=True)
-    assert np.abs(how(own, spp=64) - how(by_hand, spp=64)).mean() < 1e-3
+    assert np.abs(render(own, spp=64) - render(by_hand, spp=64)).mean() < 1e-3
 
 
 def test_whitted_refracts_by_the_ratio(unswollen):
@@ -184,8 +183,7 @@ def test_from_within_a_body_its_culled_surface_is_seen():
     assert render(tank("cull"), spp=16) == pytest.approx(render(tank("shade"), spp=16))
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
-def test_shadow_rays_pass_false_surfaces(how):
+def test_shadow_rays_pass_false_surfaces():
     materials = {
         "sea": dye(0.2, priority=1),
         "hidden": tr.Dielectric(),
@@ -194,11 +192,10 @@ def test_shadow_rays_pass_false_surfaces(how):
     objects = [FLOOR, *SEAS["tank"], slab("hidden", 1, 2)]
     lamp = tr.PointLight(position=(0, 3, 0), intensity=9)
     scene = looking_down(objects, materials, lights=[lamp], render={"bounces": 1})
-    assert how(scene, spp=4).mean() == pytest.approx(math.exp(-0.2 * (3 + 5)), rel=0.01)
+    assert render(scene, spp=4).mean() == pytest.approx(math.exp(-0.2 * (3 + 5)), rel=0.01)
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
-def test_a_drink_vanishes_in_a_furnace(how):
+def test_a_drink_vanishes_in_a_furnace():
     materials = {n: tr.Dielectric(ior=i) for n, i in {"glass": 1.5, "tea": 1.33, "air": 1}.items()}
     objects = [
         tr.Box(scale=0.15, rotate=(20, 30, 0), material="glass"),
@@ -206,4 +203,4 @@ def test_a_drink_vanishes_in_a_furnace(how):
         tr.Sphere(radius=0.04, center=(0.05, 0.05, 0), material="air"),
     ]
     scene = looking_down(objects, materials, environment={"color": 1}, render={"bounces": 500})
-    assert how(scene, spp=256).mean() == pytest.approx(1, abs=0.004)
+    assert render(scene, spp=256).mean() == pytest.approx(1, abs=0.004)

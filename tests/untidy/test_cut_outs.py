@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from support.rendering import render
-from support.untidy import KERNELS
 
 import taichi_render as tr
 
@@ -41,11 +40,10 @@ def covered(image):
     return image.mean(axis=(0, 1)) / GREEN
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
 @pytest.mark.parametrize("spp", [1, 16, 256])
-def test_coverage_at_any_spp(how, spp):
+def test_coverage_at_any_spp(spp):
     pictures = [
-        how(grass({"color": blades()}, "color"), spp=spp, seed=s) for s in range(256 // spp)
+        render(grass({"color": blades()}, "color"), spp=spp, seed=s) for s in range(256 // spp)
     ]
     assert covered(np.mean(pictures, axis=0)) == pytest.approx(5 / 16, abs=0.006)
 

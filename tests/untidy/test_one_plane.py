@@ -31,18 +31,18 @@ def test_each_side_of_twin_faces_shows_the_one_that_points_at_it(how, backface):
     assert seen(twins, how, -1, materials) == pytest.approx(GREEN)
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_clear_decal_leaves_its_wall_whole(how, side):
-    assert seen([card("red", 3), card("clear")], how, side) == pytest.approx(RED)
-    assert seen([card("red"), card("clear", 3), card("clear", 2)], how, side) == pytest.approx(RED)
+def test_a_clear_decal_leaves_its_wall_whole(side):
+    assert seen([card("red", 3), card("clear")], render, side) == pytest.approx(RED)
+    assert seen([card("red"), card("clear", 3), card("clear", 2)], render, side) == pytest.approx(
+        RED
+    )
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
-def test_layers_lie_on_each_other_from_the_largest_up(how):
+def test_layers_lie_on_each_other_from_the_largest_up():
     layers = [card("red", 3), card("green", 2), card("half", 1.5), card("half")]
-    assert seen(layers, how) == pytest.approx([0, 0.25, 0.75], abs=0.015)
-    assert seen(layers, how, side=-1) == pytest.approx(RED)
+    assert seen(layers, render) == pytest.approx([0, 0.25, 0.75], abs=0.015)
+    assert seen(layers, render, side=-1) == pytest.approx(RED)
 
 
 @pytest.mark.parametrize("kind", [tr.Disk, tr.Rectangle])

@@ -39,11 +39,10 @@ def color(image):
     return image.mean(axis=(0, 1))
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
 @pytest.mark.parametrize("name", PANES)
-def test_the_sun_is_tinted_by_a_pane(how, name):
+def test_the_sun_is_tinted_by_a_pane(name):
     pane, share = PANES[name]
-    seen = color(how(skylit(pane, [tr.DirectionalLight()]), spp=4))
+    seen = color(render(skylit(pane, [tr.DirectionalLight()]), spp=4))
     assert seen == pytest.approx(0.5 * share * np.array(TINT), rel=2e-3)
 
 
@@ -69,14 +68,13 @@ def form_factor(half_side, height):
     return 4 / math.pi * ratio * math.atan(ratio)
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
 @pytest.mark.parametrize("emission", [1.0, {"texture": "white"}])
-def test_a_broad_light_behind_a_pane_is_found_both_ways(how, emission):
+def test_a_broad_light_behind_a_pane_is_found_both_ways(emission):
     pane = tr.Dielectric(thin=True, ior=1, color=TINT)
     glow = {"glow": tr.Diffuse(color=0, emission=emission)}
     textures = {"white": tr.CheckerTexture(colors=(1, 1), filter="nearest")}
     light = sheet("glow", 2.5, flip_normals=True)
-    seen = color(how(skylit(pane, (), [light], materials=glow, textures=textures), spp=256))
+    seen = color(render(skylit(pane, (), [light], materials=glow, textures=textures), spp=256))
     assert seen == pytest.approx(0.5 * form_factor(3, 2.5) * np.array(TINT), rel=0.01)
 
 
@@ -88,10 +86,9 @@ def test_a_pane_may_glow(emission):
     assert seen == pytest.approx(0.5 * form_factor(3, 2), rel=0.01)
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
-def test_a_greenhouse_vanishes_in_a_furnace(how):
+def test_a_greenhouse_vanishes_in_a_furnace():
     materials = {"pane": tr.Dielectric(thin=True), "white": tr.Diffuse(color=1)}
     objects = [tr.Box(material="pane"), tr.Box(scale=0.5, rotate=(10, 20, 30), material="white")]
     sky = {"image": np.ones((4, 8, 3), np.float32)}
     scene = looking_down(objects, materials, environment=sky, render={"bounces": 100})
-    assert how(scene, spp=256).mean() == pytest.approx(1, abs=0.004)
+    assert render(scene, spp=256).mean() == pytest.approx(1, abs=0.004)

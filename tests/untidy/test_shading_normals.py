@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from support.rendering import render
-from support.untidy import KERNELS
 
 import taichi_render as tr
 from taichi_render.rows import unit_rows
@@ -41,10 +40,9 @@ def shortfall(how, keys, **options):
     return (np.maximum(normals @ TO_LIGHT, 0) - how(scene, spp=16, **options)[..., 0])[inner]
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
 @pytest.mark.parametrize("name", BALLS)
-def test_the_terminator_has_no_steps(how, name):
-    assert np.abs(shortfall(how, BALLS[name])).max() < 0.01
+def test_the_terminator_has_no_steps(name):
+    assert np.abs(shortfall(render, BALLS[name])).max() < 0.01
 
 
 @pytest.mark.parametrize("integrator", ["photon", "hybrid"])
@@ -79,10 +77,11 @@ FURNACES = {
 }
 
 
-@pytest.mark.parametrize("how", KERNELS, indirect=True)
 @pytest.mark.parametrize("name", FURNACES)
-def test_it_vanishes_in_a_furnace(how, name):
-    assert how(furnace(*FURNACES[name]), spp=256)[3:-3, 3:-3].mean() == pytest.approx(1, abs=0.01)
+def test_it_vanishes_in_a_furnace(name):
+    assert render(furnace(*FURNACES[name]), spp=256)[3:-3, 3:-3].mean() == pytest.approx(
+        1, abs=0.01
+    )
 
 
 def test_nee_and_the_folded_samples_agree():

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from support.scenes import everything
+from support.scenes import everything, staged
 
 INTEGRATORS = (
     "path",
@@ -30,8 +30,10 @@ SINGLE = {"TAICHI_RENDER_GPU_KERNEL": "single"}
 
 
 def cases(folder: Path, data: Path) -> dict[str, Case]:
-    """The scene of everything is written into `folder`."""
+    """The scenes that are not built in are written into `folder`."""
     (folder / "everything.json").write_text(json.dumps(everything()))
+    for name, tables in {"staged": staged(), "caught": staged(own_catcher=True)}.items():
+        (folder / f"{name}.json").write_text(json.dumps(tables))
     whole = f"render {folder}/everything.json"
     polygons = "--set render.shading=gouraud --set render.interpolation=screen"
     found = {
@@ -49,6 +51,11 @@ def cases(folder: Path, data: Path) -> dict[str, Case]:
         "everything, distributed": Case(
             f"{whole} --integrator distributed --set render.ambient_occlusion=1 {polygons}"
         ),
+        "staged": Case(f"render {folder}/staged.json"),
+        "staged, distributed": Case(
+            f"render {folder}/staged.json --integrator distributed --set stage.shadow=false"
+        ),
+        "caught": Case(f"render {folder}/caught.json"),
         "raycast": Case("render shading --integrator raycast"),
         "probe": Case("probe whitted 4 4"),
         "layers": Case("render blue-screen"),
