@@ -33,6 +33,8 @@ from taichi_render.kernels.textures.bindings import apply_textures
 from taichi_render.kernels.textures.normals import brushing_direction
 
 _MOST_PASSING_A_GLOW = 0.9
+_UNSCATTERED = 0.75
+"""For the set's floor: the share of light that a face of glass does not bend away."""
 
 
 class Purpose(IntFlag):
@@ -112,6 +114,8 @@ def _passes_unbent(scene: Ref, ray: Ref, si: Ref, behind: f32, weight: Ref) -> b
     if ti.static(scene.features.transmission):
         if flags & MaterialFlag.REFRACTS:
             passed = straight_transmittance(scene, si, ray.direction, scene.features.materials)
+            if ti.static(scene.features.sky_floor):
+                passed *= _UNSCATTERED
             if ti.static(scene.features.absorption):
                 if not si.surface.front:
                     passed *= ti.exp(si.material.absorption * -ti.max(ray.t_min - behind, 0.0))

@@ -25,7 +25,7 @@ _BACKDROP_SIZE = 4.0
 """Of what stands before it, at least."""
 _OUTWARD_DOME_SIZE = 12.0
 """Likewise, for one whose backs are seen."""
-_FEW_FACES = 8
+_BOX_FACES = 12
 _WALL_DEPTH = 0.12
 """Of a room's size: how far from its box a wall may be."""
 
@@ -39,7 +39,7 @@ class Subject:
     walls: frozenset[int] = frozenset()
     """The objects that surround it, or that make it a room."""
     sheets: dict[int, tuple[Points, Points]] = field(default_factory=dict)
-    """Single-sided objects that are flat, or have few faces: points, and their normals."""
+    """Single-sided objects that are flat, or simpler than a box: points, and their normals."""
 
 
 class _Triangles(NamedTuple):
@@ -156,7 +156,7 @@ def _sheets(scene: Scene, triangles: _Triangles) -> dict[int, tuple[Points, Poin
     areas = np.bincount(triangles.owners, np.linalg.norm(normals, axis=1))
     sheets = {}
     counts = np.bincount(triangles.owners, triangles.counts)
-    is_sheet = (np.linalg.norm(sums, axis=1) > 0.95 * areas) | (counts <= _FEW_FACES)
+    is_sheet = (np.linalg.norm(sums, axis=1) > 0.95 * areas) | (counts < _BOX_FACES)
     for index in np.flatnonzero(is_sheet & (areas > 0)).tolist():
         material = scene.materials.get(scene.objects[index].material or "")
         if material is not None and material.backface == "cull":

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from support.rendering import render
 
 import taichi_render as tr
@@ -29,6 +30,16 @@ def regions(image):
     )
 
 
+def firefly_noise(reference, spp):
+    """Of each region, from paths so rare that all our runs may miss them, and so seem to agree.
+
+    The reference has 4,096 spp, and in one region three of its pixels hold 4% of the light.
+    """
+    excess = reference - ndimage.median_filter(reference, (3, 3, 1))
+    squares = np.where(excess > 0.75 * reference, excess, 0) ** 2
+    return np.sqrt(regions(squares) * 16 / reference[..., 0].size * (1 + 4096 / spp))
+
+
 @pytest.mark.filterwarnings("ignore:.*Disney")
 @pytest.mark.parametrize(
     ("name", "tolerance"),
@@ -49,13 +60,20 @@ def test_pictures_agree_with_mitsubas(shared, either_kernel, name, tolerance):
     ours, theirs = runs.mean(axis=0), regions(reference)
     assert ours.mean() == pytest.approx(theirs.mean(), rel=tolerance)
     noise = runs.std(axis=0, ddof=1) / np.sqrt(len(runs))
+    if name == "veach-bidir":
+        noise = np.maximum(noise, firefly_noise(reference, len(runs) * spp))
     assert (np.abs(ours - theirs) <= 5 * noise + 2 * tolerance * theirs + 1e-4).all()
+
+
+def listed(shared, name):
+    with (shared / f"corpus/{name}.tsv").open(encoding="utf-8", newline="") as index:
+        return list(csv.DictReader(index, delimiter="\t"))
 
 
 @pytest.mark.slow
 def test_every_file_of_the_corpus_renders(shared):
-    with (shared / "corpus/INDEX.tsv").open(encoding="utf-8", newline="") as index:
-        entries = list(csv.DictReader(index, delimiter="\t"))
+    entries = listed(shared, "INDEX")
+    entries += [e for e in listed(shared, "MORE") if e["folder"].startswith(("gltf/", "obj/"))]
     assert len(entries) > 50
     for entry in entries:
         path = shared / "corpus" / entry["folder"] / entry["main_file"]
