@@ -22,20 +22,10 @@ from numpy.typing import NDArray
 
 from taichi_render.imaging.color import luminance
 from taichi_render.kernels.features import BvhLayout, Features
-from taichi_render.kernels.lang.types import FAR
-from taichi_render.kernels.layouts import (
-    NONE,
-    EmitterKind,
-    Filter,
-    MaterialFlag,
-    ObjectFlag,
-    Quad,
-    Settings,
-)
+from taichi_render.kernels.layouts import NONE, Filter, MaterialFlag, Settings
 from taichi_render.pack.bodies import body_numbers, find_bodies
 from taichi_render.pack.bvh.binary import BuildForest
-from taichi_render.pack.bvh.scene import SceneBvh, build_scene_bvh
-from taichi_render.pack.camera import airy_table, camera_settings, filter_table
+from taichi_render.pack.bvh.scene import build_scene_bvh
 from taichi_render.pack.features import features_of
 from taichi_render.pack.geometry.arrangement import arrange
 from taichi_render.pack.geometry.arrays import Geometry
@@ -44,23 +34,24 @@ from taichi_render.pack.geometry.packing import pack_geometry
 from taichi_render.pack.geometry.placed import MeshCache, Placed, shapes_of
 from taichi_render.pack.geometry.quads import pack_quads
 from taichi_render.pack.geometry.recentring import recentred_scene
-from taichi_render.pack.lights.choice import Lights, pack_lights
-from taichi_render.pack.lights.emitters import Glowing
-from taichi_render.pack.lights.environment import (
-    EnvironmentMap,
-    environment_color,
-    floor_cdfs,
-    pack_environment_map,
+from taichi_render.pack.joining import (
+    floor_axis,
+    join_images,
+    join_tables,
+    link_objects,
+    object_flags,
 )
+from taichi_render.pack.lights.choice import pack_lights
+from taichi_render.pack.lights.emitters import Glowing
+from taichi_render.pack.lights.environment import environment_color, pack_environment_map
 from taichi_render.pack.lights.studios import studio_map
 from taichi_render.pack.lights.tree import LightBounds
 from taichi_render.pack.materials.records import PackedMaterials, material_use, pack_materials
-from taichi_render.pack.pool import Pool
-from taichi_render.pack.sampling.patterns import disc_points, grid_rows
 from taichi_render.pack.sampling.sobol import sobol_tables
+from taichi_render.pack.settings import size_settings, view_settings
 from taichi_render.pack.stages import Stages
 from taichi_render.pack.surroundings import camera_medium, lights_in_media
-from taichi_render.pack.textures.records import PackedTextures, pack_textures
+from taichi_render.pack.textures.records import pack_textures
 from taichi_render.pack.ties import leaf_triangles, tie_delays
 from taichi_render.scene import Material, Scene, TextureRef
 from taichi_render.scene.advice import CLASSIC_INTEGRATORS
@@ -68,8 +59,6 @@ from taichi_render.scene.changes import shutter_of_objects
 
 FEW_PRIMITIVES = 72
 """Up to this many triangles and objects, SIMD lanes test them all and leave the BVH alone."""
-_NO_QUADS = Quad.zeros(0)
-_CORE_CACHE_BYTES = 1 << 20
 
 
 @dataclass(eq=False)
@@ -122,7 +111,8 @@ class Packer:
         pixels = studio_map(scene.stage.look) if environment.shows_studio() else environment.image
         is_classic = scene.render.integrator in CLASSIC_INTEGRATORS
         sky = run(pack_environment_map, pixels, color, mip_mapped=is_classic)
-        glowing, size = _glowing(scene, geometry, materials), math.dist(*bvh.bounds)
+        bounds = _without_floor(geometry) if scene._props.floor else bvh.bounds
+        glowing, size = _glowing(scene, geometry, materials), math.dist(*bounds)
         lights = run(
             pack_lights, scene.lights, glowing, geometry.shutter, size, sky.brightness, build
         )
@@ -131,41 +121,38 @@ class Packer:
         has_disc |= bool((textures.records["filter"] == Filter.STOCHASTIC).any())
         is_pinhole = scene.camera.pinhole_diameter is not None
         tables, starts = run(
-            _join_tables, materials.tables, sky, _floor_axis(scene), scene.film.filter, is_pinhole,
+            join_tables, materials.tables, sky, floor_axis(scene), scene.film.filter, is_pinhole,
             has_disc,
         )  # fmt: skip
-        quads = run(pack_quads, geometry, delays) if _has_few(geometry) else _NO_QUADS
-        settings = _view_settings(scene, geometry) | _size_settings(geometry, bvh, quads)
-        settings |= (
-            lights.settings
-            | starts
-            | {
-                "environment_color": color,
-                "environment_image": len(textures.images) if len(sky.images) else NONE,
-                "environment_levels": len(sky.images),
-                "environment_rows": sky.cells[0],
-                "environment_columns": sky.cells[1],
-            }
-        )
+        quads = run(pack_quads, geometry, delays) if _has_few(geometry) else None
+        settings = view_settings(scene, geometry) | size_settings(geometry, bvh, quads)
+        settings |= lights.settings | starts
+        settings |= {
+            "environment_color": color,
+            "environment_image": len(textures.images) if len(sky.images) else NONE,
+            "environment_levels": len(sky.images),
+            "environment_rows": sky.cells[0],
+            "environment_columns": sky.cells[1],
+        }
         numbers = run(body_numbers, bodies, geometry, materials)
         settings["camera_medium"] = camera_medium(geometry, numbers, settings)
         links = {"material": materials.of_objects(geometry), "body": numbers, "delays": delays}
-        links["flags"] = _object_flags(geometry, materials, is_classic)
+        links["flags"] = object_flags(geometry, materials, is_classic)
         arrays = {
             "settings": Settings.from_fields([settings]),
-            "objects": run(_link_objects, geometry, links, lights),
+            "objects": run(link_objects, geometry, links, lights),
             "leaf_triangles": run(leaf_triangles, geometry, bvh, delays),
             **{
                 n: getattr(geometry, n)
                 for n in ("motions", "triangles", "vertices", "vertex_extras")
             },
-            "quads": quads,
+            **({} if quads is None else {"quads": quads}),
             "materials": materials.records,
             "bindings": materials.bindings,
             "textures": textures.records,
             "tables": tables,
             "sobol": sobol_tables(),
-            **run(_join_images, textures, sky),
+            **run(join_images, textures, sky),
             **bvh.arrays,
             **lights.arrays,
         }
@@ -177,7 +164,7 @@ class Packer:
         by_group = {group: use.material for group, use in zip(geometry.placed, uses, strict=True)}
         brightness = sky.brightness if len(sky.images) else float(luminance(color))
         return PackedScene(
-            scene, arrays, features, geometry, by_group, bvh.bounds, lights.bounds, brightness
+            scene, arrays, features, geometry, by_group, bounds, lights.bounds, brightness
         )
 
 
@@ -193,37 +180,15 @@ def _shows_faces(scene: Scene) -> bool:
     return scene.render.integrator in CLASSIC_INTEGRATORS and is_interpolated
 
 
-def _view_settings(scene: Scene, geometry: Geometry) -> dict[str, Any]:
-    film, render = scene.film, scene.render
-    return camera_settings(scene, geometry.bounds) | {
-        "width": film.width,
-        "height": film.height,
-        "environment_visible": scene.environment.visible and not film.transparent,
-        "environment_from_world": scene.environment.world_from_environment().T,
-        "seed": np.uint32(render.seed).view(np.int32),
-        "planned_samples": render.spp,
-        "pattern_rows": grid_rows(render.spp),
-        "footprint_scale": 1 / math.sqrt(render.spp),
-        "bounces": render.bounces,
-        "roulette_start": min(render.roulette_start, render.bounces + 1),
-        "is_indoors": scene._props.is_indoors,
-        "up": scene.stage.up_vector(),
-        "clamp": render.clamp or FAR,
-    }
+def _without_floor(geometry: Geometry) -> NDArray[np.float32]:
+    """The scene's bounds, at which the sky's photons are aimed."""
+    boxes = geometry.bounds[geometry.objects["source"] != NONE]
+    return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)], np.float32)
 
 
 def _has_few(geometry: Geometry) -> bool:
     count = len(geometry.triangles) + len(geometry.objects)
     return not geometry.instanced_meshes and count <= FEW_PRIMITIVES
-
-
-def _size_settings(geometry: Geometry, bvh: SceneBvh, quads: NDArray[np.void]) -> dict[str, Any]:
-    return {
-        "longest_edge": geometry.longest_edge,
-        "large_bvh": sum(array.nbytes for array in bvh.arrays.values()) > _CORE_CACHE_BYTES,
-        "few_objects": len(geometry.objects) * _has_few(geometry),
-        "few_quads": len(quads),
-    }
 
 
 def _glowing(scene: Scene, geometry: Geometry, materials: PackedMaterials) -> list[Glowing]:
@@ -238,58 +203,3 @@ def _glowing(scene: Scene, geometry: Geometry, materials: PackedMaterials) -> li
                 Glowing(group, geometry.rows[group].start, material, texture, is_cut_out)
             )
     return glowing
-
-
-def _object_flags(geometry: Geometry, materials: PackedMaterials, is_classic: bool) -> NDArray[Any]:
-    """Neither what transmits is rounded, nor anything under the classic integrators' own rule."""
-    flags = materials.records["flags"][materials.of_objects(geometry)]
-    is_faceted = (flags & int(MaterialFlag.TRANSMITS) != 0) | is_classic
-    return np.asarray(geometry.objects["flags"] & ~(is_faceted * int(ObjectFlag.ROUNDED)))
-
-
-def _link_objects(geometry: Geometry, links: dict[str, Any], lights: Lights) -> NDArray[np.void]:
-    """The objects, with these columns and their emitters."""
-    objects, emitters = geometry.objects.copy(), lights.arrays["emitters"]
-    for name, column in links.items():
-        objects[name] = column
-    owners, firsts = np.unique(emitters["object"], return_index=True)
-    objects["first_emitter"][owners] = firsts
-    is_paired = emitters["kind"][firsts] == EmitterKind.PARALLELOGRAM
-    objects["flags"][owners] |= is_paired * int(ObjectFlag.PAIRED)
-    return objects
-
-
-def _floor_axis(scene: Scene) -> NDArray[Any] | None:
-    """Up, in the environment's axes, if the set's floor takes its shadow from that alone."""
-    environment = scene.environment
-    has_map = environment.shows_studio() or environment.image is not None
-    if not (scene._props.floor and has_map and scene.stage.look == "product"):
-        return None
-    return np.asarray(np.round(scene.stage.up_vector() @ environment.world_from_environment(), 3))
-
-
-def _join_tables(
-    of_materials: NDArray[Any], sky: EnvironmentMap, floor_axis: NDArray[Any] | None,
-    pixel_filter: str, airy: bool, disc: bool,
-) -> tuple[NDArray[Any], dict[str, int]]:  # fmt: skip
-    """`scene.tables`, and the settings that point into it."""
-    tables = Pool("tables", np.float32)
-    tables.add(of_materials)
-    starts = {
-        "environment_table": tables.add(sky.cdfs),
-        "floor_table": NONE if floor_axis is None else tables.add(floor_cdfs(sky, floor_axis)),
-        "filter_table": NONE if pixel_filter == "box" else tables.add(filter_table(pixel_filter)),
-        "diffraction_table": tables.add(airy_table()) if airy else NONE,
-        "pattern_table": tables.add(disc_points()) if disc else NONE,
-    }
-    return tables.joined(), starts
-
-
-def _join_images(textures: PackedTextures, sky: EnvironmentMap) -> dict[str, NDArray[Any]]:
-    pool = Pool("textures", np.int32)
-    pool.add(textures.texels)
-    start, images = pool.add(sky.texels), np.concatenate([textures.images, sky.images])
-    images["first_word"][len(textures.images) :] += start
-    texels = pool.joined()
-    textures.texels, sky.texels = texels[:start], texels[start:]  # the same values, stored once
-    return {"images": images, "texels": texels}

@@ -16,6 +16,7 @@ from taichi_render.runtime.post.compositor import on_film
 from taichi_render.runtime.result import Result
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene import Camera, Layer, Scene
+from taichi_render.scene.staging import seen_by
 
 REST_SECONDS = 0.2
 """A camera that has not moved for so long is at rest."""
@@ -63,7 +64,7 @@ class LiveRender:
         return 1 / self._seconds_per_path
 
     def move(self, camera: Camera) -> None:
-        self.scene = self.scene.model_copy(update={"camera": camera})
+        self.scene = seen_by(self.scene, camera)
         self._moved_at, self._is_stale = time.monotonic(), True
 
     def set_focus(self, distance: float, restart: bool) -> None:

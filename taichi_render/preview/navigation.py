@@ -26,7 +26,8 @@ def orbit(camera: Camera, right: float, up: float) -> Camera:
     """As on a turntable: the horizon stays level, and the camera stops short of the poles."""
     axes, pole = _axes(camera), floats(camera.up)
     # A model's camera has its own tilted `up`. Unless it is rolled, +Y gives the same picture.
-    if abs(axes[1, 0]) < 1e-3 and axes[1, 1] > 1e-3 and not (camera.end and camera.end.up):
+    is_tilted = np.count_nonzero(pole) > 1 and not (camera.end and camera.end.up)
+    if is_tilted and abs(axes[1, 0]) < 1e-3 and axes[1, 1] > 1e-3:
         pole = floats(_SKY)
     from_pole = math.degrees(math.acos(np.clip(-axes[:, 2] @ pole / np.linalg.norm(pole), -1, 1)))
     least = min(from_pole, _LEAST_DEGREES_FROM_POLE)

@@ -21,6 +21,7 @@ from taichi_render.runtime.result import Result
 from taichi_render.scene import Scene
 from taichi_render.scene.overrides import with_overrides
 from taichi_render.scene.settings import IntegratorName
+from taichi_render.scene.staging import seen_by
 
 INTEGRATORS: tuple[str, ...] = get_args(IntegratorName)
 HELP = (
@@ -215,7 +216,7 @@ class Viewer:
             keeps_view = written.camera == before.camera and shown.camera != home
             new_home = scene.camera
             if keeps_view:
-                scene = scene.model_copy(update={"camera": shown.camera})
+                scene = seen_by(scene, shown.camera)
             if written.render.integrator == before.render.integrator != shown.render.integrator:
                 scene = _under(shown.render.integrator, scene)
             self._live.show(scene)

@@ -42,7 +42,7 @@ def stage(scene: Scene) -> Scene:
         scene = _with(scene, "film", tonemap="neutral")
     if open_keys(camera):
         camera = framed(scene, camera, points_to_frame(scene, subject), from_front)
-    environment, turn = scene.environment, set_turn(scene, camera)
+    environment, turn = scene.environment, _set_turn(scene, camera)
     if not np.array_equal(turn, np.eye(3)):
         environment = environment.turned(turn)
     scene = scene.model_copy(update={"camera": camera, "environment": environment})
@@ -90,7 +90,7 @@ def _lit(scene: Scene, lighting: Lighting) -> Scene:
     return scene
 
 
-def set_turn(scene: Scene, camera: Camera) -> Points:
+def _set_turn(scene: Scene, camera: Camera) -> Points:
     """Of the environment. The product set stands behind the subject, from wherever that is seen."""
     turn = scene.stage.world_from_set()
     if scene.stage.look != "product" or not scene.environment.shows_studio():
@@ -99,6 +99,16 @@ def set_turn(scene: Scene, camera: Camera) -> Points:
     if math.hypot(x, z) < 1e-3 * abs(y):  # straight down, the picture's top is the far side
         x, _, z = floats(camera.up) @ turn * -np.sign(y)
     return turn @ rotation_about((0, 1, 0), math.degrees(math.atan2(x, z)))
+
+
+def seen_by(scene: Scene, camera: Camera) -> Scene:
+    """A staged scene with another camera, which the product set turns to face."""
+    environment = scene.environment
+    if scene.stage.look == "product" and environment.shows_studio():
+        environment = environment.turned(
+            _set_turn(scene, camera) @ _set_turn(scene, scene.camera).T
+        )
+    return scene.model_copy(update={"camera": camera, "environment": environment})
 
 
 def _props(scene: Scene, subject: Subject, lighting: Lighting) -> Props:

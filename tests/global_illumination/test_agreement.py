@@ -213,7 +213,7 @@ def test_rough_materials(name, integrator, monkeypatch):
 
     The facets are left to shadow each other, as light that starts on a lamp cannot get round them.
     """
-    monkeypatch.setattr("taichi_render.pack.packing._object_flags", unrounded)
+    monkeypatch.setattr("taichi_render.pack.packing.object_flags", unrounded)
     assert_agrees(showing(name, ROUGH, segments=6), integrator, 32, reference=rough_reference(name))
 
 

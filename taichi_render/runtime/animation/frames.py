@@ -17,7 +17,7 @@ from taichi_render.formats.resolve import resolve
 from taichi_render.runtime.animation.orbits import Points, orbited, swept
 from taichi_render.scene import Camera, Mesh, RenderSettings, Scene
 from taichi_render.scene.framing import framed, has_file_camera, open_camera, open_keys
-from taichi_render.scene.staging import floor_under, points_to_frame, set_turn, subject_of
+from taichi_render.scene.staging import floor_under, points_to_frame, seen_by, subject_of
 from taichi_render.scene.transforms import rotation_about
 from taichi_render.scene.values import floats
 
@@ -78,10 +78,10 @@ class Animation:
             degrees = 360 * (number % self._turntable) / self._turntable
             center, axis = self._pivot or (floats(camera.look_at), floats(camera.up))
             camera, turn = orbited(camera, center, axis, degrees), rotation_about(axis, degrees)
-        if first.stage.look == "product":
-            turn = set_turn(first, camera) @ set_turn(first, first.camera).T
         # The studio turns with the camera, or its soft boxes would come into the picture.
-        if environment.shows_studio() and (self._turntable or first.stage.look == "product"):
+        if first.stage.look == "product":
+            environment = seen_by(first, camera).environment
+        elif self._turntable and environment.shows_studio():
             environment = environment.turned(turn)
         tables = {"camera": camera, "film": first.film, "environment": environment}
         scene = scene.model_copy(update=tables | {"stage": first.stage})

@@ -1,0 +1,72 @@
+"""The arrays that hold the work of several stages."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.kernels.layouts import NONE, EmitterKind, MaterialFlag, ObjectFlag
+from taichi_render.pack.camera import airy_table, filter_table
+from taichi_render.pack.geometry.arrays import Geometry
+from taichi_render.pack.lights.choice import Lights
+from taichi_render.pack.lights.environment import EnvironmentMap, floor_cdfs
+from taichi_render.pack.materials.records import PackedMaterials
+from taichi_render.pack.pool import Pool
+from taichi_render.pack.sampling.patterns import disc_points
+from taichi_render.pack.textures.records import PackedTextures
+from taichi_render.scene import Scene
+
+
+def object_flags(geometry: Geometry, materials: PackedMaterials, is_classic: bool) -> NDArray[Any]:
+    """Neither what transmits is rounded, nor anything under the classic integrators' own rule."""
+    flags = materials.records["flags"][materials.of_objects(geometry)]
+    is_faceted = (flags & int(MaterialFlag.TRANSMITS) != 0) | is_classic
+    return np.asarray(geometry.objects["flags"] & ~(is_faceted * int(ObjectFlag.ROUNDED)))
+
+
+def link_objects(geometry: Geometry, links: dict[str, Any], lights: Lights) -> NDArray[np.void]:
+    """The objects, with these columns and their emitters."""
+    objects, emitters = geometry.objects.copy(), lights.arrays["emitters"]
+    for name, column in links.items():
+        objects[name] = column
+    owners, firsts = np.unique(emitters["object"], return_index=True)
+    objects["first_emitter"][owners] = firsts
+    is_paired = emitters["kind"][firsts] == EmitterKind.PARALLELOGRAM
+    objects["flags"][owners] |= is_paired * int(ObjectFlag.PAIRED)
+    return objects
+
+
+def floor_axis(scene: Scene) -> NDArray[Any] | None:
+    """Up, in the environment's axes, if the set's floor takes its shadow from that alone."""
+    environment = scene.environment
+    has_map = environment.shows_studio() or environment.image is not None
+    if not (scene._props.floor and has_map and scene.stage.look == "product"):
+        return None
+    return np.asarray(np.round(scene.stage.up_vector() @ environment.world_from_environment(), 3))
+
+
+def join_tables(
+    of_materials: NDArray[Any], sky: EnvironmentMap, floor_axis: NDArray[Any] | None,
+    pixel_filter: str, airy: bool, disc: bool,
+) -> tuple[NDArray[Any], dict[str, int]]:  # fmt: skip
+    """`scene.tables`, and the settings that point into it."""
+    tables = Pool("tables", np.float32)
+    tables.add(of_materials)
+    starts = {
+        "environment_table": tables.add(sky.cdfs),
+        "floor_table": NONE if floor_axis is None else tables.add(floor_cdfs(sky, floor_axis)),
+        "filter_table": NONE if pixel_filter == "box" else tables.add(filter_table(pixel_filter)),
+        "diffraction_table": tables.add(airy_table()) if airy else NONE,
+        "pattern_table": tables.add(disc_points()) if disc else NONE,
+    }
+    return tables.joined(), starts
+
+
+def join_images(textures: PackedTextures, sky: EnvironmentMap) -> dict[str, NDArray[Any]]:
+    pool = Pool("textures", np.int32)
+    pool.add(textures.texels)
+    start, images = pool.add(sky.texels), np.concatenate([textures.images, sky.images])
+    images["first_word"][len(textures.images) :] += start
+    texels = pool.joined()
+    textures.texels, sky.texels = texels[:start], texels[start:]  # the same values, stored once
+    return {"images": images, "texels": texels}

@@ -1,0 +1,46 @@
+"""The parts of `Settings` that follow from the scene's own keys, and from its size."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taichi_render.kernels.lang.types import FAR
+from taichi_render.pack.bvh.scene import SceneBvh
+from taichi_render.pack.camera import camera_settings
+from taichi_render.pack.geometry.arrays import Geometry
+from taichi_render.pack.sampling.patterns import grid_rows
+from taichi_render.scene import Scene
+
+_CORE_CACHE_BYTES = 1 << 20
+
+
+def view_settings(scene: Scene, geometry: Geometry) -> dict[str, Any]:
+    film, render = scene.film, scene.render
+    return camera_settings(scene, geometry.bounds) | {
+        "width": film.width,
+        "height": film.height,
+        "environment_visible": scene.environment.visible and not film.transparent,
+        "environment_from_world": scene.environment.world_from_environment().T,
+        "seed": np.uint32(render.seed).view(np.int32),
+        "planned_samples": render.spp,
+        "pattern_rows": grid_rows(render.spp),
+        "footprint_scale": 1 / math.sqrt(render.spp),
+        "bounces": render.bounces,
+        "roulette_start": min(render.roulette_start, render.bounces + 1),
+        "is_indoors": scene._props.is_indoors,
+        "up": scene.stage.up_vector(),
+        "clamp": render.clamp or FAR,
+    }
+
+
+def size_settings(
+    geometry: Geometry, bvh: SceneBvh, quads: NDArray[np.void] | None
+) -> dict[str, Any]:
+    return {
+        "longest_edge": geometry.longest_edge,
+        "large_bvh": sum(array.nbytes for array in bvh.arrays.values()) > _CORE_CACHE_BYTES,
+        "few_objects": len(geometry.objects) * (quads is not None),
+        "few_quads": 0 if quads is None else len(quads),
+    }
