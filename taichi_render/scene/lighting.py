@@ -11,7 +11,7 @@ import numpy as np
 
 from taichi_render.errors import warn
 from taichi_render.scene.lights import DirectionalLight
-from taichi_render.scene.metering import Values, meter
+from taichi_render.scene.metering import Values, glow_of, meter
 from taichi_render.scene.root import Scene
 from taichi_render.scene.subject import Subject
 
@@ -20,6 +20,8 @@ _LIT = 0.02
 _WELL_EXPOSED = (1 / 16, 4.0)
 """Within this range the author's exposure stands."""
 _MOST_BESIDE_THE_SET = 1.0
+_LEAST_SKY = 0.1
+"""A dome that glows so brightly lights what stands in it."""
 _DARKEST_ALBEDO = 0.04  # black paint still has the reflection of its surface
 
 
@@ -68,9 +70,12 @@ def plain_lighting(scene: Scene) -> Lighting:
 
 
 def product_lighting(scene: Scene, subject: Subject) -> Lighting:
-    """The set stays on beside a model's own lights, unless they light a room."""
+    """The set stays on beside a model's own lights, unless they light a room or are its sky."""
     if len(scene.lights) > scene._file.lights:  # whoever adds a light means to light it
         return Lighting(needs_studio=False)
+    dome = [glow_of(scene, scene.objects[index]) for index in subject.walls if subject.has_backdrop]
+    if max(dome, default=0) >= _LEAST_SKY:
+        return Lighting(False, _exposure(scene, max(dome)))
     indoors = [light for light in scene.lights if not isinstance(light, DirectionalLight)]
     if subject.is_room and (reading := meter(scene, indoors)):
         light = reading.lamplight + reading.glow

@@ -13,7 +13,7 @@ from taichi_render.rows import area_normals, unit_rows
 from taichi_render.scene.extent import triangles_in
 from taichi_render.scene.lights import DirectionalLight, Light, Punctual, SpotLight
 from taichi_render.scene.motion import placements_of
-from taichi_render.scene.objects import Mesh
+from taichi_render.scene.objects import Mesh, Object
 from taichi_render.scene.root import Scene
 from taichi_render.scene.textures import ImageTexture
 from taichi_render.scene.values import TextureRef, floats
@@ -58,6 +58,14 @@ def meter(scene: Scene, lights: Sequence[Light]) -> Reading | None:
     known = scene.materials.keys() & set(surface.materials)
     albedos = {name: _mean(scene, scene.materials[name].color) for name in known}
     return Reading(lamplight, glow, floats([albedos.get(name, 0.5) for name in surface.materials]))
+
+
+def glow_of(scene: Scene, item: Object) -> float:
+    """The mean luminance that it shows by itself."""
+    material = scene.materials.get(item.material or "")
+    if material is None:
+        return 0.0
+    return _mean(scene, material.color if material.type == "unlit" else material.emission)
 
 
 def _mean(scene: Scene, color: object) -> float:

@@ -168,3 +168,16 @@ def test_a_sheet_that_the_camera_looks_through_casts_no_shadow(model):
     bare = render(model.load(), spp=16)[12:20, 12:20].mean()
     model.put("square", at=(0, 0, 0.01), inward=True)
     assert render(model.load(), spp=16)[12:20, 12:20].mean() == pytest.approx(bare, rel=0.03)
+
+
+def test_a_glowing_dome_is_the_models_sky(model):
+    model.put("ball")
+    model.put(
+        "ball",
+        40,
+        inward=True,
+        emissiveFactor=[0.2, 0.4, 0.8],
+        pbrMetallicRoughness={"baseColorFactor": [0, 0, 0, 1]},
+    )
+    image = render(model.load(), spp=16)
+    assert image[12:20, 12:20].mean(axis=(0, 1)) == pytest.approx(0.52 * image[0, 0], rel=0.05)
