@@ -46,6 +46,8 @@ def read_file(path: Path, options: ReadOptions) -> Scene:
 
 def locate(source: str | os.PathLike[str]) -> Path:
     """The file of a path, or of a built-in scene's name."""
+    if not isinstance(source, str | os.PathLike):
+        raise SceneError(f"expected the name of a file or a built-in scene, not {source!r:.60}")
     path, builtin = Path(source), builtin_scenes()
     if path.suffix:
         return path

@@ -79,7 +79,7 @@ def _reflectances(scene: Scene) -> Iterator[tuple[str, NDArray[Any]]]:
     meshes = {id(m.colors): (i, m) for i, m in enumerate(scene.objects) if isinstance(m, Mesh)}
     for index, mesh in meshes.values():
         is_unlit = isinstance(scene.materials.get(mesh.material or ""), Unlit)
-        if mesh.colors is not None and not is_unlit:
+        if mesh.colors is not None and mesh.colors.dtype != np.uint8 and not is_unlit:
             yield f"objects.{index}.colors", mesh.colors[:, :3]
 
 

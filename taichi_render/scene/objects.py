@@ -139,7 +139,7 @@ class Mesh(ObjectBase):
     uvs2: Rows2 | None = Field(default=None, repr=False)
     """A second set of UVs."""
     colors: Rows3Or4 | None = Field(default=None, repr=False)
-    """Linear RGB or RGBA for each vertex; multiplies the material's `color` and `opacity`."""
+    """RGB or RGBA for each vertex, linear or `uint8` sRGB; multiplies `color` and `opacity`."""
     tangents: Rows4 | None = Field(default=None, repr=False)
     """For normal maps: x, y, z along +u, and w = ±1 so that w·(normal × tangent) is along +v."""
     smooth: bool | None = None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.imaging.texels import linear_channels
 from taichi_render.pack.geometry.normals import vertex_normals
 from taichi_render.rows import compact_positions, unit_rows
 from taichi_render.scene import Mesh
@@ -57,6 +58,8 @@ def from_arrays(mesh: Mesh) -> TriangleMesh:
     attributes = {
         key: np.asarray(rows, np.float32) for key, rows in given.items() if rows is not None
     }
+    if mesh.colors is not None and mesh.colors.dtype == np.uint8:
+        attributes["colors"] = linear_channels(mesh.colors[None], srgb=True)[0]
     if mesh.smooth is False:
         attributes.pop("normals", None)
     elif "normals" not in attributes and len(faces):

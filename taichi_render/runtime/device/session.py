@@ -3,9 +3,12 @@
 import atexit
 import contextlib
 import ctypes
+import functools
 import os
 import re
+import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Hashable
 from pathlib import Path
@@ -29,6 +32,7 @@ class Session:
 
     def __init__(self, backend: Backend, threads: int) -> None:
         self.backend, self.threads = backend, threads
+        self._process = os.getpid()
         self.kernels: dict[Hashable, Kernel] = {}
         os.environ["TI_VISIBLE_DEVICE"] = str(backend.index)
         if not startup.can_start():
@@ -36,7 +40,9 @@ class Session:
         if backend.name == "cuda":
             alias_cuda_driver()
         try:
-            self._program = startup.start(backend.name, threads, usable_cache_folder())
+            self._program = startup.start(
+                backend.name, threads, usable_cache_folder() or _spare_cache()
+            )
             if backend.name != "cpu":
                 compile_copies()
         except RuntimeError as error:
@@ -45,7 +51,16 @@ class Session:
             raise DeviceRefusal(f"the {backend.name} back end did not start: {cause}") from None
 
     @property
+    def is_inherited(self) -> bool:
+        return self._process != os.getpid()
+
+    @property
     def is_current(self) -> bool:
+        if self.is_inherited:  # Taichi would wait for ever for threads that a fork does not copy
+            raise SceneError(
+                "this process was forked from one that has rendered, and Taichi cannot run in it; "
+                'start it by spawn instead, as with multiprocessing.get_context("spawn")'
+            )
         return startup.is_running(self._program)
 
 
@@ -77,8 +92,16 @@ def session_on(backend: Backend, threads: int | None = None) -> Session:
 @atexit.register
 def end_session() -> None:
     """Taichi writes its kernel cache now."""
-    if _current and _current.is_current:
+    if _current and not _current.is_inherited and _current.is_current:
         startup.stop()
+        if _spare_cache.cache_info().currsize:
+            shutil.rmtree(_spare_cache(), ignore_errors=True)
+
+
+@functools.cache
+def _spare_cache() -> Path:
+    """For this process alone. With no cache at all, Taichi crashes as it shuts down."""
+    return Path(tempfile.mkdtemp(prefix="taichi-render-"))
 
 
 def cache_folder() -> Path:
