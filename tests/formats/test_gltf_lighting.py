@@ -25,6 +25,11 @@ def model(tmp_path):
     return model
 
 
+def staged(model, look="plain"):
+    (file := model.folder / "staged.glb").write_bytes(model.glb())
+    return stage(tr.load(file, {"stage.look": look}))
+
+
 def add_cameras(model):
     lens = {"yfov": math.pi / 3, "aspectRatio": 1.5, "znear": 0.1}
     box = {"xmag": 1, "ymag": 2, "znear": 0, "zfar": 9}
@@ -90,19 +95,20 @@ def test_the_exposure_brings_a_white_surface_to_a_half(model, kind, falloff, sto
         {"translation": [0, 0, 100]}, type=kind, intensity=0.5 * math.pi * falloff / 2**stops
     )
     with pytest.warns(SceneWarning, match="film.exposure"):
-        assert model.read().film.exposure == stops
+        assert staged(model).film.exposure == stops
 
 
 def test_strong_light_on_dark_paint_is_well_exposed(model):
     paint = model.add("materials", pbrMetallicRoughness={"baseColorFactor": [0.05, 0.05, 0.05, 1]})
     model.json["meshes"][0]["primitives"][0]["material"] = paint
     model.light(type="directional", intensity=20 * math.pi)
-    assert model.read().film.exposure == 0
+    assert staged(model).film.exposure == 0
 
 
-def test_a_light_that_reaches_nothing_leaves_the_studio_on(model):
+@pytest.mark.parametrize("look", ["plain", "product"])
+def test_a_light_that_reaches_nothing_leaves_the_studio_on(model, look):
     model.light({"translation": [0, 0, 100]}, type="point", range=1)
-    assert stage(model.read()).environment.studio
+    assert staged(model, look).environment.studio
 
 
 def add_panel(model, radiance, facing_floor):
@@ -136,7 +142,7 @@ def test_a_given_environment_takes_the_studios_place(model, overrides, studio):
 def test_no_exposure_is_chosen_where_it_would_not_be_used(model, tmp_path):
     model.light(type="directional", intensity=1e5)
     (file := tmp_path / "lit.glb").write_bytes(model.glb())
-    assert tr.load(file, {"film.exposure": -3}).film.exposure == -3
+    assert stage(tr.load(file, {"film.exposure": -3})).film.exposure == -3
     with pytest.warns(SceneWarning, match="its lights are left out") as caught:
         prepare(tr.Scene(objects=[tr.Mesh(file=file)]))
     assert len(caught) == 1
@@ -144,12 +150,11 @@ def test_no_exposure_is_chosen_where_it_would_not_be_used(model, tmp_path):
 
 def test_a_panel_that_faces_the_scene_lights_it(model):
     add_panel(model, 300, facing_floor=True)
-    scene = model.read()
-    assert (scene.environment.studio, scene.film.exposure) == (None, 0)
-    assert not stage(scene).environment.studio
+    scene = staged(model)
+    assert (scene.environment.studio, scene.film.exposure) == (False, 0)
 
 
 def test_the_exposure_follows_a_panels_radiance_and_solid_angle(model):
     add_panel(model, 2**9 * math.pi / (1 / 10**2), facing_floor=True)
     with pytest.warns(SceneWarning, match="film.exposure"):
-        assert model.read().film.exposure == -10
+        assert staged(model).film.exposure == -10
