@@ -7,6 +7,16 @@ from support.gltf import Model
 from taichi_render.imaging.writing import save_picture
 
 OBJ = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"
+STL = """solid part
+facet normal 0 0 1
+outer loop
+vertex 0 0 0
+vertex 1 0 0
+vertex 0 1 0
+endloop
+endfacet
+endsolid part
+"""
 PLY = """ply
 format ascii 1.0
 element vertex 3
@@ -40,9 +50,15 @@ def readers_folder(tmp_path, monkeypatch):
     lens = {"yfov": 0.8, "znear": 0.1}
     camera = model.add("cameras", name="Closeup", type="perspective", perspective=lens)
     model.add("nodes", camera=camera, translation=[0.5, 0.5, 2])
-    for name in ("model.glb", "room.glb", "fox.glb"):
+    for name in ("model.glb", "room.glb", "fox.glb", "chair.glb"):
         Path(name).write_bytes(model.glb())
-    texts = {"teapot.obj": OBJ, "chair.obj": OBJ, "scan.ply": PLY, "scene.xml": MITSUBA}
+    texts = {
+        "teapot.obj": OBJ,
+        "part.stl": STL,
+        "chair.obj": OBJ,
+        "scan.ply": PLY,
+        "scene.xml": MITSUBA,
+    }
     for name, text in texts.items():
         Path(name).write_text(text)
     save_picture(Path("sky.hdr"), np.ones((4, 8, 3), np.float32))

@@ -92,7 +92,7 @@ def put(document, path, value):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (["extensionsRequired"], ["KHR_texture_basisu"], "requires KHR_texture_basisu"),
+        (["extensionsRequired"], ["EXT_holograms"], "requires EXT_holograms"),
         (["nodes", 0, "mesh"], 7, r"nodes\[0\]: 'mesh' refers to meshes\[7\], but there are 1"),
         (["nodes", 0, "mesh"], -1, "refers to"),
         (["nodes", 0, "scale"], [1, 1], "a list of 3 numbers"),

@@ -210,8 +210,7 @@ def test_a_missing_image_gets_one_warning_and_does_not_make_everything_glow(mode
 @pytest.mark.parametrize(
     ("material", "message"),
     [
-        ({"occlusionTexture": FIRST}, "occlusion"),
-        (extended(KHR_materials_iridescence={}), "KHR_materials_iridescence is not supported"),
+        (extended(EXT_materials_fur={}), "EXT_materials_fur is not supported"),
         (painted({"index": 0, "texCoord": 1}), "need TEXCOORD_1"),
         (painted(roughnessFactor=1.5), "outside 0 to 1"),
     ],

@@ -137,7 +137,6 @@ def test_principled_is_approximated(files):
         (plugin("bsdf", "coating", DIFFUSE), "plastic", "type", "plastic"),
         (plugin("bsdf", "ward"), "plastic", "type", "plastic"),
         (plugin("bsdf", "twosided", DIFFUSE, plugin("bsdf", "plastic")), "back", "type", "diffuse"),
-        (plugin("bsdf", "roughconductor", alpha_u=0.02, alpha_v=0.08), "mean", "roughness", 0.2),
         (plugin("bsdf", "roughconductor", alpha=2.0), "limited", "roughness", 1),
         (
             plugin("bsdf", "blendbsdf", DIFFUSE, plugin("bsdf", "conductor"), weight=0.8),
@@ -153,6 +152,14 @@ def test_an_approximation_gets_one_warning(files, bsdf, message, key, value):
     with pytest.warns(SceneWarning, match=message) as seen:
         assert getattr(files.material(bsdf), key) == approx(value)
     assert len(seen) == 1
+
+
+@pytest.mark.parametrize(("along", "across", "turn"), [(0.08, 0.02, 0), (0.02, 0.08, 90)])
+def test_a_brushed_conductor_keeps_both_alphas(files, along, across, turn):
+    metal = files.material(plugin("bsdf", "roughconductor", alpha_u=along, alpha_v=across))
+    low = metal.roughness**2
+    assert (low, low + (1 - low) * metal.anisotropy**2) == approx((0.02, 0.08))
+    assert metal.anisotropy_rotation == turn
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from support.gltf import Model
 from support.rendering import compiled_kernels
 
 import taichi_render as tr
+from taichi_render.formats.preparing import prepare
 from taichi_render.imaging.reading import read_pixels
 from taichi_render.runtime.animation.frames import Animation
 from taichi_render.scene.extent import outline_points
@@ -92,12 +93,11 @@ def test_a_gltf_plays_under_one_camera_and_one_exposure(walker):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         scenes = scenes_of(walker, range(5), fps=2)
-    assert len({str(warning.message) for warning in caught}) == 1
+    assert not caught
     assert [outline_points(scene)[:, 0].min() for scene in scenes] == approx([0, 2, 4, 6, 8])
     assert 0.85 < max(map(reach, scenes)) < 1
-    with pytest.warns(tr.SceneWarning, match="exposure"):
-        (alone,) = scenes_of(walker, [4], fps=2)
-        own_exposure = tr.load(walker, {"render.scene_time": 2}).film.exposure
+    (alone,) = scenes_of(walker, [4], fps=2)
+    own_exposure = prepare(tr.load(walker, {"render.scene_time": 2})).film.exposure
     assert all((s.camera, s.film) == (alone.camera, alone.film) for s in scenes)
     assert alone.film.exposure != own_exposure
 

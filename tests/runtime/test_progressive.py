@@ -162,15 +162,16 @@ def test_memory_grows_neither_with_samples_nor_with_scenes(box, known):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="ru_maxrss has other units")
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_a_4k_picture_takes_under_2_gb_even_when_resumed(tmp_path):
     script = """
-import resource, taichi_render as tr
+import taichi_render as tr
 looking_away = {"film.width": 3840, "film.height": 2160, "camera.look_at": [0, 0, 9999]}
 scene = tr.load("cornell-box", looking_away)
 tr.render(scene, spp=1, checkpoint="a.npz", backend="cpu")
 tr.render(scene, spp=34, noise=0.1, checkpoint="a.npz", backend="cpu").save("a.exr")
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+# Unlike ru_maxrss, this does not start from the parent's size.
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
     kilobytes = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
     assert int(kilobytes) * 1024 < 2e9

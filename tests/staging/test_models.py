@@ -87,7 +87,10 @@ def test_a_prism_bends_blue_most_and_keeps_white_white(either_kernel):
     plain, spread = (render(prism(dispersion=each), spp=256)[1] for each in (0, 4))
     red, green, blue = spread.sum(axis=0) - plain.sum(axis=0)
     assert red < -0.5 and 1 < green < blue - 2
-    assert spread[:12].mean(axis=0) == pytest.approx(plain[:12].mean(axis=0), rel=0.04)
+    # Only a furnace stays white: near the critical angle, blue loses more to reflection.
+    scene = prism(dispersion=4)
+    furnace = scene.replace(environment={"color": 1}, render={"bounces": 32})
+    assert render(furnace, spp=256).mean(axis=(0, 1)) == pytest.approx([1, 1, 1], rel=0.01)
 
 
 @pytest.mark.parametrize("integrator", ["path", "light"])
