@@ -65,7 +65,7 @@ def plain_lighting(scene: Scene) -> Lighting:
         return Lighting(needs_studio)
     if not reading.lamplight.any() and np.median(reading.glow) < _LIT:
         return Lighting(needs_studio=True)
-    reflected = (reading.lamplight + reading.glow) * np.maximum(reading.albedo, _DARKEST_ALBEDO)
+    reflected = reading.light * np.maximum(reading.albedo, _DARKEST_ALBEDO)
     return Lighting(needs_studio, _exposure(scene, _level(reflected)))
 
 
@@ -77,14 +77,13 @@ def product_lighting(scene: Scene, subject: Subject) -> Lighting:
     if max(dome, default=0) >= _LEAST_SKY:
         return Lighting(False, _exposure(scene, max(dome)))
     indoors = [light for light in scene.lights if not isinstance(light, DirectionalLight)]
-    if subject.is_room and (reading := meter(scene, indoors)):
-        light = reading.lamplight + reading.glow
-        if np.median(light) >= _LIT:
-            return Lighting(False, _exposure(scene, _level(light)))
+    reading = meter(scene, indoors) if subject.is_room else None
+    if reading is not None and np.median(reading.light) >= _LIT:
+        return Lighting(False, _exposure(scene, _level(reading.light)))
     if (reading := meter(scene, scene.lights)) is None:
         return Lighting(needs_studio=True)
-    level = float(np.quantile(reading.lamplight + reading.glow, 0.75))
     if scene.environment.studio is False:
-        return Lighting(False, _exposure(scene, _level(reading.lamplight + reading.glow)))
+        return Lighting(False, _exposure(scene, _level(reading.light)))
+    level = float(np.quantile(reading.light, 0.75))
     stops = _exposure(scene, level, (0, _MOST_BESIDE_THE_SET))
     return Lighting(True, stops, 2.0 ** -(stops or 0))

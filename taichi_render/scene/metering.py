@@ -31,6 +31,10 @@ class Reading(NamedTuple):
     glow: Values
     albedo: Values
 
+    @property
+    def light(self) -> Values:
+        return self.lamplight + self.glow
+
 
 class _Points(NamedTuple):
     positions: Values

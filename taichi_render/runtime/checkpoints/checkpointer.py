@@ -23,12 +23,10 @@ def under_look_of(checkpoint: Path | None, scene: Scene) -> Scene:
     """The unprepared scene, with the `stage.look` that the checkpoint was made with."""
     if checkpoint is None or not checkpoint.is_file() or scene.stage.look == "plain":
         return scene
-    plain = scene.model_copy(update={"stage": scene.stage.model_copy(update={"look": "plain"})})
-    stage_only = Scene(stage=plain.stage)
-    is_plain = read_checkpoint(checkpoint).fingerprint.get("stage") == fingerprint(stage_only).get(
-        "stage"
-    )
-    return plain if is_plain else scene
+    plain = scene.stage.model_copy(update={"look": "plain"})
+    saved = read_checkpoint(checkpoint).fingerprint.get("stage")
+    is_plain = saved == fingerprint(Scene(stage=plain)).get("stage")
+    return scene.model_copy(update={"stage": plain}) if is_plain else scene
 
 
 class Checkpointer:
