@@ -17,7 +17,7 @@ EDGE_PER_DETAIL = 2048
 _EDGE_PER_DISTANCE = 8
 """Far from the origin the coordinates are rounded anyway."""
 _MOST_FACES = 1 << 16
-_HASH = np.array([1.0, np.pi, np.e])
+_HASH = np.array([1.0, np.pi, np.sqrt(7)])
 
 
 def halved(corners: NDArray[Any], edge: NDArray[Any]) -> NDArray[Any]:
