@@ -10,6 +10,7 @@ import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, element, vector
 from taichi_render.kernels.lang.records import Record, Records
+from taichi_render.kernels.lang.scope import own_kernel
 from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec3, vec4
 from taichi_render.kernels.lang.vectors import clamp, length, max_component, maximum, minimum
 
@@ -74,7 +75,7 @@ def _visible_part(how: Ref, front: vec4) -> vec4:
     return visible * how.opacity
 
 
-@ti.kernel
+@own_kernel
 def composite_layer(film: Pixels, picture: Pixels, settings: Words, count: i32) -> None:
     """Replace the first `count` pixels of the film by their composite with the picture's."""
     for pixel in range(count):

@@ -85,11 +85,14 @@ def scene_buffers(layout: BvhLayout) -> Buffers:
     }
 
 
-def compile_job(job: Job, features: Features, threads: int | None = None) -> Kernel:
+def compile_job(
+    job: Job, features: Features, threads: int | None = None, cores: int | None = None
+) -> Kernel:
     """Its kernel also takes the `start` and `stop` of the indices.
 
     Taichi starts 131,072 Vulkan threads for any range that is not a constant, and a software
     driver runs them all. With `threads` it starts so many, and no range may be longer.
+    On the CPU it uses `cores`, or all of Taichi's.
     """
     buffers = {
         name: kind.element(features) if isinstance(kind, ByFeatures) else kind
@@ -121,7 +124,7 @@ def compile_job(job: Job, features: Features, threads: int | None = None) -> Ker
 
     numbers = dict.fromkeys(("start", "stop", "first_sample", "sample_count", "film_layers"), i32)
     elements = {name: _element_type(kind) for name, kind in buffers.items()}
-    return Kernel(job.function.__name__, {**numbers, **job.numbers}, elements, body)
+    return Kernel(job.function.__name__, {**numbers, **job.numbers}, elements, body, cores)
 
 
 def _element_type(kind: Any) -> Any:

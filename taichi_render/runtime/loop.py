@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 from taichi_render.errors import errors_in
 from taichi_render.kernels.film_jobs import estimate_error, flatten_film, stop_converged
-from taichi_render.kernels.lang import startup
 from taichi_render.runtime.device.aside import Aside
 from taichi_render.runtime.device.backends import Backend
 from taichi_render.runtime.device.scene import DeviceScene
-from taichi_render.runtime.device.session import session_on
+from taichi_render.runtime.device.session import TaichiInUse, session_on
 from taichi_render.runtime.film.accumulation import FOLD_EVERY, DeviceFilm
 from taichi_render.runtime.film.convergence import NoiseTarget
 from taichi_render.runtime.film.loop import SampleLoop
@@ -163,7 +162,8 @@ class DeviceLoop(SampleLoop):
 
 
 def loop_on(backend: Backend, plan: Plan, watch: Stopwatch) -> DeviceLoop:
-    """In another process, if a lost GPU has left Taichi unusable in this one."""
-    if startup.can_start():
+    """In another process, if Taichi cannot go over to that back end in this one."""
+    try:
         return DeviceLoop(backend, plan, watch)
-    return cast(DeviceLoop, Aside(DeviceLoop, backend, plan, Stopwatch()))
+    except TaichiInUse:
+        return cast(DeviceLoop, Aside(DeviceLoop, backend, plan, Stopwatch()))

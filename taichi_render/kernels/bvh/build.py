@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import taichi as ti
 
+from taichi_render.kernels.lang.scope import own_kernel
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec4
 from taichi_render.kernels.lang.vectors import maximum, minimum
@@ -69,7 +70,7 @@ def cheapest_split(
     return best
 
 
-@ti.kernel
+@own_kernel
 def split_level(
     boxes: Boxes, order: Integers, starts: Integers, stops: Integers, middles: Integers,
     child_boxes: Boxes, bins: Boxes, weights: Floats, right_costs: Floats,

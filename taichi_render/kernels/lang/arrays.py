@@ -1,12 +1,15 @@
 """Arrays that kernels read and write: NumPy's own memory on the CPU, and a copy on a GPU."""
 
 import math
+import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import taichi as ti
 from numpy.typing import DTypeLike, NDArray
 
+from taichi_render.kernels.lang import startup
+from taichi_render.kernels.lang.scope import own_kernel
 from taichi_render.kernels.lang.types import i32
 
 # Whole vectors are loaded with instructions that need their natural alignment.
@@ -30,7 +33,18 @@ else:
 _RECEIPT = 0x600DF00D
 
 
-@ti.kernel
+class DeviceWords(ti.ScalarNdarray):  # type: ignore[misc]  # Taichi is untyped
+    def __init__(self, length: int) -> None:
+        super().__init__(ti.i32, (length,))
+        self._run = startup.present_run()
+
+    def __del__(self) -> None:
+        # After a restart, it would free the new array that has been given its address.
+        if hasattr(self, "_run") and not sys.is_finalizing() and startup.is_running(self._run):
+            super().__del__()
+
+
+@own_kernel
 def _download(words: Words, copy: Words, start: i32) -> None:
     for i in range(copy.shape[0]):
         copy[i] = _RECEIPT
@@ -38,7 +52,7 @@ def _download(words: Words, copy: Words, start: i32) -> None:
             copy[i] = words[start + i]
 
 
-@ti.kernel
+@own_kernel
 def _upload(part: Words, words: Words, start: i32) -> None:
     for i in range(part.shape[0]):
         words[start + i] = part[i]
@@ -46,8 +60,8 @@ def _upload(part: Words, words: Words, start: i32) -> None:
 
 def compile_copies() -> None:
     """So that a GPU's first `read` or `write_part` need not."""
-    _upload(np.zeros(1, np.int32), ti.ndarray(ti.i32, 1), 0)
-    _download(ti.ndarray(ti.i32, 1), np.zeros(1, np.int32), 0)
+    _upload(np.zeros(1, np.int32), DeviceWords(1), 0)
+    _download(DeviceWords(1), np.zeros(1, np.int32), 0)
 
 
 class Array:
@@ -91,7 +105,7 @@ class Array:
             self.words.fill(0)
         else:
             self.words = None  # frees the old one first
-            self.words = ti.ndarray(ti.i32, length)
+            self.words = DeviceWords(length)
 
     def read(self, length: int | None = None, start: int = 0) -> NDArray[Any]:
         """In the type and shape that were written, or just so many words from `start` on.

@@ -23,8 +23,7 @@ from taichi.lang.any_array import AnyArray
 from taichi.lang.expr import Expr
 
 from taichi_render.kernels.lang import patches
-
-patches.apply()
+from taichi_render.kernels.lang.scope import changed
 
 Expression = Any
 """A Taichi scalar, vector or matrix, inside a kernel that is being compiled."""
@@ -138,19 +137,15 @@ def speaking(dialect: Dialect | None) -> Iterator[None]:
         meanings[kernel_impl.Func, "__call__"] = lambda f, *a, **k: dialect.call(f.func, *a, **k)
         for kind in (matrix.MatrixType, matrix.VectorType):
             meanings[kind, "__call__"] = dialect.construct
-    before = {(owner, name): getattr(owner, name) for owner, name in meanings}
     outer_builder = builder
     if not _taichis_own:
-        _taichis_own.update(before)
+        _taichis_own.update({(owner, name): getattr(owner, name) for owner, name in meanings})
     try:
         builder = dialect.builder if dialect else scalars
-        for (owner, name), meaning in meanings.items():
-            setattr(owner, name, meaning)
-        yield
+        with changed(meanings):
+            yield
     finally:
         builder = outer_builder
-        for (owner, name), meaning in before.items():
-            setattr(owner, name, meaning)
 
 
 def variable(value: Expression) -> Expression:

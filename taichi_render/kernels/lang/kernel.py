@@ -11,6 +11,7 @@ from taichi.lang import impl, kernel_arguments
 
 from taichi_render.kernels.lang.arrays import Array
 from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.scope import compiling
 
 Body = Callable[[Mapping[str, Expression], Mapping[str, Expression]], None]
 """Builds a kernel's statements, given its numbers and its arrays by name."""
@@ -55,24 +56,24 @@ class Kernel:
     autodiff_mode = core.AutodiffMode.NONE
 
     def __init__(
-        self, name: str, numbers: Mapping[str, Any], arrays: Mapping[str, Any], body: Body
-    ) -> None:
+        self, name: str, numbers: Mapping[str, Any], arrays: Mapping[str, Any], body: Body,
+        threads: int | None = None,
+    ) -> None:  # fmt: skip
         """`numbers` gives the type of each scalar parameter; `arrays` that of each element."""
         self._body, free_slots = body, itertools.count()
         self._numbers = _Parameters(numbers, _declare_number, free_slots)
         self._arrays = _Parameters(arrays, _declare_array, free_slots)
         self.array_names = self._arrays.slots.keys()
-        impl.get_runtime().materialize()
-        program = impl.get_runtime().prog
-        unique_name = f"{name}_{next(_serial_numbers)}"
-        self._kernel = program.create_kernel(self._build, unique_name, self.autodiff_mode)
+        with compiling(threads):
+            program, unique_name = impl.get_runtime().prog, f"{name}_{next(_serial_numbers)}"
+            self._kernel = program.create_kernel(self._build, unique_name, self.autodiff_mode)
+            self._compiled = program.compile_kernel(
+                program.config(), program.get_device_caps(), self._kernel
+            )
         self._setters = {
             name: (slot, *_SETTERS[numbers[name] == ti.f32])
             for name, slot in self._numbers.slots.items()
         }
-        self._compiled = program.compile_kernel(
-            program.config(), program.get_device_caps(), self._kernel
-        )
 
     def launch(self, numbers: Mapping[str, float], arrays: Mapping[str, Array]) -> None:
         """A number that is not given is 0. On a GPU this returns before the work is done."""

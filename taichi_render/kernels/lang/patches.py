@@ -1,23 +1,24 @@
-"""Changes to Taichi 1.7.4's front end: it compiles sooner, whole vectors work, restarts are safe.
+"""Changes to Taichi 1.7.4's front end: it compiles sooner, and whole vectors work.
 
-They hold for the whole process, and leave the meaning of other Taichi programs as it was.
+They hold only within `scope.compiling`.
 """
 
 import ast
 import functools
 import inspect
 import textwrap
-import weakref
 from collections.abc import Callable
 from typing import Any
 
 from taichi import select, u1
 from taichi._lib import core
 from taichi.lang import impl, kernel_impl, matrix
-from taichi.lang._ndarray import ScalarNdarray
 from taichi.lang.any_array import AnyArray
 from taichi.lang.ast import ast_transformer, ast_transformer_utils
 from taichi.lang.expr import Expr
+
+Changes = dict[tuple[Any, str], Any]
+"""New values, by the owner and the name of an attribute."""
 
 
 def _indexable(value: Any) -> Any:
@@ -77,12 +78,14 @@ def _describe_position(context: Any, node: Any) -> str:
     return f'File "{context.file}", line {node.lineno + context.lineno_offset}\n'
 
 
-def _shorten_compiling() -> None:
+def _shorten_compiling() -> Changes:
     """Taichi rereads a function's source at each call, and lays out an error for each node."""
-    kernel_impl._get_tree_and_ctx = _parse_function
-    ast_transformer_utils.ASTTransformerContext.get_pos_info = _describe_position
-    # We call plain Python from kernels on purpose.
-    ast_transformer.ASTTransformer.warn_if_is_external_func = staticmethod(lambda *_: None)
+    return {
+        (kernel_impl, "_get_tree_and_ctx"): _parse_function,
+        (ast_transformer_utils.ASTTransformerContext, "get_pos_info"): _describe_position,
+        # We call plain Python from kernels on purpose.
+        (ast_transformer.ASTTransformer, "warn_if_is_external_func"): lambda *_: None,
+    }
 
 
 def _one_element_at_a_time(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -99,10 +102,8 @@ def _one_element_at_a_time(build: Callable[..., Any]) -> Callable[..., Any]:
     return build_each
 
 
-def _complete_whole_vectors() -> None:
+def _complete_whole_vectors() -> Changes:
     """With vectors kept whole, Taichi aborts on these operations."""
-    for name in ("expr_exp", "expr_log", "expr_sin", "expr_cos", "expr_bit_not", "bits_cast"):
-        setattr(core, name, _one_element_at_a_time(getattr(core, name)))
     negate, absolute, subscript = core.expr_neg, core.expr_abs, impl.subscript
     cast_each, subtract = _one_element_at_a_time(core.value_cast), core.expr_atomic_sub
 
@@ -110,20 +111,23 @@ def _complete_whole_vectors() -> None:
         value = impl.expr_init(Expr(operand))
         return select(value < -value, -value, value).ptr
 
-    core.expr_neg = lambda a: (Expr(a) * -1).ptr if a.is_tensor() else negate(a)
-    core.expr_atomic_sub = lambda a, b: (
-        core.expr_atomic_add(a, (Expr(b) * -1).ptr) if a.is_tensor() else subtract(a, b)
-    )
-    core.expr_abs = lambda a: vector_abs(a) if a.is_tensor() else absolute(a)
-    core.value_cast = lambda a, kind: (
-        a if a.is_tensor() and Expr(a).element_type() == kind else cast_each(a, kind)
-    )
-    impl.subscript = lambda builder, value, *index, **options: subscript(
-        builder, _indexable(value), *index, **options
-    )
+    names = "expr_exp", "expr_log", "expr_sin", "expr_cos", "expr_bit_not", "bits_cast"
+    return {(core, name): _one_element_at_a_time(getattr(core, name)) for name in names} | {
+        (core, "expr_neg"): lambda a: (Expr(a) * -1).ptr if a.is_tensor() else negate(a),
+        (core, "expr_atomic_sub"): lambda a, b: (
+            core.expr_atomic_add(a, (Expr(b) * -1).ptr) if a.is_tensor() else subtract(a, b)
+        ),
+        (core, "expr_abs"): lambda a: vector_abs(a) if a.is_tensor() else absolute(a),
+        (core, "value_cast"): lambda a, kind: (
+            a if a.is_tensor() and Expr(a).element_type() == kind else cast_each(a, kind)
+        ),
+        (impl, "subscript"): lambda builder, value, *index, **options: subscript(
+            builder, _indexable(value), *index, **options
+        ),
+    }
 
 
-def _combine_booleans_logically() -> None:
+def _combine_booleans_logically() -> Changes:
     """Taichi would make `&`, `|` and `^` of booleans bitwise, which is invalid in SPIR-V."""
 
     def logical_if_boolean(bitwise: Any, logical: Any) -> Callable[..., Any]:
@@ -137,12 +141,14 @@ def _combine_booleans_logically() -> None:
     def differ(a: Any, b: Any) -> Any:
         return core.expr_cmp_ne(*(select(Expr(x), 1, 0).ptr for x in (a, b)))
 
-    core.expr_bit_and = logical_if_boolean(core.expr_bit_and, core.expr_logical_and)
-    core.expr_bit_or = logical_if_boolean(core.expr_bit_or, core.expr_logical_or)
-    core.expr_bit_xor = logical_if_boolean(core.expr_bit_xor, differ)
+    return {
+        (core, "expr_bit_and"): logical_if_boolean(core.expr_bit_and, core.expr_logical_and),
+        (core, "expr_bit_or"): logical_if_boolean(core.expr_bit_or, core.expr_logical_or),
+        (core, "expr_bit_xor"): logical_if_boolean(core.expr_bit_xor, differ),
+    }
 
 
-def _let_names_hold_more() -> None:
+def _let_names_hold_more() -> Changes:
     """A name in a kernel may stand for an array, or for an object that copies itself."""
     initialise = impl.expr_init
 
@@ -151,28 +157,12 @@ def _let_names_hold_more() -> None:
             return value
         return value.named() if hasattr(type(value), "named") else initialise(value)
 
-    impl.expr_init = initialise_or_name
+    return {(impl, "expr_init"): initialise_or_name}
 
 
-def _free_arrays_in_their_own_run() -> None:
-    """After a restart, an old array would free the new one that has been given its address."""
-    create, free = ScalarNdarray.__init__, ScalarNdarray.__del__
-
-    def create_with_owner(array: Any, *arguments: Any, **keys: Any) -> None:
-        create(array, *arguments, **keys)
-        array.owner = weakref.ref(impl.get_runtime())
-
-    def free_if_current(array: Any) -> None:
-        runtime = getattr(array, "owner", lambda: None)()
-        if impl is not None and runtime is impl.get_runtime():  # at exit, `impl` may be gone
-            free(array)
-
-    ScalarNdarray.__init__, ScalarNdarray.__del__ = create_with_owner, free_if_current
-
-
-def apply() -> None:
-    _free_arrays_in_their_own_run()
+CHANGES = (
     _shorten_compiling()
-    _let_names_hold_more()
-    _combine_booleans_logically()
-    _complete_whole_vectors()
+    | _let_names_hold_more()
+    | _combine_booleans_logically()
+    | _complete_whole_vectors()
+)

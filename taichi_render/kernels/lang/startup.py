@@ -1,55 +1,91 @@
-"""Starting and stopping Taichi, with the compile options that our kernels need."""
+"""Starting and stopping Taichi, and finding whether the user's program has a stake in it."""
 
 import contextlib
 import ctypes
+import gc
 import io
 import os
 import warnings
 import weakref
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import taichi as ti
+from taichi._lib import core
 from taichi.lang import impl
 
+_OVERRIDING = ("TI_ARCH", "TI_OFFLINE_CACHE_FILE_PATH", "TI_VISIBLE_DEVICE")
+_started: list[object] = []
 
-def start(arch: str, threads: int, cache: Path | None) -> object:
+
+@contextlib.contextmanager
+def _environment_for(device: int) -> Iterator[None]:
+    before = {name: os.environ.pop(name) for name in _OVERRIDING if name in os.environ}
+    os.environ["TI_VISIBLE_DEVICE"] = str(device)
+    try:
+        yield
+    finally:
+        del os.environ["TI_VISIBLE_DEVICE"]
+        os.environ.update(before)
+
+
+def start(arch: str, device: int, threads: int, cache: Path) -> None:
     """Start Taichi on a back end, or raise `RuntimeError`. Earlier kernels and arrays are lost.
 
-    Returns a token for `is_running`.
+    Its compile options stay Taichi's own, for the user's kernels.
     """
-    os.environ.pop("TI_ARCH", None)  # it would override the argument
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():  # the banner
+    # Taichi prints a banner.
+    with (
+        contextlib.redirect_stdout(io.StringIO()),
+        warnings.catch_warnings(),
+        _environment_for(device),
+    ):
         warnings.simplefilter("ignore", DeprecationWarning)
-        ti.init(
-            arch=getattr(ti, arch),
-            enable_fallback=False,
-            log_level=ti.CRITICAL,
-            unrolling_limit=0,
-            cpu_max_num_threads=threads,
-            offline_cache=cache is not None,
-            offline_cache_file_path=str(cache or ""),
-            offline_cache_max_size_of_files=1 << 30,
-            # Taichi's own optimiser is quadratic in a kernel's size and miscompiles some loops.
-            advanced_optimization=False,
-            cfg_optimization=False,
-            opt_level=0,
-            make_thread_local=False,
-            make_block_local=False,
-            detect_read_only=False,
-            cache_loop_invariant_global_vars=False,
-            simplify_before_lower_access=False,
-            simplify_after_lower_access=False,
-            # Keeping vectors whole gives SIMD code on any CPU. LLVM's vectoriser would have to
-            # find it again, and does not on processors newer than itself.
-            real_matrix_scalarize=arch != "cpu",
-            # Deal out small blocks, as some pixels cost more than others.
-            make_cpu_multithreading_loop=False,
-            cpu_block_dim_adaptive=False,
-            # Only the CPU and Vulkan heed this: CUDA and Metal always use fast maths.
-            fast_math=False,
-        )
+        try:
+            ti.init(
+                arch=getattr(ti, arch),
+                enable_fallback=False,
+                log_level=ti.CRITICAL,
+                cpu_max_num_threads=threads,
+                offline_cache=True,
+                offline_cache_file_path=str(cache),
+                offline_cache_max_size_of_files=1 << 30,
+            )
+        finally:
+            _started[:] = [present_run()]
+    impl.get_runtime().materialize()
+
+
+def present_run() -> object:
+    """A token for `is_running`."""
     return weakref.ref(impl.get_runtime())
+
+
+def running_on() -> tuple[str, int] | None:
+    """The name of the back end, and the size of the pool of threads."""
+    if impl.get_runtime().prog is None:
+        return None
+    config = impl.current_cfg()
+    return "cpu" if config.arch == ti.cpu else core.arch_name(
+        config.arch
+    ), config.cpu_max_num_threads
+
+
+def was_started_by_user() -> bool:
+    return impl.get_runtime().prog is not None and not any(map(is_running, _started))
+
+
+def holds_users_data() -> bool:
+    """Whether a restart would lose any of their fields, arrays or options."""
+    runtime = impl.get_runtime()
+    if runtime.prog is None or was_started_by_user():
+        return runtime.prog is not None
+    # The first tree of fields is empty, and ours.
+    if runtime.global_vars or runtime.prog.get_snode_tree_size() > 1:
+        return True
+    kinds = ti.ScalarNdarray, ti.VectorNdarray, ti.MatrixNdarray, ti.Texture
+    return any(type(each) in kinds for each in gc.get_referrers(*kinds))
 
 
 def stop() -> None:

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 from taichi_render.errors import DeviceError, SceneError, warn
 from taichi_render.imaging.choices import check_choice
@@ -64,9 +65,27 @@ def available_backends() -> list[Backend]:
     return [device for name in ("cuda", "vulkan", "metal", "cpu") for device in _devices(name)]
 
 
+def _best_device(name: str) -> Backend:
+    return min(_devices(name), key=lambda device: device.software)
+
+
+def _users_device() -> Backend | None:
+    if "taichi" not in sys.modules:
+        return None
+    from taichi_render.runtime.device.session import users_backend  # imports Taichi
+
+    name = users_backend()
+    device = (
+        _best_device(name) if name in get_args(BackendName) and name and _devices(name) else None
+    )
+    return None if device in _failed else device
+
+
 def choose_backend(name: BackendName = "auto") -> Backend:
-    """`auto` takes a real GPU if there is one, and otherwise the CPU."""
+    """`auto` takes the back end of the user's own `ti.init`, else a real GPU, else the CPU."""
     check_choice("the back end", name, BackendName)
+    if name == "auto" and (shared := _users_device()):
+        return shared
     if name == "auto":
         devices = (
             device for each in ("cuda", "metal", "vulkan", "cpu") for device in _devices(each)
@@ -74,7 +93,7 @@ def choose_backend(name: BackendName = "auto") -> Backend:
         return next(device for device in devices if not (device.software or device in _failed))
     if not _devices(name):
         raise SceneError(f"the {name} back end is not available: {_MISSING[name]}")
-    return min(_devices(name), key=lambda device: device.software)
+    return _best_device(name)
 
 
 def fall_back(name: BackendName, backend: Backend, error: DeviceError) -> Backend:

@@ -15,6 +15,7 @@ from taichi_render.kernels.jobs import Job, compile_job
 from taichi_render.kernels.lang import startup
 from taichi_render.kernels.lang.arrays import Array
 from taichi_render.kernels.lang.kernel import Kernel
+from taichi_render.kernels.lang.scope import LOCK
 from taichi_render.pack.bvh.binary import build_forest
 from taichi_render.pack.packing import PackedScene, Packer
 from taichi_render.runtime.device.bvh_process import build_forest_aside
@@ -124,7 +125,7 @@ class DeviceScene:
     def _kernel_for(self, job: Job) -> Kernel:
         compiled, key = self.session.kernels, (job, self.features)
         if key not in compiled:
-            compiled[key] = compile_job(*key, self._threads)
+            compiled[key] = compile_job(*key, self._threads, self.session.threads)
         for name in compiled[key].array_names - self._buffers.keys():
             self.write_zeros(name, (0,), np.int32)
         return self._kernels.setdefault(job, compiled[key])
@@ -188,7 +189,8 @@ class DeviceScene:
     def _using_device(self) -> Iterator[None]:
         self._check_session()
         try:
-            yield
+            with LOCK:
+                yield
         except RuntimeError as error:
             if self.on_cpu or isinstance(error, DeviceError):
                 raise
@@ -202,6 +204,6 @@ class DeviceScene:
     def _check_session(self) -> None:
         if not self.session.is_current:
             raise RuntimeError(
-                "Taichi has since been started on another back end or number of threads; "
-                "make a new Renderer"
+                "Taichi has since been started anew, by ti.init or for another back end; "
+                "make a new Renderer, or call update"
             )
