@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from taichi_render.imaging.denoising import denoise
     from taichi_render.imaging.halftone import halftone
     from taichi_render.imaging.tonemap import tonemap
+    from taichi_render.runtime.progress import Progress
     from taichi_render.runtime.renderer import Renderer, render
     from taichi_render.runtime.result import Result
     from taichi_render.scene import (
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
         Phong,
         Plastic,
         PointLight,
+        Points,
         Pose,
         Principled,
         Rectangle,
@@ -93,8 +95,10 @@ __all__ = [
     "Phong",
     "Plastic",
     "PointLight",
+    "Points",
     "Pose",
     "Principled",
+    "Progress",
     "Rectangle",
     "RectangleLight",
     "RenderSettings",
@@ -128,6 +132,7 @@ _MODULES = {
     "Renderer": "runtime.renderer",
     "render": "runtime.renderer",
     "Result": "runtime.result",
+    "Progress": "runtime.progress",
 }
 
 if not TYPE_CHECKING:  # so that type checkers still catch a misspelt name

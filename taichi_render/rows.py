@@ -1,5 +1,7 @@
 """Work on arrays with one row for each vertex, corner or triangle."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,22 +9,48 @@ from numpy.typing import DTypeLike, NDArray
 
 Indices = NDArray[Any]
 
+SMALL_MESH = 512
+"""Meshes of up to so many faces and vertices are worked on together, to save calls of NumPy."""
+
 # The share of a model's size by which float32 may move a vertex before that can be seen.
 _VISIBLE_ROUNDING = 1e-4
 
 
-def rounding_shows(coordinate: float, size: float) -> bool:
+def rounding_shows(coordinate: Any, size: Any) -> Any:
     """Whether float32 is too coarse for a model of this size, this far from the origin."""
-    return bool(np.spacing(np.float32(coordinate)) > _VISIBLE_ROUNDING * size > 0)
+    return (np.spacing(np.float32(coordinate)) > _VISIBLE_ROUNDING * size) & (size > 0)
 
 
 def compact_positions(positions: NDArray[Any]) -> NDArray[np.floating]:
     """As float32, unless that would show, as it does in map coordinates."""
     if positions.dtype != np.float32 and len(positions):
-        bounds = np.array([(column.min(), column.max()) for column in positions.T], dtype=float)
-        if rounding_shows(np.abs(bounds).max(), np.ptp(bounds, axis=1).max()):
+        bounds = bounds_of(positions)
+        if rounding_shows(np.abs(bounds).max(), np.ptp(bounds, axis=0).max()):
             return positions.astype(np.float64, copy=False)
     return positions.astype(np.float32, copy=False)
+
+
+def bounds_of(points: NDArray[Any]) -> NDArray[np.float64]:
+    """(low and high, 3). By columns, which is ten times as quick as NumPy's own way."""
+    columns = np.moveaxis(points, -1, 0)
+    return np.array([(column.min(), column.max()) for column in columns], np.float64).T
+
+
+def bounds_of_runs(points: NDArray[Any], counts: Any) -> NDArray[np.float64]:
+    """(runs, low and high, 3). No run may be empty."""
+    starts = np.cumsum(counts) - counts
+    sides = [extreme.reduceat(points, starts) for extreme in (np.minimum, np.maximum)]
+    return np.stack(sides, axis=1, dtype=np.float64)
+
+
+def in_parts(count: int, size: int = 1 << 15) -> Iterator[slice]:
+    """Work on so many rows at a time stays in the cache, and takes little memory."""
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def split_rows(rows: NDArray[Any], counts: Any) -> list[NDArray[Any]]:
+    """Views of one run after another."""
+    return [rows[a:b] for a, b in pairwise([0, *np.cumsum(counts, dtype=int).tolist()])]
 
 
 def unit_rows(rows: NDArray[Any]) -> NDArray[Any]:

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 from taichi_render.cli.messages import say
 
 if TYPE_CHECKING:
-    from taichi_render.runtime.job import Progress as RenderProgress
+    from taichi_render.runtime.progress import Progress as RenderProgress
 
 _STAGE_NAMES = {
     "load": "loading",

@@ -51,7 +51,8 @@ Aovs = Annotated[
     list[str] | None,
     Option(
         metavar="NAME,...",
-        help="Extra layers: albedo, normal, depth, position, uv, object_id, samples.",
+        help="Extra layers: albedo, normal, geometric_normal, depth, position, uv, flow, "
+        "object_id, instance_id, material_id, samples.",
     ),
 ]
 Outputs = Annotated[
@@ -143,7 +144,8 @@ def render(
         if not numbers:
             yield Frame(None, prepare(read({})))
             return
-        yield from Animation(read, None if frames is None else rate, turntable).frames(numbers)
+        animation = Animation(read, None if frames is None else rate, turntable)
+        yield from animation.frames(numbers, with_following="flow" in plan.aovs)
 
     render_to_files(shots(), numbers or [None], plan, destinations, None if output else spare)
 

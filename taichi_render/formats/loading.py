@@ -15,6 +15,7 @@ from taichi_render.formats.options import ReadOptions
 from taichi_render.scene import Camera, RenderSettings, Scene, Stage
 from taichi_render.scene.base import suggest
 from taichi_render.scene.overrides import with_overrides
+from taichi_render.scene.staging import with_metered_exposure
 
 # Each is `read_NAME` in the module of that name, imported when it is needed.
 _READERS = {
@@ -27,6 +28,7 @@ _READERS = {
     ".stl": "stl",
     ".xml": "mitsuba",
 }
+ANIMATED_FORMATS = ("gltf",)
 MODEL_FORMATS = ("gltf", "obj", "ply", "stl")
 
 
@@ -89,14 +91,16 @@ def load(
         scene = read_file(path, ReadOptions(moment, camera, defines or {}, variant, shutter))
         scene._source = path
         if kind != "native":
+            lights, size = len(scene.lights), (scene.film.width, scene.film.height)
             scene._file = replace(
-                scene._file, lights=len(scene.lights), look_at=scene.camera.look_at
+                scene._file, lights=lights, look_at=scene.camera.look_at, film_size=size
             )
         if kind in MODEL_FORMATS:
             scene.stage = Stage(look="product")
         if kind in ("gltf", "mitsuba"):
             scene._read_with = moment, camera, variant
-        return overridden(scene, overrides) if overrides else scene
+        scene = overridden(scene, overrides) if overrides else scene
+        return with_metered_exposure(scene) if scene._file.is_metered else scene
 
 
 def overridden(scene: Scene, overrides: Mapping[str, Any]) -> Scene:

@@ -2,18 +2,50 @@
 
 from taichi_render.errors import errors_in
 from taichi_render.formats.resolve import resolve
+from taichi_render.inputs import FileCache
 from taichi_render.scene import Scene
-from taichi_render.scene.advice import advise
+from taichi_render.scene.advice import advise, advise_on_camera
+from taichi_render.scene.changes import without_view
 from taichi_render.scene.optics import optics_of
+from taichi_render.scene.reuse import Stages
+from taichi_render.scene.snapshots import Snapshots
 from taichi_render.scene.staging import stage
 
 
-def prepare(scene: Scene) -> Scene:
-    """Read its files, frame and light it if need be, and warn of what will have no effect."""
+def check_scene(scene: object) -> None:
     if not isinstance(scene, Scene):
         raise TypeError(f"expected a Scene, not {type(scene).__name__}; use load() to open a file")
-    with errors_in(scene.source):
-        ready = stage(resolve(scene))
-        optics_of(ready)
-    advise(ready)
-    return ready
+
+
+class Preparer:
+    """Prepares one scene after another, and does again only what their differences need."""
+
+    def __init__(self, copies: bool, files: FileCache | None = None) -> None:
+        """With `copies` of the arrays, it notices that they were changed in place."""
+        self._snapshots, self._stages = Snapshots(copies), Stages()
+        self._files = files or FileCache()
+        self._stamps, self._file_changes = self._files.stamps(), 0
+
+    def prepare(self, scene: Scene) -> Scene:
+        """Read its files, frame and light it if need be, and warn of what will have no effect."""
+        check_scene(scene)
+        scene, run = self._snapshots.take(scene), self._stages.run
+        self._file_changes += self._files.stamps() != self._stamps
+        with errors_in(scene.source):
+            contents = run(self._resolve, without_view(scene), self._file_changes)
+            self._stamps = self._files.stamps()
+            view = {"camera": scene.camera, "film": scene.film}
+            ready = stage(contents.model_copy(update=view), self._stages)
+            optics_of(ready)
+        advise_on_camera(ready.camera)
+        environment = ready.environment.model_copy(update={"rotation": scene.environment.rotation})
+        run(advise, contents.model_copy(update={"environment": environment}))
+        return ready
+
+    def _resolve(self, scene: Scene, _file_changes: int) -> Scene:
+        with self._files.in_use():
+            return resolve(scene)
+
+
+def prepare(scene: Scene, files: FileCache | None = None) -> Scene:
+    return Preparer(copies=False, files=files).prepare(scene)

@@ -17,6 +17,10 @@ LAYER_CHANNELS = {
     "uv": ("uv.U", "uv.V"),
     "object_id": ("object_id",),
     "samples": ("samples",),
+    "instance_id": ("instance_id",),
+    "material_id": ("material_id",),
+    "geometric_normal": ("geometric_normal.X", "geometric_normal.Y", "geometric_normal.Z"),
+    "flow": ("flow.X", "flow.Y"),
 }
 
 # The farthest surface stays this bright, so that it shows against the black of the background.
@@ -75,7 +79,7 @@ def layer_picture(layer: str, values: Floats) -> Floats:
     match layer:
         case "albedo":
             shown = tonemap(values)
-        case "normal":
+        case "normal" | "geometric_normal":
             shown = 0.5 + 0.5 * values
         case "depth":
             shown = finite * (1 - (1 - _FAR_GREY) * _stretch(values, finite))
@@ -84,7 +88,10 @@ def layer_picture(layer: str, values: Floats) -> Floats:
         case "uv":
             wrapped = np.where(values == 1, values, values % 1)
             shown = np.pad(wrapped, ((0, 0), (0, 0), (0, 1)))
-        case "object_id":
+        case "flow":
+            longest = max(float(np.abs(values).max()), 1e-6)
+            shown = 0.5 + np.pad(values, ((0, 0), (0, 0), (0, 1))) / (2 * longest)
+        case "object_id" | "instance_id" | "material_id":
             shown = _id_colors(values)
         case _:
             shown = values / max(values.max(), 1)

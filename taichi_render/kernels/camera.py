@@ -92,6 +92,7 @@ def camera_ray(scene: Ref, pixel: i32, sampler: Ref) -> tuple[Ray, Differentials
     y = f32(row) + 0.5 + _filter_offset(scene, u.y)
     pixel_size = 2.0 * settings.half_view / vec2(settings.width, settings.height)
     view = vec2(x - 0.5 * settings.width, 0.5 * settings.height - y) * pixel_size
+    view += settings.view_center
 
     start, slope = vec2(0.0), view
     if settings.orthographic:

@@ -28,7 +28,10 @@ class Features(CompileTimeObject):
     stack_depth: int = DEFAULT_STACK_DEPTH
     instances: bool = False
     analytic_shapes: bool = False
+    points: bool = False
     motion: bool = False
+    bending: bool = False
+    """Whether vertices move while the shutter is open."""
 
     materials: tuple[str, ...] = ()
     """The `type` of each kind that is used."""

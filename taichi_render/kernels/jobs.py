@@ -13,6 +13,7 @@ import taichi as ti
 from taichi_render.kernels import layouts
 from taichi_render.kernels.bvh.packets import BOX_ROWS, TRIANGLE_ROWS
 from taichi_render.kernels.features import BvhLayout, Features
+from taichi_render.kernels.geometry.points import POINT_ROWS
 from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.compiler import Expression, OnDemand
 from taichi_render.kernels.lang.kernel import Kernel
@@ -63,12 +64,17 @@ def scene_buffers(layout: BvhLayout) -> Buffers:
         "node_children": lanes(layout.node_width, i32),
         "leaf_vertices": rows(TRIANGLE_ROWS, layout.leaf_width, f32),
         "leaf_triangles": rows(2, layout.leaf_width, i32),  # their indices, and their `delays`
+        "leaf_changes": rows(TRIANGLE_ROWS, layout.leaf_width, f32),
+        "point_leaves": rows(POINT_ROWS, layout.leaf_width, f32),
+        "point_indices": i32,
+        "point_colors": layouts.PointColor,
         "objects": layouts.Object,
         "motions": layouts.Motion,
         "triangles": layouts.Triangle,
         "quads": layouts.Quad,
         "vertices": layouts.Vertex,
         "vertex_extras": layouts.VertexExtras,
+        "vertex_changes": layouts.VertexChange,
         "materials": layouts.Material,
         "bindings": layouts.Binding,
         "textures": layouts.Texture,

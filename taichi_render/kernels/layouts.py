@@ -13,6 +13,7 @@ class Shape(IntEnum):
     MESH = 0
     SPHERE = 1
     DISK = 2
+    POINTS = 3
 
 
 class ObjectFlag(IntFlag):
@@ -31,8 +32,8 @@ class Object(Record):
     shape: i32
     flags: i32
     material: i32
-    root: i32  # of an instanced mesh's own tree
-    first_triangle: i32
+    root: i32  # of an instanced mesh's own tree, or a cloud's
+    first_triangle: i32  # or point
     first_emitter: i32
     extras_shift: i32  # from a vertex's index to that of its `VertexExtras`, if it has them
     motion: i32
@@ -81,6 +82,17 @@ class Vertex(Record):
     position: vec3
     normal: vec3
     uv: vec2
+
+
+class VertexChange(Record):
+    position: vec3  # from when the shutter opens until it closes
+
+
+class PointColor(Record):
+    """Each channel has 16 bits."""
+
+    red_green: i32
+    blue_alpha: i32
 
 
 class VertexExtras(Record):
@@ -300,7 +312,7 @@ class Emitter(Record):
 
     kind: i32
     object: i32
-    origin: vec3  # in world space; in object space if the object moves
+    origin: vec3  # in world space; in object space if the object moves, or is a cloud
     edge1: vec3
     edge2: vec3
     winding: f32  # 1 if its front faces edge1 × edge2, or out of the sphere; otherwise −1
@@ -354,6 +366,7 @@ class Settings(Record):
     lead_center: vec3  # on the camera's axis, at that depth
     orthographic: i32
     half_view: vec2  # at depth 1, or in metres if orthographic
+    view_center: vec2  # likewise
     near: f32
     far: f32
     lens_radius: f32
@@ -361,6 +374,7 @@ class Settings(Record):
     diffraction: f32  # the wavelength over a pinhole's diameter
     diffraction_table: i32  # in `tables`: the Airy pattern's radii, in that unit
     shutter: vec2
+    inverse_shutter: f32
     camera_medium: ivec4  # as a lamp's
     footprint_scale: f32  # of a pixel; it narrows as samples rise
 
@@ -383,6 +397,7 @@ class Settings(Record):
     is_indoors: i32  # whether the camera stands within the walls
     up: vec3
     large_bvh: i32  # too large for a core's own cache
+    first_point_leaf: i32
     few_objects: i32  # in a scene so small that SIMD lanes test them all; otherwise 0
     few_quads: i32
     only_local_light: i32  # a light tree's child, for a scene that needs no tree

@@ -42,7 +42,7 @@ def _is_surface_of_liquid(group: Placed) -> bool:
     mesh, normals = group.mesh, np.array([[0.0, 0.0, 1.0]])
     if mesh is not None:
         normals = area_normals(mesh.positions[mesh.faces[:: len(mesh.faces) // 997 + 1]])
-    elif group.shape == Shape.SPHERE:
+    elif group.shape != Shape.DISK:
         return False
     mean = normals.sum(axis=0) * (-1 if group.item.flip_normals else 1)
     facing = mean @ np.linalg.pinv(group.matrices[0, :3, :3])
@@ -78,6 +78,7 @@ def find_bodies(
 ) -> Bodies:
     """`materials` has one for each group."""
     placed, swelling = arrangement.placed, np.zeros(len(arrangement.bounds))
+    has_body = {id(each): each.traits().has_body for each in {id(m): m for m in materials}.values()}
     keys = {
         index: (
             keys["ior"],
@@ -86,7 +87,7 @@ def find_bodies(
             keys.get("dispersion", 0),
         )
         for index, material in enumerate(materials)
-        if material.traits().has_body and (keys := dict(material))
+        if has_body[id(material)] and (keys := dict(material))
     }
     groups = for_each_copy(placed, range(len(placed)))
     objects = np.flatnonzero(np.isin(groups, list(keys)))

@@ -37,6 +37,7 @@ def _lead(settings: dict[str, Any], height: int, bounds: NDArray[np.float64]) ->
         return 0.0
     margin = 1 + 2 * max(_FILTER_RADII.values()) * math.sqrt(2) / height
     half_view, lens = margin * math.hypot(*settings["half_view"]), settings["lens_radius"]
+    half_view += math.hypot(*settings["view_center"])
     is_parallel = settings["orthographic"]
     radius = lens + half_view * is_parallel
     slope = lens * abs(settings["inverse_focus_distance"]) + half_view * (not is_parallel)
@@ -52,10 +53,13 @@ def _lead(settings: dict[str, Any], height: int, bounds: NDArray[np.float64]) ->
 
 def camera_settings(scene: Scene, bounds: NDArray[np.float64]) -> dict[str, Any]:
     """Of a staged scene, given its objects' boxes."""
-    camera, aspect = scene.camera, scene.film.width / scene.film.height
-    optics = optics_of(scene)
-    (position, axes), (end_position, end_axes) = _pose(camera), _pose(camera.at_end())
-    turn_axis, turn_angle = axis_and_angle(end_axes @ axes.T)
+    camera, aspect = scene.camera, scene.aspect()
+    optics, (opens, closes) = optics_of(scene), scene.shutter()
+    position, axes = end_position, end_axes = _pose(camera)
+    turn_axis, turn_angle = floats((0, 1, 0)), 0.0
+    if camera.end:
+        end_position, end_axes = _pose(camera.at_end())
+        turn_axis, turn_angle = axis_and_angle(end_axes @ axes.T)
     orthographic = camera.projection == "orthographic"
     half_height = (camera.height or 0) / 2 if orthographic else camera.tan_half_height(aspect)
     settings = {
@@ -63,9 +67,10 @@ def camera_settings(scene: Scene, bounds: NDArray[np.float64]) -> dict[str, Any]
         "world_from_camera": axes * (-1 if camera.mirrored else 1, 1, 1),
         "camera_travel": end_position - position,
         "camera_turn_axis": turn_axis,
-        "camera_turn_angle": math.radians(turn_angle) if camera.end else 0,
+        "camera_turn_angle": math.radians(turn_angle),
         "orthographic": orthographic,
         "half_view": (half_height * aspect, half_height),
+        "view_center": 2 * half_height * floats(camera.shift) * (aspect, 1),
         "near": camera.near,
         "far": camera.far or _NO_FAR_PLANE,
         "lens_radius": optics.aperture_radius,
@@ -73,7 +78,8 @@ def camera_settings(scene: Scene, bounds: NDArray[np.float64]) -> dict[str, Any]
         "inverse_focus_distance": 1 / (optics.focus_distance or -optics.focal_length),
         "diffraction": optics.diffraction,
         "exposure": optics.exposure,
-        "shutter": scene.shutter(),
+        "shutter": (opens, closes),
+        "inverse_shutter": 1 / (closes - opens) if closes > opens else 0,
     }
     lead = _lead(settings, scene.film.height, bounds)
     return settings | {"lead": lead, "lead_center": position + axes[:, 2] * lead}

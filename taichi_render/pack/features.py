@@ -1,5 +1,6 @@
 """Which code a packed scene needs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,12 @@ def features_of(
     layout: BvhLayout,
     stack_depth: int,
 ) -> Features:
+    """Apart from those that depend on the camera."""
     objects, materials, textures = arrays["objects"], arrays["materials"], arrays["textures"]
     emitters, settings = arrays["emitters"], arrays["settings"][0]
     flags = int(np.bitwise_or.reduce(materials["flags"], initial=0))
     rough = [material for material in packed_materials.used if has_rough_facets(material)]
-    camera_moves = settings["camera_travel"].any() or settings["camera_turn_angle"]
+    bends = len(arrays["vertex_changes"]) > 0
     absorption, culling = (
         bool(materials["absorption"].any()),
         bool(flags & MaterialFlag.BACK_CULLED),
@@ -50,14 +52,13 @@ def features_of(
         stack_depth=stack_depth,
         instances=bool((objects["root"] != NONE).any()),
         analytic_shapes=bool((objects["shape"] != Shape.MESH).any()),
-        motion=len(arrays["motions"]) > 0 or bool(camera_moves),
+        points="point_leaves" in arrays,
+        motion=len(arrays["motions"]) > 0 or bends,
+        bending=bends,
         materials=packed_materials.kinds,
         transmission=bool(flags & MaterialFlag.TRANSMITS),
         absorption=absorption,
-        bodies=absorption
-        or nesting
-        or dispersion
-        or (culling and bool(settings["camera_medium"].any())),
+        bodies=absorption or nesting or dispersion,
         nesting=nesting,
         panes=bool(flags & MaterialFlag.PANE),
         rough_facets=bool(rough),
@@ -86,6 +87,15 @@ def features_of(
         lamps=len(arrays["lamps"]) > 0,
         light_tree="light_rows" in arrays,
         environment_map=bool(settings["environment_image"] != NONE),
-        diffraction=bool(settings["diffraction"] > 0),
         pattern=Pattern[scene.render.sampler.upper()],
+    )
+
+
+def with_view_features(features: Features, settings: np.void) -> Features:
+    camera_moves = settings["camera_travel"].any() or settings["camera_turn_angle"]
+    return replace(
+        features,
+        motion=features.motion or bool(camera_moves),
+        bodies=features.bodies or (features.culling and bool(settings["camera_medium"].any())),
+        diffraction=bool(settings["diffraction"] > 0),
     )

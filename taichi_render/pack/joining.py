@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from taichi_render.kernels.layouts import NONE, EmitterKind, MaterialFlag, ObjectFlag
 from taichi_render.pack.camera import airy_table, filter_table
+from taichi_render.pack.geometry.arrangement import for_each_copy
 from taichi_render.pack.geometry.arrays import Geometry
+from taichi_render.pack.geometry.clouds import Cloud
 from taichi_render.pack.lights.choice import Lights
 from taichi_render.pack.lights.environment import EnvironmentMap, floor_cdfs
 from taichi_render.pack.materials.records import PackedMaterials
@@ -22,6 +24,17 @@ def object_flags(geometry: Geometry, materials: PackedMaterials, is_classic: boo
     flags = materials.records["flags"][materials.of_objects(geometry)]
     is_faceted = (flags & int(MaterialFlag.TRANSMITS) != 0) | is_classic
     return np.asarray(geometry.objects["flags"] & ~(is_faceted * int(ObjectFlag.ROUNDED)))
+
+
+def cloud_links(geometry: Geometry, clouds: list[Cloud], first_root: int) -> dict[str, Any]:
+    """The `root` and `first_triangle` of all objects, with those of the clouds filled in."""
+    numbers = {cloud: number for number, cloud in enumerate(clouds)}
+    number = for_each_copy(
+        geometry.placed, [numbers[g.cloud] if g.cloud else NONE for g in geometry.placed]
+    )
+    firsts = np.cumsum([0, *(len(cloud.radii) for cloud in clouds)])
+    own = {"root": first_root + number, "first_triangle": firsts[number]}
+    return {key: np.where(number == NONE, geometry.objects[key], own[key]) for key in own}
 
 
 def link_objects(geometry: Geometry, links: dict[str, Any], lights: Lights) -> NDArray[np.void]:

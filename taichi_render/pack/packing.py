@@ -3,7 +3,7 @@
     arrangement   the objects' shapes and placements, and the area lights'
     bodies        the arrangement, and what refracts
     geometry      the arrangement, and which bodies touch
-    BVH           the geometry
+    BVH           the geometry; the last one is refitted, if it can be
     materials     the materials in use
     ties          the geometry and the materials
     textures      the textures that those name
@@ -14,7 +14,7 @@ The camera has no stage: it is part of `Settings`, which is written anew each ti
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,16 +25,20 @@ from taichi_render.kernels.features import BvhLayout, Features
 from taichi_render.kernels.layouts import NONE, Filter, MaterialFlag, Settings
 from taichi_render.pack.bodies import body_numbers, find_bodies
 from taichi_render.pack.bvh.binary import BuildForest
+from taichi_render.pack.bvh.clouds import build_cloud_bvh, join_bvhs, node_count, stack_depth
 from taichi_render.pack.bvh.scene import build_scene_bvh
-from taichi_render.pack.features import features_of
+from taichi_render.pack.features import features_of, with_view_features
 from taichi_render.pack.geometry.arrangement import arrange
 from taichi_render.pack.geometry.arrays import Geometry
+from taichi_render.pack.geometry.clouds import pack_point_colors
 from taichi_render.pack.geometry.coplanar import coplanar_pairs
 from taichi_render.pack.geometry.packing import pack_geometry
-from taichi_render.pack.geometry.placed import MeshCache, Placed, shapes_of
+from taichi_render.pack.geometry.placed import Placed
+from taichi_render.pack.geometry.placing import MeshCache, shapes_of
 from taichi_render.pack.geometry.quads import pack_quads
 from taichi_render.pack.geometry.recentring import recentred_scene
 from taichi_render.pack.joining import (
+    cloud_links,
     floor_axis,
     join_images,
     join_tables,
@@ -46,16 +50,16 @@ from taichi_render.pack.lights.emitters import Glowing
 from taichi_render.pack.lights.environment import environment_color, pack_environment_map
 from taichi_render.pack.lights.studios import studio_map
 from taichi_render.pack.lights.tree import LightBounds
-from taichi_render.pack.materials.records import PackedMaterials, material_use, pack_materials
+from taichi_render.pack.materials.records import PackedMaterials, material_uses, pack_materials
 from taichi_render.pack.sampling.sobol import sobol_tables
 from taichi_render.pack.settings import size_settings, view_settings
-from taichi_render.pack.stages import Stages
 from taichi_render.pack.surroundings import camera_medium, lights_in_media
 from taichi_render.pack.textures.records import pack_textures
 from taichi_render.pack.ties import leaf_triangles, tie_delays
 from taichi_render.scene import Material, Scene, TextureRef
 from taichi_render.scene.advice import CLASSIC_INTEGRATORS
-from taichi_render.scene.changes import shutter_of_objects
+from taichi_render.scene.changes import only_camera_changed, shutter_of_objects
+from taichi_render.scene.reuse import Stages
 
 FEW_PRIMITIVES = 72
 """Up to this many triangles and objects, SIMD lanes test them all and leave the BVH alone."""
@@ -86,24 +90,52 @@ def is_in_view(packed: PackedScene, points: NDArray[Any]) -> NDArray[np.bool_]:
     settings = packed.arrays["settings"][0]
     local = (points - settings["camera_position"]) @ settings["world_from_camera"]
     depth = local[:, 2:] > 0 if settings["orthographic"] else local[:, 2:]
-    return np.asarray((np.abs(local[:, :2]) < settings["half_view"] * depth).all(axis=1))
+    offsets = local[:, :2] - settings["view_center"] * depth
+    return np.asarray((np.abs(offsets) < settings["half_view"] * depth).all(axis=1))
 
 
 class Packer:
     """Packs one resolved and staged scene after another. Unchanged arrays stay the same objects."""
 
+    _contents: PackedScene
+
     def __init__(self, layout: BvhLayout, build: BuildForest) -> None:
         self._layout, self._build = layout, build
         self._stages, self._meshes = Stages(), MeshCache()
+        self._latest: Scene | None = None
 
     def pack(self, scene: Scene) -> PackedScene:
-        run, build = self._stages.run, self._build
+        is_same = self._latest is not None and only_camera_changed(self._latest, scene)
+        self._latest = None  # stays so if packing fails
+        if not is_same:
+            vars(self).pop("_contents", None)
+            self._contents = self._pack_contents(scene)
+        contents, self._latest = self._contents, scene
+        scene, geometry = recentred_scene(scene, contents.geometry.origin), contents.geometry
+        view = view_settings(scene, geometry)
+        view["camera_medium"] = camera_medium(geometry, contents.arrays["objects"]["body"], view)
+        settings = contents.arrays["settings"].copy()
+        for name, value in view.items():
+            settings[name] = value
+        features = with_view_features(contents.features, settings[0])
+        arrays = contents.arrays | {"settings": settings}
+        if features.bodies:
+            lights = contents.arrays["objects"]["body"], arrays["lamps"], arrays["emitters"]
+            arrays |= self._stages.run(lights_in_media, geometry, *lights)
+        return replace(contents, scene=scene, arrays=arrays, features=features)
+
+    def _pack_contents(self, scene: Scene) -> PackedScene:
+        """All but what depends on the camera."""
+        run, run_again, build = self._stages.run, self._stages.run_again, self._build
         arrangement = run(arrange, shapes_of(scene), shutter_of_objects(scene), self._meshes)
-        uses = [material_use(scene, group) for group in arrangement.placed]
+        uses = material_uses(scene, arrangement.placed)
         bodies = run(find_bodies, arrangement, [use.material for use in uses], _relative_ior(scene))
-        geometry = run(pack_geometry, arrangement, bodies.swelling, _shows_faces(scene))
+        geometry = run_again(pack_geometry, arrangement, bodies.swelling, _shows_faces(scene))
         scene = recentred_scene(scene, geometry.origin)
-        bvh = run(build_scene_bvh, geometry, self._layout, build)
+        bvh = run_again(build_scene_bvh, geometry, self._layout, build)
+        clouds = list(dict.fromkeys(group.cloud for group in geometry.placed if group.cloud))
+        points = run_again(build_cloud_bvh, clouds, self._layout, build)
+        trees = run(join_bvhs, bvh, points)
         materials = run(pack_materials, uses, scene.textures, bodies.are_nested)
         delays = run(tie_delays, geometry, run(coplanar_pairs, geometry, bvh), materials)
         textures = run(pack_textures, materials.textures)
@@ -125,9 +157,9 @@ class Packer:
             has_disc,
         )  # fmt: skip
         quads = run(pack_quads, geometry, delays) if _has_few(geometry) else None
-        settings = view_settings(scene, geometry) | size_settings(geometry, bvh, quads)
-        settings |= lights.settings | starts
+        settings = size_settings(geometry, trees, quads) | lights.settings | starts
         settings |= {
+            "first_point_leaf": len(bvh.triangles),
             "environment_color": color,
             "environment_image": len(textures.images) if len(sky.images) else NONE,
             "environment_levels": len(sky.images),
@@ -135,17 +167,20 @@ class Packer:
             "environment_columns": sky.cells[1],
         }
         numbers = run(body_numbers, bodies, geometry, materials)
-        settings["camera_medium"] = camera_medium(geometry, numbers, settings)
         links = {"material": materials.of_objects(geometry), "body": numbers, "delays": delays}
         links["flags"] = object_flags(geometry, materials, is_classic)
+        links |= cloud_links(geometry, clouds, node_count(bvh)) if clouds else {}
+        colors = [len(cloud.radii) if cloud.colors is None else cloud.colors for cloud in clouds]
         arrays = {
             "settings": Settings.from_fields([settings]),
             "objects": run(link_objects, geometry, links, lights),
-            "leaf_triangles": run(leaf_triangles, geometry, bvh, delays),
-            **{
-                n: getattr(geometry, n)
-                for n in ("motions", "triangles", "vertices", "vertex_extras")
-            },
+            "leaf_triangles": run(leaf_triangles, geometry.triangles, bvh.triangles, delays),
+            "motions": geometry.motions,
+            "triangles": geometry.triangles,
+            "vertices": geometry.vertices,
+            "vertex_extras": geometry.tables.extras,
+            "vertex_changes": geometry.tables.changes,
+            "point_colors": run(pack_point_colors, colors),
             **({} if quads is None else {"quads": quads}),
             "materials": materials.records,
             "bindings": materials.bindings,
@@ -153,14 +188,12 @@ class Packer:
             "tables": tables,
             "sobol": sobol_tables(),
             **run(join_images, textures, sky),
-            **bvh.arrays,
+            **trees,
             **lights.arrays,
         }
         features = features_of(
-            scene, arrays, materials, bodies.are_nested, self._layout, bvh.stack_depth
+            scene, arrays, materials, bodies.are_nested, self._layout, stack_depth(bvh, points)
         )
-        if features.bodies:
-            arrays |= run(lights_in_media, geometry, numbers, arrays["lamps"], arrays["emitters"])
         by_group = {group: use.material for group, use in zip(geometry.placed, uses, strict=True)}
         brightness = sky.brightness if len(sky.images) else float(luminance(color))
         return PackedScene(
@@ -188,7 +221,9 @@ def _without_floor(geometry: Geometry) -> NDArray[np.float32]:
 
 def _has_few(geometry: Geometry) -> bool:
     count = len(geometry.triangles) + len(geometry.objects)
-    return not geometry.instanced_meshes and count <= FEW_PRIMITIVES
+    if count > FEW_PRIMITIVES or geometry.instanced_meshes or len(geometry.tables.changes):
+        return False
+    return not any(group.cloud for group in geometry.placed)
 
 
 def _glowing(scene: Scene, geometry: Geometry, materials: PackedMaterials) -> list[Glowing]:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.kernels.lang.types import FAR
-from taichi_render.pack.bvh.scene import SceneBvh
 from taichi_render.pack.camera import camera_settings
 from taichi_render.pack.geometry.arrays import Geometry
 from taichi_render.pack.sampling.patterns import grid_rows
@@ -36,11 +35,11 @@ def view_settings(scene: Scene, geometry: Geometry) -> dict[str, Any]:
 
 
 def size_settings(
-    geometry: Geometry, bvh: SceneBvh, quads: NDArray[np.void] | None
+    geometry: Geometry, trees: dict[str, NDArray[Any]], quads: NDArray[np.void] | None
 ) -> dict[str, Any]:
     return {
         "longest_edge": geometry.longest_edge,
-        "large_bvh": sum(array.nbytes for array in bvh.arrays.values()) > _CORE_CACHE_BYTES,
+        "large_bvh": sum(array.nbytes for array in trees.values()) > _CORE_CACHE_BYTES,
         "few_objects": len(geometry.objects) * (quads is not None),
         "few_quads": 0 if quads is None else len(quads),
     }

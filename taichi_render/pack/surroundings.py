@@ -21,6 +21,9 @@ def _crossings(geometry: Geometry, index: int, point: NDArray[Any]) -> int:
         point, way = (row["object_from_world"] @ v for v in (point - row["translation"], way))
     if row["shape"] == Shape.SPHERE:
         count = int(point @ point < 1)
+    elif row["shape"] == Shape.POINTS:
+        cloud = next(g.cloud for g, rows in geometry.rows.items() if g.cloud and index < rows.stop)
+        count = int((((cloud.positions - point) ** 2).sum(axis=1) < cloud.radii**2).any())
     elif row["shape"] == Shape.DISK:
         t = -point[2] / (way[2] or 1e-30)
         count = int(np.sign(way[2]) * (t > 0 and np.linalg.norm(point + t * way) < 1))

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from taichi_render.kernels.bvh.ties import MOST_LAYERS, RANK_DELAY
 from taichi_render.kernels.lang.arrays import aligned_zeros
-from taichi_render.kernels.layouts import NONE, MaterialFlag, ObjectFlag
-from taichi_render.pack.bvh.scene import SceneBvh
+from taichi_render.kernels.layouts import MaterialFlag, ObjectFlag
 from taichi_render.pack.geometry.arrays import Geometry
+from taichi_render.pack.geometry.vertices import Table
 from taichi_render.pack.materials.records import PackedMaterials
 
 _ON_TOP = int(MaterialFlag.CUT_OUT | MaterialFlag.EMITS)
@@ -54,9 +54,10 @@ def tie_delays(geometry: Geometry, pairs: NDArray[Any], materials: PackedMateria
     return np.asarray(front | back >> 16)
 
 
-def leaf_triangles(geometry: Geometry, bvh: SceneBvh, delays: NDArray[Any]) -> NDArray[np.int32]:
+def leaf_triangles(
+    triangles: Table, leaves: NDArray[Any], delays: NDArray[Any]
+) -> NDArray[np.int32]:
     """A triangle of an instanced mesh has no delays of its own."""
-    rows = aligned_zeros((len(bvh.triangles), 2, bvh.triangles.shape[1]), np.int32)
-    owners = geometry.triangles["object"][bvh.triangles]
-    rows[:, 0], rows[:, 1] = bvh.triangles, np.where(owners == NONE, 0, delays[owners])
+    rows = aligned_zeros((len(leaves), 2, leaves.shape[1]), np.int32)
+    rows[:, 0], rows[:, 1] = leaves, np.append(delays, 0).take(triangles["object"].take(leaves))
     return rows.reshape(-1, rows.shape[2])

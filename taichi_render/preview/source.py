@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from taichi_render.formats.loading import format_of, load, locate
-from taichi_render.formats.preparing import prepare
-from taichi_render.inputs import files_read
+from taichi_render.formats.preparing import Preparer
+from taichi_render.inputs import Stamp, files_read, stamp_of
 from taichi_render.scene import Scene
 
 _POLL_SECONDS = 0.15
-
-Stamp = tuple[int, int, int] | None
 
 
 class SceneSource:
@@ -25,7 +23,7 @@ class SceneSource:
         self._overrides, self._defines = overrides, defines
         self._read: dict[Path, Stamp] = {self.path: None}
         self._last_seen = dict(self._read)
-        self._polled_at = 0.0
+        self._polled_at, self._preparer = 0.0, Preparer(copies=False)
 
     def read(self) -> tuple[Scene, Scene]:
         """The scene as it is written, and prepared."""
@@ -36,33 +34,25 @@ class SceneSource:
 
     def _load_and_prepare(self) -> tuple[Scene, Scene]:
         # Stamps are taken first, so that a save in the middle of reading is not missed.
-        self._read = {path: _stamp(path) for path in self._read}
+        self._read = {path: stamp_of(path) for path in self._read}
         written = load(self.path, self._overrides, defines=self._defines)
         self._read = {self.path: self._read[self.path]} | {
-            path: _stamp(path) for path in _files_named_in(written)
+            path: stamp_of(path) for path in _files_named_in(written)
         }
-        return written, prepare(written)
+        return written, self._preparer.prepare(written)
 
     def has_changed(self) -> bool:
         """Whether a file differs from what was read, and whoever is writing it seems to be done."""
         if time.monotonic() - self._polled_at < _POLL_SECONDS:
             return False
         self._polled_at = time.monotonic()
-        before, self._last_seen = self._last_seen, {path: _stamp(path) for path in self._read}
+        before, self._last_seen = self._last_seen, {path: stamp_of(path) for path in self._read}
         return self._last_seen == before != self._read
 
     def gives_only_a_direction(self, written: Scene) -> bool:
         """A model's camera looks one way, but at no point that would be worth turning about."""
         is_own = format_of(self.path) == "native" or "camera.look_at" in self._overrides
         return written.camera.look_at is not None and not is_own
-
-
-def _stamp(path: Path) -> Stamp:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size, status.st_ino
 
 
 def _files_named_in(scene: Scene) -> Iterator[Path]:

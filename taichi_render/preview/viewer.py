@@ -137,7 +137,14 @@ class Viewer:
         live, film = self._live, self._live.scene.film
         match gesture:
             case Drag(right, up, pans=True):
-                live.move(navigation.pan(live.scene.camera, right, up, film.width / film.height))
+                live.move(
+                    navigation.pan(
+                        live.scene.camera,
+                        right,
+                        up,
+                        film.width / film.height * live.scene.camera.pixel_aspect,
+                    )
+                )
             case Drag(right, up):
                 live.move(navigation.orbit(live.scene.camera, right, up))
             case Wheel(notches):

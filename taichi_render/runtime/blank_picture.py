@@ -23,7 +23,7 @@ def _why_empty(scene: Scene) -> str:
         return "they all lie behind the camera"
     if not ((depths > camera.near).any() and (depths < (camera.far or np.inf)).any()):
         return "camera.near or camera.far cuts them off"
-    materials = [scene.materials.get(item.material or "") for item in scene.objects]
+    materials = [scene.material_of(item) for item in scene.objects]
     if all(each is not None and each.opacity == 0 for each in materials):
         return "their opacity is 0"
     if any(each is not None and each.backface == "cull" for each in materials):

@@ -19,7 +19,7 @@ _MOST_FIREFLIES = 0.004
 
 
 def _materials_of(scene: Scene) -> list[Material | None]:
-    names = {item.material for item in scene.objects}
+    names = {item.material_name for item in scene.objects}
     return [scene.materials[name] if name else None for name in names]
 
 

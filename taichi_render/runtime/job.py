@@ -12,7 +12,7 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, cast
 
 from taichi_render.errors import DeviceError, SceneError
 from taichi_render.runtime.blank_picture import warn_of_blank_picture
@@ -25,22 +25,15 @@ from taichi_render.runtime.film.schedule import SampleSchedule
 from taichi_render.runtime.film.sums import Sums
 from taichi_render.runtime.hard_light import warn_of_hard_light
 from taichi_render.runtime.plan import Plan
+from taichi_render.runtime.progress import Progress
 from taichi_render.runtime.result import Result, metadata_of
 from taichi_render.runtime.stopwatch import Stopwatch
 from taichi_render.scene import Scene
 from taichi_render.scene.extent import triangle_count
+from taichi_render.scene.ids import names_of_ids
 
 if TYPE_CHECKING:
     from taichi_render.runtime.loop import DeviceLoop
-
-
-class Progress(NamedTuple):
-    spp: int
-    share_done: float
-    seconds_left: float
-    """With adaptive sampling this is the most that it should take."""
-    share_converged: float | None
-    """Of the pixels, with adaptive sampling."""
 
 
 class RenderJob:
@@ -51,20 +44,31 @@ class RenderJob:
     def __init__(self, plan: Plan, watch: Stopwatch, backend: Backend | None = None) -> None:
         """`backend` is one particular device of the plan's back end."""
         self.plan, self.watch = plan, watch
-        self._cleanup = ExitStack()
+        self._cleanup, self._is_closed = ExitStack(), False
         # Chosen now, to refuse a missing one before any work.
-        self._backend = backend or choose_backend("cpu" if plan.scheduler else plan.backend)
+        self._backend = backend or self._first_backend()
         if plan.is_clustered and find_spec("distributed") is None:
             raise SceneError('a cluster needs Dask: pip install "taichi-render[cluster]"')
+
+    def _first_backend(self) -> Backend:
+        return choose_backend("cpu" if self.plan.scheduler else self.plan.backend)
+
+    def _can_reuse_loop(self) -> bool:
+        return not self._is_closed if self.plan.is_clustered else self.local_loop.is_usable()
 
     def close(self) -> None:
         """Let go of the cluster. The picture can still be had."""
         self._cleanup.close()
+        self._is_closed = True
 
     def begin(self, scene: Scene, checkpoint: Path | None = None) -> None:
         """Start a picture, or carry on with the one in the checkpoint."""
         plan, watch = self.plan, self.watch
         plan.check_integrator(scene)
+        if hasattr(self, "loop") and not self._can_reuse_loop():
+            del self.loop
+            self._backend = self._first_backend()
+        self._is_closed = False
         with watch.stage("load"):
             self._checkpointer = (
                 Checkpointer(checkpoint, scene, plan.checkpoint_every) if checkpoint else None
@@ -243,6 +247,8 @@ class RenderJob:
             "height": film.height,
             "triangles": triangle_count(self.scene),
         }
+        if names := names_of_ids(self.scene, self.plan.aovs):
+            stats["names"] = names
         stats["seconds"] = self.watch.report()
         metadata = metadata_of(self.scene) | {"spp": str(spp)}
         return Result(image, alpha, spp, stats, layers, film.tonemap, film.exposure, metadata)

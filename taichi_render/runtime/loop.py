@@ -145,7 +145,7 @@ class DeviceLoop(SampleLoop):
         return {"backend": self.backend.name, "device": self.backend.device}
 
     def is_usable(self) -> bool:
-        """Not once Taichi has been started on another back end."""
+        """Not once Taichi has been started anew."""
         return self.device.session.is_current
 
     def depths_at(self, pixels: NDArray[np.intp]) -> NDArray[np.float32]:

@@ -15,7 +15,7 @@ from taichi_render.limits import MAX_SPP
 from taichi_render.runtime.choices import CHECKPOINT_SECONDS, MOST_THREADS, BackendName
 from taichi_render.runtime.film.convergence import NoiseTarget
 from taichi_render.runtime.integrators.abilities import NOT_ADAPTIVE
-from taichi_render.scene import Scene
+from taichi_render.scene import Points, Scene
 from taichi_render.scene.base import suggest
 from taichi_render.scene.staging import CATCH_SHADOWS
 
@@ -71,6 +71,11 @@ class Plan:
             raise SceneError(
                 f"the {name} integrator cannot render a shadow catcher, which needs paths from the "
                 f"camera; use {', '.join(CATCH_SHADOWS)}"
+            )
+        if name == "radiosity" and any(isinstance(item, Points) for item in scene.objects):
+            raise SceneError(
+                "the radiosity integrator cannot render points, as each would need patches of its "
+                "own; use path"
             )
         if self.noise is not None and name in NOT_ADAPTIVE:
             raise SceneError(

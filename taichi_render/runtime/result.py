@@ -1,7 +1,7 @@
 """A rendered picture."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,12 @@ class Result:
     tonemap: str = "srgb"
     exposure: float = 0.0
     _metadata: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def names(self) -> Mapping[str, Sequence[str | None]]:
+        """For each layer of ids, the name of each id: `names["object_id"][3]`."""
+        names: Mapping[str, Sequence[str | None]] = self.stats.get("names", {})
+        return names
 
     def save(self, path: str | os.PathLike[str], *, bit_depth: int = 8) -> list[Path]:
         """Write a .png, .jpg, .tif, .exr or .hdr atomically, and return the files written."""

@@ -26,7 +26,7 @@ from taichi_render.scene.materials import (
     Principled,
     Unlit,
 )
-from taichi_render.scene.objects import Box, Disk, Mesh, Object, Pose, Rectangle, Sphere
+from taichi_render.scene.objects import Box, Disk, Mesh, Object, Points, Pose, Rectangle, Sphere
 from taichi_render.scene.root import Scene
 from taichi_render.scene.settings import (
     DepthCue,
@@ -70,6 +70,7 @@ __all__ = [
     "Phong",
     "Plastic",
     "PointLight",
+    "Points",
     "Pose",
     "Principled",
     "Rectangle",

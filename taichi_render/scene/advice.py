@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import warn
+from taichi_render.scene.camera import Camera
 from taichi_render.scene.classic_advice import advise_on_classic
 from taichi_render.scene.lights import AmbientLight, Lamp
 from taichi_render.scene.materials import Phong, Principled, Unlit
-from taichi_render.scene.objects import Mesh
+from taichi_render.scene.objects import Mesh, Object, Points
 from taichi_render.scene.root import Scene
 from taichi_render.scene.textures import ImageTexture
 from taichi_render.scene.values import TextureRef, floats
@@ -30,11 +31,13 @@ _REFLECTANCES = ("color", "specular_color", "sheen_color", "diffuse_transmission
 
 
 def advise(scene: Scene) -> None:
-    """Of a resolved and staged scene."""
+    """Of a resolved and staged scene, apart from its camera."""
     if not scene.objects and not scene.lights:
         warn("the scene has no objects")
-    _advise_on_camera(scene)
     _advise_on_uvs(scene)
+    for index, item in enumerate(scene.objects):
+        if item.moves and not may_bend(scene, item) and scene.shutter()[0] < scene.shutter()[1]:
+            warn(f"objects.{index} glows, so the motion of its vertices is not blurred")
     _advise_on_reflectances(scene)
     for key, integrators in _INTEGRATORS_OF_KEYS.items():
         if getattr(scene.render, key) is not None and scene.render.integrator not in integrators:
@@ -49,8 +52,7 @@ def advise(scene: Scene) -> None:
         _advise_on_energy(scene)
 
 
-def _advise_on_camera(scene: Scene) -> None:
-    camera = scene.camera
+def advise_on_camera(camera: Camera) -> None:
     if camera.projection == "perspective" and camera.height is not None:
         warn('camera.height has no effect without projection = "orthographic"')
     if camera.projection == "orthographic" and camera.fov is not None:
@@ -59,9 +61,17 @@ def _advise_on_camera(scene: Scene) -> None:
         warn("camera.focus_distance has no effect beside pinhole_diameter: a pinhole has no focus")
 
 
+def may_bend(scene: Scene, item: Object) -> bool:
+    """While the shutter is open. Lights are sampled in one pose."""
+    if not isinstance(item, Mesh) or item.end_vertices is None:
+        return True
+    material = scene.material_of(item)
+    return material is None or not material.emits()
+
+
 def _advise_on_uvs(scene: Scene) -> None:
     lacking = {
-        item.material for item in scene.objects if isinstance(item, Mesh) and item.uvs is None
+        item.material_name for item in scene.objects if isinstance(item, Mesh) and item.uvs is None
     }
     for name, material in scene.materials.items():
         uses = material.texture_uses() if name in lacking else ()
@@ -76,11 +86,16 @@ def _reflectances(scene: Scene) -> Iterator[tuple[str, NDArray[Any]]]:
         for key, value in material:
             if key in _REFLECTANCES and key != exempt:
                 yield f"materials.{name}.{key}", _brightest(scene, value)
-    meshes = {id(m.colors): (i, m) for i, m in enumerate(scene.objects) if isinstance(m, Mesh)}
-    for index, mesh in meshes.values():
-        is_unlit = isinstance(scene.materials.get(mesh.material or ""), Unlit)
-        if mesh.colors is not None and mesh.colors.dtype != np.uint8 and not is_unlit:
-            yield f"objects.{index}.colors", mesh.colors[:, :3]
+    coloured = {
+        id(colors): (index, key, colors)
+        for key in ("colors", "face_colors")
+        for index, item in enumerate(scene.objects)
+        if (colors := item.__dict__.get(key)) is not None and colors.dtype != np.uint8
+    }
+    for index, key, colors in coloured.values():
+        item = scene.objects[index]
+        if isinstance(item, Points) or not isinstance(scene.material_of(item), Unlit):
+            yield f"objects.{index}.{key}", colors
 
 
 def _brightest(scene: Scene, value: Any) -> NDArray[Any]:

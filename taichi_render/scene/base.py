@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
@@ -30,8 +30,8 @@ def fail_at(place: Place, cause: str) -> PydanticCustomError:
     return PydanticCustomError("placed", "{cause}", {"cause": cause, "place": place})
 
 
-def _explain(error: ErrorDetails) -> tuple[Place, str]:
-    place, context = tuple(error["loc"]), error.get("ctx", {})
+def _explain(error: ErrorDetails, under: Place) -> tuple[Place, str]:
+    place, context = (*under, *error["loc"]), error.get("ctx", {})
     # Pydantic puts the `type` of a texture, material, light or object into the path.
     if len(place) > 2 and place[0] in ("textures", "materials", "lights", "objects"):
         place = place[:2] + place[3:]
@@ -60,13 +60,13 @@ def _explain(error: ErrorDetails) -> tuple[Place, str]:
 
 
 @contextmanager
-def scene_errors() -> Iterator[None]:
-    """Turn Pydantic's errors into short `SceneError`s."""
+def scene_errors(under: Place = ()) -> Iterator[None]:
+    """Turn Pydantic's errors into short `SceneError`s, about keys below that place."""
     try:
         yield
     except ValidationError as error:
         causes: dict[Place, str] = {}
-        for place, cause in map(_explain, error.errors()):
+        for place, cause in (_explain(each, under) for each in error.errors()):
             causes.setdefault(place, cause)
         raise key_error(*list(causes.items())[:_MOST_PROBLEMS_SHOWN]) from None
 
@@ -97,12 +97,13 @@ class Table(BaseModel, metaclass=_Reporting):
     @classmethod
     def _check_keys(cls, data: Any) -> Any:
         if isinstance(data, dict):
+            fields = cls.__pydantic_fields__
             for key, value in data.items():
-                if key not in cls.model_fields:
-                    hint = suggest(str(key), list(cls.model_fields))
+                if key not in fields:
+                    hint = suggest(str(key), list(fields))
                     raise fail_at((key,), f"unknown key; {hint}")
                 # Whole numbers are checked laxly, so that NumPy's pass; then so would `true`.
-                if isinstance(value, bool) and cls.model_fields[key].annotation is int:
+                if isinstance(value, bool) and fields[key].annotation is int:
                     raise fail_at((key,), f"must be a valid integer, not {value}")
         return data
 
@@ -116,6 +117,19 @@ class Table(BaseModel, metaclass=_Reporting):
         """The keys that were set, with their values (not copied)."""
         keys = self.model_fields_set | ({"type"} & type(self).model_fields.keys())
         return {key: getattr(self, key) for key in type(self).model_fields if key in keys}
+
+    def private(self) -> dict[str, Any]:
+        """The attributes that are no keys. Pydantic's own way to them is slow."""
+        return self.__pydantic_private__ or {}
+
+    def with_state(self, keys: dict[str, Any], private: dict[str, Any]) -> Self:
+        """An unchecked copy with these values. It is several times as quick as `model_copy`."""
+        copy, put = object.__new__(type(self)), object.__setattr__
+        put(copy, "__dict__", dict(keys))
+        put(copy, "__pydantic_fields_set__", set(self.__pydantic_fields_set__))
+        put(copy, "__pydantic_extra__", None)
+        put(copy, "__pydantic_private__", dict(private) or None)
+        return copy
 
     def _refuse_together(self, key: str, *others: str) -> None:
         for other in others:

@@ -1,12 +1,14 @@
 """The camera."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from numpy.typing import ArrayLike
+from pydantic import Field, PrivateAttr, model_validator
 
 from taichi_render.scene.base import Table, fail_at
+from taichi_render.scene.opencv import opencv_keys
 from taichi_render.scene.values import Direction, NonNegative, Number, Positive, Vec2, Vec3, floats
 
 SENSOR_HEIGHT_MM = 24.0
@@ -51,6 +53,10 @@ class Camera(Table):
     """In millimetres, on a sensor 24 mm high."""
     height: Positive | None = None
     """The height of an orthographic view in metres. By default the scene is framed."""
+    shift: Vec2 = (0.0, 0.0)
+    """Moves the view right and up, in widths and heights of the picture, without turning it."""
+    pixel_aspect: Annotated[float, Field(strict=True, ge=1e-3, le=1e3)] = 1.0
+    """A pixel's width over its height."""
     mirrored: bool = False
     """Swap left and right."""
     near: NonNegative = 0.0
@@ -71,6 +77,22 @@ class Camera(Table):
     """The times at which the shutter opens and closes."""
     end: CameraEnd | None = None
     """Where the camera is at time 1."""
+
+    _film_size: tuple[int, int] | None = PrivateAttr(default=None)
+    """That a calibration is for."""
+
+    @classmethod
+    def from_opencv(
+        cls, K: ArrayLike, pose: ArrayLike, width: int, height: int, **keys: Any
+    ) -> "Camera":
+        """A calibrated camera. Pixel centres are at whole numbers.
+
+        `K` is the 3×3 matrix of intrinsics. `pose` is 4×4, world from camera, with x right, y down
+        and z forward. `keys` are further keys, such as `near`.
+        """
+        camera = cls(**opencv_keys(K, pose, width, height) | keys)
+        camera._film_size = int(width), int(height)
+        return camera
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -42,7 +42,7 @@ def _materials_where(
     scene: Scene, holds: Callable[[Material], bool], objects: Iterable[Object] | None = None
 ) -> str:
     """Of those that are in use."""
-    used = {item.material for item in (scene.objects if objects is None else objects)}
+    used = {item.material_name for item in (scene.objects if objects is None else objects)}
     return listed(
         f"materials.{name}" for name, own in scene.materials.items() if name in used and holds(own)
     )
@@ -149,7 +149,7 @@ def _advise_on_shadow_maps(scene: Scene) -> None:
     if names := _materials_where(scene, lets_through):
         warn(f"a shadow buffer holds only depths, so there are no partial shadows of {names}")
     opens, closes = scene.shutter()
-    if closes > opens and any(item.end is not None for item in scene.objects):
+    if closes > opens and any(item.moves for item in scene.objects):
         warn("a shadow buffer holds moving objects as they are half way through the shutter")
     lamps = (light for light in scene.lights if isinstance(light, Lamp))
     glows = _materials_where(scene, lambda material: material.emits())

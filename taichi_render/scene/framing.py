@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import key_error
+from taichi_render.rows import bounds_of
 from taichi_render.scene.camera import Camera, check_view
 from taichi_render.scene.extent import box_corners
 from taichi_render.scene.root import Scene
@@ -50,7 +51,7 @@ def _product_view(size: Points) -> View:
 
 def _view(scene: Scene, camera: Camera, points: Points, from_front: bool) -> View:
     axes = scene.stage.world_from_set()
-    size = np.ptp(points @ axes, axis=0)
+    size = np.abs(np.ptp(bounds_of(points), axis=0) @ axes)
     view = _plain_view(size, not np.cross(axes[:, 2], floats(camera.up)).any(), from_front)
     if scene.stage.look == "product" and not from_front:
         view = _product_view(size)
@@ -91,7 +92,8 @@ def open_keys(camera: Camera) -> list[str]:
 
 def framed(scene: Scene, camera: Camera, points: Points, from_front: bool) -> Camera:
     """`camera`, with its `open_keys` chosen."""
-    aspect, needs_height = scene.film.width / scene.film.height, "height" in open_keys(camera)
+    aspect, needs_height = scene.aspect(), "height" in open_keys(camera)
+    points = np.asfortranarray(points)  # NumPy is then quick over its columns
     if not len(points) or not np.ptp(points, axis=0).any():
         lone_point = points[0] if len(points) else np.zeros(3)
         points = box_corners(lone_point - 1, lone_point + 1)
@@ -109,7 +111,7 @@ def framed(scene: Scene, camera: Camera, points: Points, from_front: bool) -> Ca
         raise key_error((("camera",), f"looking at {look_at.tolist()}: {error}")) from None
 
     axes = view_axes(look_at - position, camera.up)
-    seen = (points - look_at) @ axes
+    seen = (axes.T @ (points - look_at).T).T
     if camera.position is None:
         slopes = camera.tan_half_height(aspect) * np.array([aspect, 1]) / margin
         shift, distance = _fit(seen, slopes, may_shift=camera.look_at is None)

@@ -5,13 +5,13 @@ often mere decoration, and a lamp in real candela can be thousands of times too 
 """
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from taichi_render.errors import warn
-from taichi_render.scene.lights import DirectionalLight
-from taichi_render.scene.metering import Values, glow_of, meter
+from taichi_render.scene.lights import DirectionalLight, Light
+from taichi_render.scene.metering import Reading, Values, glow_of
 from taichi_render.scene.root import Scene
 from taichi_render.scene.subject import Subject
 
@@ -25,15 +25,19 @@ _LEAST_SKY = 0.1
 _DARKEST_ALBEDO = 0.04  # black paint still has the reflection of its surface
 
 
+Meter = Callable[[Sequence[Light]], Reading | None]
+
+
 class Lighting(NamedTuple):
     needs_studio: bool
     exposure: float | None = None
     environment_gain: float = 1.0
     """It undoes the exposure, so that only the model's own lamps are dimmed."""
+    remark: str | None = None
 
 
 def holds_own_light(scene: Scene) -> bool:
-    used = {item.material for item in scene.objects}
+    used = {item.material_name for item in scene.objects}
     glowing = (material.emits() for name, material in scene.materials.items() if name in used)
     return bool(scene.lights) or any(glowing)
 
@@ -49,41 +53,45 @@ def _exposure(
     """It brings a level that is out of bounds to 1/2."""
     if limits[0] <= level <= limits[1] or "exposure" in scene.film.model_fields_set:
         return None
-    stops = float(np.clip(round(math.log2(0.5 / level)), -64, 64))
-    if limits == _WELL_EXPOSED:
-        warn(
-            f"{scene.source}: its lights make surfaces about {level:.3g} times as bright as white, "
-            f"so the exposure is {stops:+g} stops; choose another with --set film.exposure=STOPS"
-        )
-    return stops
+    return float(np.clip(round(math.log2(0.5 / level)), -64, 64))
 
 
-def plain_lighting(scene: Scene) -> Lighting:
+def _exposed(scene: Scene, needs_studio: bool, level: float) -> Lighting:
+    if (stops := _exposure(scene, level)) is None:
+        return Lighting(needs_studio)
+    remark = (
+        f"{scene.source}: its lights make surfaces about {level:.3g} times as bright as white, "
+        f"so the exposure is {stops:+g} stops; choose another with --set film.exposure=STOPS"
+    )
+    return Lighting(needs_studio, stops, remark=remark)
+
+
+def plain_lighting(scene: Scene, meter: Meter) -> Lighting:
     needs_studio = scene._file.needs_studio or not holds_own_light(scene)
-    reading = meter(scene, scene.lights[: scene._file.lights]) if scene._file.is_metered else None
+    reading = meter(scene.lights[: scene._file.lights]) if scene._file.is_metered else None
     if reading is None:
         return Lighting(needs_studio)
     if not reading.lamplight.any() and np.median(reading.glow) < _LIT:
         return Lighting(needs_studio=True)
     reflected = reading.light * np.maximum(reading.albedo, _DARKEST_ALBEDO)
-    return Lighting(needs_studio, _exposure(scene, _level(reflected)))
+    return _exposed(scene, needs_studio, _level(reflected))
 
 
-def product_lighting(scene: Scene, subject: Subject) -> Lighting:
+def product_lighting(scene: Scene, subject: Subject, meter: Meter) -> Lighting:
     """The set stays on beside a model's own lights, unless they light a room or are its sky."""
     if len(scene.lights) > scene._file.lights:  # whoever adds a light means to light it
         return Lighting(needs_studio=False)
     dome = [glow_of(scene, scene.objects[index]) for index in subject.walls if subject.has_backdrop]
     if max(dome, default=0) >= _LEAST_SKY:
-        return Lighting(False, _exposure(scene, max(dome)))
+        return _exposed(scene, False, max(dome))
     indoors = [light for light in scene.lights if not isinstance(light, DirectionalLight)]
-    reading = meter(scene, indoors) if subject.is_room else None
+    reading = meter(indoors) if subject.is_room else None
     if reading is not None and np.median(reading.light) >= _LIT:
-        return Lighting(False, _exposure(scene, _level(reading.light)))
-    if (reading := meter(scene, scene.lights)) is None:
+        return _exposed(scene, False, _level(reading.light))
+    if (reading := meter(scene.lights)) is None:
         return Lighting(needs_studio=True)
     if scene.environment.studio is False:
-        return Lighting(False, _exposure(scene, _level(reading.light)))
+        return _exposed(scene, False, _level(reading.light))
     level = float(np.quantile(reading.light, 0.75))
     stops = _exposure(scene, level, (0, _MOST_BESIDE_THE_SET))
     return Lighting(True, stops, 2.0 ** -(stops or 0))

@@ -66,7 +66,7 @@ def meter(scene: Scene, lights: Sequence[Light]) -> Reading | None:
 
 def glow_of(scene: Scene, item: Object) -> float:
     """The mean luminance that it shows by itself."""
-    material = scene.materials.get(item.material or "")
+    material = scene.material_of(item)
     if material is None:
         return 0.0
     return _mean(scene, material.color if material.type == "unlit" else material.emission)

@@ -1,16 +1,27 @@
 """The way from where something is at time 0 to where it is at time 1."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.scene.objects import Mesh, ObjectBase, Pose, Sphere
-from taichi_render.scene.transforms import Matrix4, affine, euler_rotation, rotation_about
+from taichi_render.scene.transforms import (
+    Matrix4,
+    affine,
+    compose_all,
+    euler_rotation,
+    rotation_about,
+)
 from taichi_render.scene.values import ORIGIN, floats
 
 Vector = NDArray[np.float64]
+
+_ONES = (1.0, 1.0, 1.0)
 
 
 def axis_and_angle(rotation: NDArray[np.float64]) -> tuple[Vector, float]:
@@ -42,7 +53,7 @@ class Movement:
 
 def shape_matrix(item: ObjectBase) -> Matrix4:
     """From the unit shape to the object before its transform."""
-    if isinstance(item, Mesh) and item._model_from_mesh is not None:
+    if item._model_from_mesh is not None:
         return item._model_from_mesh
     return affine(item.radius * np.eye(3), item.center) if isinstance(item, Sphere) else np.eye(4)
 
@@ -50,7 +61,7 @@ def shape_matrix(item: ObjectBase) -> Matrix4:
 def _rotation_of(pose: Pose) -> NDArray[np.float64]:
     if pose.matrix is None:
         return euler_rotation(pose.rotate or ORIGIN)
-    left, _, right = np.linalg.svd(floats(pose.matrix)[:3, :3])
+    left, _, right = np.linalg.svd(pose.world_from_object()[:3, :3])
     return floats(left @ right * np.sign(np.linalg.det(left @ right)))
 
 
@@ -66,10 +77,10 @@ def _turn_between(start: Pose, end: Pose) -> tuple[Vector, float]:
 
 
 def _end_pose(item: ObjectBase, end: Pose) -> Pose:
-    if end.matrix is not None:
+    if end.matrix is not None and item.matrix is None:
         return end
-    if item.matrix is None:
-        keys = ("scale", "rotate", "translate")
+    if end.matrix is not None or item.matrix is None or item.has_parts():
+        keys = ("scale", "rotate", "translate", "matrix")
         return Pose(**{key: getattr(end, key) or getattr(item, key) for key in keys})
     start, rotation = floats(item.matrix), _rotation_of(item)
     stretch = rotation.T @ start[:3, :3] if end.scale is None else np.diag(floats(end.scale))
@@ -96,3 +107,36 @@ def placements_of(item: ObjectBase, time: float) -> NDArray[np.float64]:
     movement = movement_of(item)
     own = movement.at(time) if movement else item.world_from_object() @ shape_matrix(item)
     return own[None] if item.instances is None else floats(item.instances) @ own
+
+
+def _is_plain(item: ObjectBase) -> bool:
+    return (
+        item.end is None and item.instances is None and item.private()["_model_from_mesh"] is None
+    )
+
+
+def all_placements(items: Sequence[ObjectBase], time: float) -> list[NDArray[np.float64]]:
+    """`placements_of` each, with the single, still ones worked out together."""
+    are_plain = list(map(_is_plain, items))
+    plain = list(compress(items, are_plain))
+    parts = [
+        (each.scale or _ONES, each.rotate or ORIGIN, each.translate or ORIGIN) for each in plain
+    ]
+    matrices = compose_all(*floats(parts).reshape(-1, 3, 3).swapaxes(0, 1))
+    if given := [index for index, item in enumerate(plain) if item.matrix is not None]:
+        matrices[given] @= floats([plain[index].matrix for index in given])
+    if spheres := {index: item for index, item in enumerate(plain) if isinstance(item, Sphere)}:
+        shapes = floats([((each.radius,) * 3, ORIGIN, each.center) for each in spheres.values()])
+        matrices[list(spheres)] @= compose_all(*shapes.swapaxes(0, 1))
+    singles = iter(matrices[:, None])
+    return [
+        next(singles) if is_plain else placements_of(item, time)
+        for item, is_plain in zip(items, are_plain, strict=True)
+    ]
+
+
+def vertices_at(mesh: Mesh, time: float) -> NDArray[Any]:
+    assert mesh.vertices is not None
+    if mesh.end_vertices is None or not time:
+        return mesh.vertices
+    return floats(mesh.vertices + (floats(mesh.end_vertices) - mesh.vertices) * time)

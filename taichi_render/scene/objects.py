@@ -1,16 +1,30 @@
 """Shapes and where they stand."""
 
 from collections.abc import Sequence
+from numbers import Real
+from operator import itemgetter
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PlainValidator, PrivateAttr, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    TypeAdapter,
+    WithJsonSchema,
+    model_validator,
+)
 
-from taichi_render.scene.base import Table, fail_at
+from taichi_render.errors import SceneError, problems_of
+from taichi_render.scene.base import Table, fail_at, scene_errors
+from taichi_render.scene.materials import Material, MaterialBase
 from taichi_render.scene.settings import Shading
 from taichi_render.scene.transforms import Matrix4, compose
+from taichi_render.scene.trimeshes import trimesh_keys
 from taichi_render.scene.values import (
     ARRAY_SCHEMA,
     ORIGIN,
@@ -26,11 +40,12 @@ from taichi_render.scene.values import (
     Vec3,
     as_array,
     floats,
+    positive,
 )
 
 
 class Pose(Table):
-    """A transform: scale, then rotate, then translate; or one matrix."""
+    """A transform: a matrix, then scale, then rotate, then translate."""
 
     scale: Scale3 | None = None
     """One factor, or one for each axis."""
@@ -39,19 +54,48 @@ class Pose(Table):
     translate: Vec3 | None = None
     """In metres."""
     matrix: Matrix | None = None
-    """In place of those three: 4 rows of 4, with the translation in the last column."""
+    """4 rows of 4, with the translation in the last column. It acts before those three."""
 
     @model_validator(mode="after")
     def _check_pose(self) -> Self:
-        self._refuse_together("matrix", "scale", "rotate", "translate")
         if self.scale is not None and not floats(self.scale).all():
             raise fail_at(("scale",), "a scale of 0 leaves nothing to see")
         return self
 
     def world_from_object(self) -> Matrix4:
-        if self.matrix is not None:
-            return floats(self.matrix)
+        if self.matrix is None:
+            return self.moving_part()
+        return self.moving_part() @ floats(self.matrix) if self.has_parts() else floats(self.matrix)
+
+    def has_parts(self) -> bool:
+        """Whether it gives a scale, a rotation or a translation."""
+        return bool(self.scale or self.rotate or self.translate)
+
+    def moving_part(self) -> Matrix4:
         return compose(self.scale or 1.0, self.rotate or ORIGIN, self.translate or ORIGIN)
+
+
+_MATERIALS: TypeAdapter[Material] = TypeAdapter(Material, config=ConfigDict(defer_build=True))
+
+
+def _material(value: Any) -> str | Material:
+    if isinstance(value, str | MaterialBase):
+        return cast(str | Material, value)
+    if not isinstance(value, dict):
+        raise ValueError(f"expected a material or its name, not {value!r:.60}")
+    try:
+        with scene_errors(under=("materials", "")):
+            return _MATERIALS.validate_python({"type": "diffuse", **value})
+    except SceneError as error:
+        place, cause = problems_of(error)[0]
+        raise fail_at(place[2:], cause) from None
+
+
+MaterialOrName = Annotated[
+    str | Material,
+    PlainValidator(_material),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "object"}]}),
+]
 
 
 class ObjectBase(Pose):
@@ -59,8 +103,8 @@ class ObjectBase(Pose):
 
     name: str | None = None
     """Names it in messages."""
-    material: str | None = None
-    """The name of an entry of `materials`. By default it is grey and matte."""
+    material: MaterialOrName | None = None
+    """The name of an entry of `materials`, or a material. By default it is grey and matte."""
     flip_normals: bool = False
     """Swap its front and back."""
     shading: Shading | None = None
@@ -71,6 +115,18 @@ class ObjectBase(Pose):
     """Where it is at time 1. A key left out there does not change."""
     instances: Matrices | None = Field(default=None, repr=False)
     """Matrices, each placing one copy after the object's own transform. Copies share memory."""
+
+    _model_from_mesh: Matrix4 | None = PrivateAttr(default=None)
+    """For one part of a model file: the model's own transform, which acts before this object's."""
+
+    @property
+    def material_name(self) -> str | None:
+        """In a resolved scene every material has one."""
+        return self.material if isinstance(self.material, str) else None
+
+    @property
+    def moves(self) -> bool:
+        return self.end is not None or self.__dict__.get("end_vertices") is not None
 
 
 class Sphere(ObjectBase):
@@ -118,6 +174,15 @@ def _faces(value: Any) -> NDArray[Any] | list[NDArray[Any]]:
 Faces = Annotated[NDArray[Any] | Sequence[Any], PlainValidator(_faces), ARRAY_SCHEMA]
 
 VERTEX_ATTRIBUTES = ("normals", "uvs", "uvs2", "colors", "tangents")
+MESH_ARRAYS = (
+    "vertices",
+    "faces",
+    "polygon_ids",
+    "face_colors",
+    "end_vertices",
+    *VERTEX_ATTRIBUTES,
+)
+_arrays_of = itemgetter(*MESH_ARRAYS)
 
 
 class Mesh(ObjectBase):
@@ -140,6 +205,10 @@ class Mesh(ObjectBase):
     """A second set of UVs."""
     colors: Rows3Or4 | None = Field(default=None, repr=False)
     """RGB or RGBA for each vertex, linear or `uint8` sRGB; multiplies `color` and `opacity`."""
+    face_colors: Rows3Or4 | None = Field(default=None, repr=False)
+    """Likewise, for each face. `colors` is taken so too, if it has that many rows."""
+    end_vertices: Rows3 | None = Field(default=None, repr=False)
+    """Positions at time 1, for a mesh that bends. Its normals stay those of time 0."""
     tangents: Rows4 | None = Field(default=None, repr=False)
     """For normal maps: x, y, z along +u, and w = ±1 so that w·(normal × tangent) is along +v."""
     smooth: bool | None = None
@@ -149,30 +218,89 @@ class Mesh(ObjectBase):
     normal_weighting: Literal["angle", "equal"] = "angle"
     """How the faces round a vertex count in its computed normal."""
 
-    # For one part of a model file: the model's own transform, which acts before this object's.
-    _model_from_mesh: Matrix4 | None = PrivateAttr(default=None)
+    _image: NDArray[Any] | None = PrivateAttr(default=None)
+    """A trimesh's texture."""
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
-        self._refuse_together("file", "vertices", "faces", "polygon_ids", *VERTEX_ATTRIBUTES)
         if self.file is not None:
+            self._refuse_together("file", *MESH_ARRAYS)
             return self
+        self._refuse_together("colors", "face_colors")
         if self.vertices is None or self.faces is None:
             raise ValueError("a mesh needs 'file', or 'vertices' and 'faces'")
-        for key in VERTEX_ATTRIBUTES:
-            rows = getattr(self, key)
-            if rows is not None and len(rows) != len(self.vertices):
+        for key in (*VERTEX_ATTRIBUTES, "end_vertices"):
+            rows = self.__dict__[key]
+            is_by_face = key == "colors" and rows is not None and len(rows) == len(self.faces)
+            if rows is not None and len(rows) != len(self.vertices) and not is_by_face:
                 raise fail_at((key,), f"{len(rows)} rows for {len(self.vertices)} vertices")
-        if self.polygon_ids is not None and len(self.polygon_ids) != len(self.faces):
-            cause = f"{len(self.polygon_ids)} entries for {len(self.faces)} faces"
-            raise fail_at(("polygon_ids",), cause)
+        for key, rows in ("polygon_ids", self.polygon_ids), ("face_colors", self.face_colors):
+            if rows is not None and len(rows) != len(self.faces):
+                raise fail_at((key,), f"{len(rows)} entries for {len(self.faces)} faces")
         return self
+
+    @classmethod
+    def from_trimesh(cls, mesh: Any, **keys: Any) -> "Mesh":
+        """From anything with `vertices` and `faces`, with the colours or texture of its `visual`.
+
+        `keys` are further keys, such as `material`.
+        """
+        arrays, image = trimesh_keys(mesh)
+        made = cls(**arrays | keys)
+        made._image = image
+        return made
 
     def geometry_key(self) -> tuple[object, ...]:
         """Equal for meshes that can share their triangles."""
-        arrays = ("vertices", "faces", "polygon_ids", *VERTEX_ATTRIBUTES)
-        identities = (id(getattr(self, key)) for key in arrays)
+        identities = map(id, _arrays_of(self.__dict__))
         return (*identities, self.file, self.smooth, self.crease_angle, self.normal_weighting)
 
 
-Object = Annotated[Sphere | Rectangle | Disk | Box | Mesh, Field(discriminator="type")]
+def _radii(value: Any) -> float | NDArray[Any]:
+    if isinstance(value, Real):
+        return positive(value)
+    return as_array(value, "(n,)", lambda shape: len(shape) == 1)
+
+
+Radii = Annotated[
+    float | NDArray[Any],
+    PlainValidator(_radii),
+    WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "array"}]}),
+]
+
+
+class Points(ObjectBase):
+    """Exact spheres, by the million."""
+
+    type: Literal["points"] = "points"
+    positions: Rows3 = Field(repr=False)
+    """Their centres, one row each."""
+    radius: Radii | None = Field(default=None, repr=False)
+    """One for all, or one each; 0 hides a point. By default neighbours about touch."""
+    colors: Rows3Or4 | None = Field(default=None, repr=False)
+    """RGB or RGBA for each, from 0 to 1 or `uint8` sRGB; multiplies `color` and `opacity`."""
+
+    @model_validator(mode="after")
+    def _check_rows(self) -> Self:
+        for key, rows in ("radius", self.radius), ("colors", self.colors):
+            if isinstance(rows, np.ndarray) and len(rows) != len(self.positions):
+                raise fail_at((key,), f"{len(rows)} rows for {len(self.positions)} points")
+        return self
+
+    def geometry_key(self) -> tuple[object, ...]:
+        """Equal for clouds that can share their spheres."""
+        radius = id(self.radius) if isinstance(self.radius, np.ndarray) else self.radius
+        return id(self.positions), radius, id(self.colors)
+
+
+def _from_trimesh(value: Any) -> Any:
+    if isinstance(value, Table | dict) or not hasattr(value, "vertices"):
+        return value
+    if hasattr(value, "faces"):
+        return Mesh.from_trimesh(value)
+    colors = np.asarray(getattr(value, "colors", ()))
+    return Points(positions=value.vertices, colors=colors if colors.size else None)
+
+
+Object = Annotated[Sphere | Rectangle | Disk | Box | Mesh | Points, Field(discriminator="type")]
+GivenObject = Annotated[Object, BeforeValidator(_from_trimesh)]

@@ -27,7 +27,7 @@ def optics_of(scene: Scene) -> Optics:
     """Of a staged scene."""
     camera = scene.camera
     assert camera.position is not None and camera.look_at is not None
-    tangent = camera.tan_half_height(scene.film.width / scene.film.height)
+    tangent = camera.tan_half_height(scene.aspect())
     focal_length = SENSOR_HEIGHT_MM / 2000 / tangent
     focus: float | None = camera.focus_distance or math.dist(camera.position, camera.look_at)
     diameter, diffraction = 2 * (camera.aperture_radius or 0.0), 0.0

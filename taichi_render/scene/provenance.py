@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from taichi_render.scene.materials import Material
 from taichi_render.scene.objects import Rectangle
+
+if TYPE_CHECKING:
+    from taichi_render.scene.root import Scene
 
 
 @dataclass(frozen=True)
@@ -14,6 +18,9 @@ class FileFacts:
     look_at: Sequence[float] | None = None
     """Of its camera. Such a point gives a direction, and nothing need be there."""
     cameras: tuple[str, ...] = ()
+    film_size: tuple[int, int] | None = None
+    duration: float = 0.0
+    """The time of its last key frame."""
     variants: tuple[str, ...] = ()
     up: str | None = None
     """By the custom of its format."""
@@ -38,3 +45,5 @@ class Props:
     is_indoors: bool = False
     """Whether the camera stands within them."""
     is_seen_from_front: bool = False
+    following: "Scene | None" = None
+    """An animation's next frame, if optical flow is to lead there."""

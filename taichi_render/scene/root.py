@@ -3,22 +3,19 @@
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from taichi_render.errors import Place
-from taichi_render.limits import MAX_COORDINATE
+from taichi_render.scene.array_checks import check_objects, check_pixels
 from taichi_render.scene.base import Table, fail_at, scene_errors, suggest
 from taichi_render.scene.camera import Camera
 from taichi_render.scene.layers import Layer
 from taichi_render.scene.lights import Light
 from taichi_render.scene.materials import Material
-from taichi_render.scene.objects import VERTEX_ATTRIBUTES, Mesh, Object
+from taichi_render.scene.objects import GivenObject, Object
 from taichi_render.scene.provenance import FileFacts, Props
 from taichi_render.scene.settings import DepthCue, Environment, Film, RenderSettings, Stage
 from taichi_render.scene.textures import Texture
-from taichi_render.scene.values import NOT_AFFINE, is_affine
 
 SCENE_VERSION = 1
 
@@ -37,7 +34,7 @@ class Scene(Table):
     textures: dict[str, Texture] = Field(default_factory=dict)
     materials: dict[str, Material] = Field(default_factory=dict)
     lights: list[Light] = Field(default_factory=list)
-    objects: list[Object] = Field(default_factory=list)
+    objects: list[GivenObject] = Field(default_factory=list)
     layers: list[Layer] = Field(default_factory=list)
 
     _source: Path | None = PrivateAttr(default=None)
@@ -73,28 +70,35 @@ class Scene(Table):
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
-        for name, material in self.materials.items():
+        places: dict[Place, Material] = {
+            ("materials", name): material for name, material in self.materials.items()
+        }
+        for index, item in enumerate(self.objects):
+            if isinstance(item.material, str) and item.material not in self.materials:
+                hint = suggest(item.material, list(self.materials))
+                cause = f"unknown material '{item.material}'; {hint}"
+                raise fail_at(("objects", index, "material"), cause)
+            if not isinstance(item.material, str | None):
+                places["objects", index, "material"] = item.material
+        for place, material in places.items():
             for key, use in material.texture_uses():
                 if use.texture not in self.textures:
                     hint = suggest(use.texture, list(self.textures))
-                    cause = f"unknown texture '{use.texture}'; {hint}"
-                    raise fail_at(("materials", name, key), cause)
+                    raise fail_at((*place, key), f"unknown texture '{use.texture}'; {hint}")
         for name, texture in self.textures.items():
-            _check_pixels(("textures", name, "pixels"), getattr(texture, "pixels", None))
-        _check_pixels(("environment", "image"), self.environment.image)
+            check_pixels(("textures", name, "pixels"), getattr(texture, "pixels", None))
+        check_pixels(("environment", "image"), self.environment.image)
         for index, layer in enumerate(self.layers):
-            _check_pixels(("layers", index, "image"), layer.image)
-        checked_meshes = set()
-        for index, item in enumerate(self.objects):
-            place = ("objects", index)
-            if item.material is not None and item.material not in self.materials:
-                hint = suggest(item.material, list(self.materials))
-                raise fail_at((*place, "material"), f"unknown material '{item.material}'; {hint}")
-            _check_instances((*place, "instances"), item.instances)
-            if isinstance(item, Mesh) and item.geometry_key() not in checked_meshes:
-                checked_meshes.add(item.geometry_key())
-                _check_mesh(place, item)
+            check_pixels(("layers", index, "image"), layer.image)
+        check_objects(self.objects)
         return self
+
+    def material_of(self, item: Object) -> Material | None:
+        return self.materials[item.material] if isinstance(item.material, str) else item.material
+
+    def aspect(self) -> float:
+        """The picture's width over its height."""
+        return self.film.width / self.film.height * self.camera.pixel_aspect
 
     def shutter(self) -> tuple[float, float]:
         """The times of the first and the last ray."""
@@ -110,40 +114,3 @@ class Scene(Table):
             scene = Scene.model_validate({**dict(self), **tables})
         scene.__pydantic_private__ = dict(self.__pydantic_private__ or {})
         return scene
-
-
-def _check_finite(place: Place, rows: NDArray[Any] | None) -> None:
-    if rows is None or rows.size == 0:
-        return
-    if not (float(rows.min()) >= -MAX_COORDINATE and float(rows.max()) <= MAX_COORDINATE):
-        row = int(np.argwhere(~(np.abs(rows) <= MAX_COORDINATE))[0][0])
-        cause = f"must be finite numbers within ±{MAX_COORDINATE:g}, not {rows[row].tolist()}"
-        raise fail_at((*place, row), cause)
-
-
-def _check_instances(place: Place, matrices: NDArray[Any] | None) -> None:
-    _check_finite(place, matrices)
-    if matrices is not None and not (fine := is_affine(matrices)).all():
-        raise fail_at((*place, int(fine.argmin())), NOT_AFFINE)
-
-
-def _check_pixels(place: Place, pixels: object) -> None:
-    if isinstance(pixels, np.ndarray) and pixels.dtype.kind == "f":
-        most = np.finfo(np.float32).max
-        if not -most <= pixels.min() <= pixels.max() <= most:
-            raise fail_at(place, "holds NaN or infinity, in single precision")
-
-
-def _check_mesh(place: Place, mesh: Mesh) -> None:
-    if mesh.vertices is None or mesh.faces is None:
-        return
-    for key in ("vertices", *VERTEX_ATTRIBUTES):
-        _check_finite((*place, key), getattr(mesh, key))
-    count = len(mesh.vertices)
-    indices = mesh.faces if isinstance(mesh.faces, np.ndarray) else np.concatenate(mesh.faces)
-    if indices.size and (indices.min() < 0 or indices.max() >= count):
-        first = int(np.flatnonzero((indices < 0) | (indices >= count))[0])
-        face_ends = np.cumsum([len(face) for face in mesh.faces])
-        row = int(np.searchsorted(face_ends, first, side="right"))
-        cause = f"vertex index {indices.flat[first]} is outside 0 to {count - 1}"
-        raise fail_at((*place, "faces", row), cause)

@@ -1,23 +1,24 @@
 """Telling a model's subject from its strays, its backdrop and the walls around it."""
 
+import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.rows import area_normals, sum_rows, unit_rows
+from taichi_render.rows import area_normals, bounds_of, split_rows, sum_rows, unit_rows
 from taichi_render.scene.extent import box_corners, copies_of, outline_of, triangles_in
 from taichi_render.scene.materials import Material
-from taichi_render.scene.motion import placements_of
+from taichi_render.scene.motion import all_placements, vertices_at
 from taichi_render.scene.objects import Mesh, Object
 from taichi_render.scene.root import Scene
-from taichi_render.scene.transforms import transformed
+from taichi_render.scene.transforms import each_transformed
 
 Points = NDArray[np.float64]
 
-_TRIANGLES = 60_000
+_TRIANGLES = 16_000
 """About so many stand for the model."""
 _STRAY_GAP, _STRAY_SHARE = 3.0, 0.05
 """Strays lie so many times as far out as all the rest, and have so much of the area at most."""
@@ -40,19 +41,34 @@ class Subject:
     """The objects that surround it, or that make it a room."""
     sheets: dict[int, tuple[Points, Points]] = field(default_factory=dict)
     """Single-sided objects that are flat, or simpler than a box: points, and their normals."""
+    shell: "_Shell | None" = None
+    """Its outer objects, which make it a room for a camera that they shut in."""
+
+    @functools.cached_property
+    def corners(self) -> Points:
+        """Of its box."""
+        return box_corners(*bounds_of(self.points)) if len(self.points) else self.points
+
+    def seen_from(self, eye: Points) -> "Subject":
+        if self.is_room or self.shell is None or not self.shell.shuts_in(eye):
+            return self
+        return replace(self, is_room=True, walls=self.shell.owners)
 
 
 class _Triangles(NamedTuple):
     corners: Points
+    """In Fortran's order, in which NumPy is several times as quick over the short axes."""
     counts: NDArray[Any]
     """For how many each stands."""
     owners: NDArray[Any]
 
     def where(self, chosen: NDArray[Any]) -> "_Triangles":
-        return _Triangles(*(column[chosen] for column in self))
+        if chosen.all():
+            return self
+        return _Triangles(*(column.T.compress(chosen, axis=-1).T for column in self))
 
     def box(self) -> Points:
-        return np.array([self.corners.min(axis=(0, 1)), self.corners.max(axis=(0, 1))])
+        return bounds_of(self.corners)
 
     def areas(self) -> Points:
         return np.asarray(np.linalg.norm(area_normals(self.corners), axis=1) * self.counts)
@@ -64,19 +80,41 @@ class _Triangles(NamedTuple):
         return np.asarray(-np.arctan2(volume, spread) / (2 * math.pi) * self.counts)
 
 
+class _Shell(NamedTuple):
+    triangles: _Triangles
+    owners: frozenset[int]
+    box: Points
+
+    def faces_middle(self) -> bool:
+        return bool(self.triangles.around(self.box.mean(axis=0)).sum() > 0.6)
+
+    def shuts_in(self, eye: Points) -> bool:
+        is_inside = ((self.box[0] < eye) & (eye < self.box[1])).all()
+        return bool(is_inside and np.abs(self.triangles.around(eye)).sum() > 0.8)
+
+
 def _some_triangles(meshes: dict[int, Mesh]) -> _Triangles:
-    share, parts = max(_TRIANGLES // len(meshes), 1), []
-    random = np.random.default_rng(0)
-    for index, mesh in meshes.items():
-        faces, matrices = np.asarray(mesh.faces), placements_of(mesh, 0.0)
-        total = len(faces) * len(matrices)
-        chosen = np.arange(total) if total <= share else random.integers(total, size=share)
-        matrices = matrices[chosen // len(faces)]
-        corners = transformed(np.asarray(mesh.vertices)[faces[chosen % len(faces)]], matrices)
-        is_reversed = (np.linalg.det(matrices) < 0) != mesh.flip_normals
-        corners[is_reversed] = corners[is_reversed, ::-1]
-        parts.append((corners, np.full(len(chosen), total / len(chosen)), 0 * chosen + index))
-    return _Triangles(*map(np.concatenate, zip(*parts, strict=True)))
+    items, share = list(meshes.values()), max(_TRIANGLES // len(meshes), 1)
+    placements = all_placements(items, 0.0)
+    sizes, copies = np.array([(triangles_in(m), copies_of(m)) for m in items]).T
+    counts = np.minimum(sizes * copies, share)
+    owners = np.repeat(np.arange(len(items)), counts)
+    chosen = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+    totals = (sizes * copies)[owners]
+    chosen = np.where(totals > share, np.random.default_rng(0).integers(totals), chosen)
+    local = np.concatenate([
+        vertices_at(mesh, 0).take(np.asarray(mesh.faces).take(faces, axis=0), axis=0)
+        for mesh, faces in zip(items, split_rows(chosen % sizes[owners], counts), strict=True)
+    ])  # fmt: skip
+    matrices = np.concatenate(placements)
+    copy = (np.cumsum(copies) - copies)[owners] + chosen // sizes[owners]
+    is_flipped = np.repeat([mesh.flip_normals for mesh in items], copies)
+    is_reversed = ((np.linalg.det(matrices) < 0) != is_flipped)[copy]
+    local[is_reversed] = local[is_reversed, ::-1]
+    corners = each_transformed(local.reshape(-1, 3), matrices, copy.repeat(3)).reshape(-1, 3, 3)
+    return _Triangles(
+        np.asfortranarray(corners), totals / counts[owners], np.array(list(meshes))[owners]
+    )
 
 
 def _are_strays(triangles: _Triangles) -> NDArray[np.bool_]:
@@ -90,7 +128,7 @@ def _are_strays(triangles: _Triangles) -> NDArray[np.bool_]:
 
 
 def _materials(scene: Scene, triangles: _Triangles) -> list[Material | None]:
-    names = {scene.objects[owner].material for owner in np.unique(triangles.owners)}
+    names = {scene.objects[owner].material_name for owner in np.unique(triangles.owners)}
     return [scene.materials[name] if name else None for name in names]
 
 
@@ -136,18 +174,15 @@ def _are_backdrop(scene: Scene, triangles: _Triangles) -> NDArray[np.bool_]:
     return np.zeros(len(lows), bool)
 
 
-def _walls(triangles: _Triangles, eye: Points | None) -> frozenset[int]:
-    """Those of a room, if it is one: they face its middle, or shut in a camera."""
-    box, areas = triangles.box(), triangles.areas()
-    depths = np.abs(triangles.corners.mean(axis=1)[:, None] - box).min(axis=1)
+def _shell(triangles: _Triangles) -> _Shell:
+    """The objects that lie mostly along the sides of the box around all."""
+    box, areas, centers = triangles.box(), triangles.areas(), triangles.corners.mean(axis=1)
+    depths = np.minimum(centers - box[0], box[1] - centers)
     is_outer = (depths <= _WALL_DEPTH * np.ptp(box, axis=0).max()).any(axis=1)
     outer_areas = np.bincount(triangles.owners, areas * is_outer)
-    owners = np.flatnonzero(outer_areas > 0.5 * np.bincount(triangles.owners, areas))
-    walls = triangles.where(np.isin(triangles.owners, owners) & is_outer)
-    is_inside = eye is not None and ((box[0] < eye) & (eye < box[1])).all()
-    is_shut_in = eye is not None and is_inside and np.abs(walls.around(eye)).sum() > 0.8
-    is_room = is_shut_in or walls.around(box.mean(axis=0)).sum() > 0.6
-    return frozenset(owners.tolist() if is_room else ())
+    is_wall = outer_areas > 0.5 * np.bincount(triangles.owners, areas)
+    walls = triangles.where(is_wall[triangles.owners] & is_outer)
+    return _Shell(walls, frozenset(np.flatnonzero(is_wall).tolist()), box)
 
 
 def _sheets(scene: Scene, triangles: _Triangles) -> dict[int, tuple[Points, Points]]:
@@ -158,7 +193,7 @@ def _sheets(scene: Scene, triangles: _Triangles) -> dict[int, tuple[Points, Poin
     counts = np.bincount(triangles.owners, triangles.counts)
     is_sheet = (np.linalg.norm(sums, axis=1) > 0.95 * areas) | (counts < _BOX_FACES)
     for index in np.flatnonzero(is_sheet & (areas > 0)).tolist():
-        material = scene.materials.get(scene.objects[index].material or "")
+        material = scene.material_of(scene.objects[index])
         if material is not None and material.backface == "cull":
             own = slice(*np.searchsorted(triangles.owners, [index, index + 1]))
             sheets[index] = triangles.corners[own, 0], normals[own]
@@ -171,8 +206,8 @@ def _outline_within(scene: Scene, objects: list[Object], box: Points) -> Points:
     return points[is_near] if is_near.any() else box_corners(*box)
 
 
-def find_subject(scene: Scene, eye: Points | None) -> Subject:
-    """Of a resolved scene. `eye` is where the camera stands, if that is known."""
+def find_subject(scene: Scene) -> Subject:
+    """Of a resolved scene."""
     objects = {i: item for i, item in enumerate(scene.objects) if not item.shadow_catcher}
     meshes = {
         index: item
@@ -193,8 +228,9 @@ def find_subject(scene: Scene, eye: Points | None) -> Subject:
     else:
         points = outline_of(objects.values(), scene.shutter())
     if not is_behind.any():
-        walls = _walls(rest, eye)
-        return Subject(points, is_room=bool(walls), walls=walls, sheets=_sheets(scene, rest))
+        shell = _shell(rest)
+        walls = shell.owners if shell.faces_middle() else frozenset()
+        return Subject(points, False, bool(walls), walls, _sheets(scene, rest), shell)
     is_dome = np.ptp(backdrop.box(), axis=0).min() > np.ptp(rest.box(), axis=0).max()
     dome = set(backdrop.owners.tolist()) - set(rest.owners.tolist()) if is_dome else set()
     return Subject(points, has_backdrop=True, walls=frozenset(dome), sheets=_sheets(scene, rest))

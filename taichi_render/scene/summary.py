@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from taichi_render.scene.extent import copies_of, outline_points, triangle_count
+from taichi_render.scene.extent import copies_of, outline_points, point_count, triangle_count
 from taichi_render.scene.optics import WAVELENGTH, optics_of
 from taichi_render.scene.root import Scene
 
@@ -25,10 +25,11 @@ def summarize(scene: Scene) -> dict[str, Any]:
     return {
         "objects": sum(map(copies_of, scene.objects)),
         "triangles": triangle_count(scene),
+        **({"points": count} if (count := point_count(scene)) else {}),
         "materials": len(scene.materials),
         "textures": len(scene.textures),
         "lights": len(scene.lights),
-        "emissive_objects": sum(copies_of(o) for o in scene.objects if o.material in glowing),
+        "emissive_objects": sum(copies_of(o) for o in scene.objects if o.material_name in glowing),
         "environment": light or ("color" if environment.color is not None else None),
         "bounds": bounds,
         "width": scene.film.width,
@@ -41,13 +42,16 @@ def summarize(scene: Scene) -> dict[str, Any]:
     }
 
 
+def own_name(material: str) -> str:
+    """`resolve` puts a model's file before the names of its materials."""
+    return re.sub(r"^.*?\.\w{3,4}:", "", material)
+
+
 def _names(scene: Scene) -> dict[str, list[str]]:
     """As `camera.frame`, `materials`, `camera.name` and `render.variant` take them."""
-    # `resolve` puts a model's file before the names of its materials.
-    materials = (re.sub(r"^.*?\.\w{3,4}:", "", name) for name in scene.materials)
     return {
         "objects": list(dict.fromkeys(item.name for item in scene.objects if item.name)),
-        "materials": list(dict.fromkeys(materials)),
+        "materials": list(dict.fromkeys(map(own_name, scene.materials))),
         "cameras": [name or str(index) for index, name in enumerate(scene._file.cameras)],
         "variants": list(dict.fromkeys(scene._file.variants)),
     }
@@ -61,7 +65,7 @@ def _camera(scene: Scene) -> dict[str, Any]:
     }
     if camera.projection == "orthographic":
         return summary | {"height": camera.height}
-    tangent = camera.tan_half_height(scene.film.width / scene.film.height)
+    tangent = camera.tan_half_height(scene.aspect())
     f = optics.focal_length
     summary |= {
         "fov": math.degrees(2 * math.atan(tangent)),

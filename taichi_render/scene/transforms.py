@@ -43,9 +43,35 @@ def transformed(points: NDArray[Any], matrices: NDArray[Any]) -> NDArray[np.floa
     return floats(points @ matrices[..., :3, :3].swapaxes(-1, -2) + matrices[..., None, :3, 3])
 
 
+def each_transformed(
+    points: NDArray[Any], matrices: NDArray[Any], owners: NDArray[Any]
+) -> NDArray[np.float64]:
+    """(n, 3) points, each under the matrix of its owner."""
+    moved = matrices[:, :3, 3][owners]
+    for axis in range(3):
+        moved += matrices[:, :3, axis][owners] * points[:, axis, None]
+    return floats(moved)
+
+
 def compose(scale: object, rotate: object, translate: object) -> Matrix4:
     """Scale, then rotate, then translate."""
     return affine(euler_rotation(rotate) * floats(scale), translate)
+
+
+def compose_all(
+    scales: NDArray[Any], degrees: NDArray[Any], translations: NDArray[Any]
+) -> NDArray[np.float64]:
+    """`compose`, for each row."""
+    matrices = np.tile(np.eye(4), (len(scales), 1, 1))
+    matrices[:, range(3), range(3)], matrices[:, :3, 3] = scales, translations
+    for axis in np.flatnonzero(degrees.any(axis=0)):
+        angles, (a, b) = np.radians(degrees[:, axis, None]), ((axis + 1) % 3, (axis + 2) % 3)
+        # As in Rodrigues' formula, so that a quarter turn is as exact.
+        cos, sin = 1 - (1 - np.cos(angles)), np.sin(angles)
+        first, second = matrices[:, [a, b], :3].swapaxes(0, 1)
+        matrices[:, a, :3] = cos * first - sin * second
+        matrices[:, b, :3] = sin * first + cos * second
+    return matrices
 
 
 def view_axes(forward: object, up: object) -> NDArray[np.float64]:

@@ -32,6 +32,10 @@ def _not_tiny(value: float) -> float:
     return value
 
 
+def positive(value: Any) -> float:
+    return _not_tiny(_number(value))
+
+
 def _numbers(value: Any, count: int) -> tuple[float, ...]:
     if isinstance(value, np.ndarray):
         value = value.tolist()
@@ -190,10 +194,34 @@ ExponentOrTexture = Annotated[
 ]
 
 
+class LiveArray(np.ndarray[Any, Any]):
+    """A copy of a Taichi field, or of other data that is no array. Each render reads it anew."""
+
+    source: Any = None
+
+
+def _converted(value: Any) -> NDArray[Any]:
+    is_taichi = type(value).__module__.startswith("taichi.") and hasattr(value, "to_numpy")
+    if isinstance(value, LiveArray):
+        return value
+    if isinstance(value, np.ndarray) or not (is_taichi or hasattr(value, "__array__")):
+        return np.asarray(value)
+    array = np.asarray(value.to_numpy() if is_taichi else value).view(LiveArray)
+    array.source = value
+    return array
+
+
+def present_values(array: NDArray[Any]) -> NDArray[Any]:
+    """As a plain array."""
+    if not isinstance(array, LiveArray):
+        return array
+    return np.asarray(array if array.source is None else _converted(array.source))
+
+
 def as_array(value: Any, shapes: str, fits: Callable[[tuple[int, ...]], bool]) -> NDArray[Any]:
     """`value` as a numeric array. An array is kept as it is, so that instances can share it."""
     try:
-        array = np.asarray(value)
+        array = _converted(value)
     except ValueError:
         raise ValueError(
             f"expected an array of shape {shapes}; its rows differ in length"

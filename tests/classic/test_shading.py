@@ -8,7 +8,7 @@ from support.rendering import BACKENDS, render
 from support.textbook import assert_matches, camera_axes, camera_rays, dot, unit
 
 import taichi_render as tr
-from taichi_render.pack.geometry import placed
+from taichi_render.pack.geometry import placing
 
 LAMP = {"type": "point", "position": [0.6, 0.9, 2], "attenuation": [0.5, 0.1, 0.1]}
 SKY = {"type": "ambient", "color": 0.9, "ground": 0.1}
@@ -122,7 +122,7 @@ def test_shading_matches_its_definition(backend, keys):
 @pytest.mark.slow
 @pytest.mark.parametrize("keys", MODES, ids=str)
 def test_a_stretched_and_mirrored_instance_is_shaded_alike(monkeypatch, keys):
-    monkeypatch.setattr(placed, "COPIED_TRIANGLES", 0)
+    monkeypatch.setattr(placing, "COPIED_TRIANGLES", 0)
     # Stretching an instance changes how its normals blend, which only Phong shading shows.
     scale = np.array([-2, 2, 2] if keys["shading"] == "phong" else [-2, 0.5, 3])
     copies = [np.diag([*scale, 1]), np.diag([1e-6, 1e-6, 1e-6, 1]) + np.eye(4, k=3) * 50]

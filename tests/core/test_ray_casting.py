@@ -10,7 +10,7 @@ from support.intersectors import INTERSECTORS, MISS, cast_rays
 from support.rendering import on_device
 
 import taichi_render as tr
-from taichi_render.pack.geometry import placed
+from taichi_render.pack.geometry import placing
 
 BVH_INTERSECTORS = [each for each in INTERSECTORS if each != "exhaustive"]
 ON_CPU = [each for each in INTERSECTORS if isinstance(each, str)]
@@ -78,7 +78,7 @@ def test_triangles_against_brute_force(intersector, count, size, seed):
 
 @pytest.mark.parametrize("intersector", BVH_INTERSECTORS)
 def test_instances_against_brute_force(monkeypatch, intersector):
-    monkeypatch.setattr(placed, "COPIED_TRIANGLES", 0)
+    monkeypatch.setattr(placing, "COPIED_TRIANGLES", 0)
     random = np.random.default_rng(1)
     own, loose = random.normal(size=(2, 60, 3, 3)) * 0.1 + random.uniform(-1, 1, (2, 60, 1, 3))
     matrices = np.tile(np.eye(4), (40, 1, 1))
@@ -172,7 +172,7 @@ def test_a_convex_shape_does_not_shadow_itself(monkeypatch, intersector, shape, 
     # Wound outward: a front just behind the silhouette would win its tie with a back before it.
     faces = np.where(np.linalg.det(vertices[faces])[:, None] > 0, faces, faces[:, ::-1])
     if shape == "instance":
-        monkeypatch.setattr(placed, "COPIED_TRIANGLES", 0)
+        monkeypatch.setattr(placing, "COPIED_TRIANGLES", 0)
         far_copy = np.eye(4) + np.eye(4, k=3) * 1e9 * scale**0.5
         place["instances"] = np.array([np.eye(4), far_copy])
     kinds = {"box": tr.Box, "rectangle": tr.Rectangle, "sphere": tr.Sphere, "disk": tr.Disk}

@@ -200,5 +200,7 @@ def test_every_public_model_opens_in_every_form_with_all_its_triangles(shared):
         for form in (row["main_file"], *others):
             with warnings.catch_warnings(action="ignore", category=SceneWarning):
                 scene = read_gltf(shared / "corpus" / row["folder"] / form, ReadOptions())
-            triangles = sum(len(mesh.faces) * len(placements(mesh)) for mesh in scene.objects)
+            triangles = sum(
+                len(o.faces) * len(placements(o)) for o in scene.objects if o.type == "mesh"
+            )
             assert triangles == int(row["triangles"]), (row["folder"], form)

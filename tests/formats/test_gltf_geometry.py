@@ -90,7 +90,6 @@ def test_strips_and_fans(model, mode, indices, faces, dtype):
 @pytest.mark.parametrize(
     ("keys", "message", "triangles"),
     [
-        ({"mode": 0}, "points have no area", 1),
         ({"mode": 3}, "lines have no area", 1),
         ({"POSITION": QUAD}, "whole triangle", 2),
         ({"NORMAL": UP * np.nan}, "NORMAL that are not finite", 2),

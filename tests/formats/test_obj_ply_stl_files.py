@@ -84,4 +84,5 @@ def test_damage_gives_a_scene_or_a_message_about_the_file(folder, name, random):
     except SceneError as error:
         assert str(error).startswith(str(folder))
     else:
-        assert all(np.isfinite(mesh.vertices[mesh.faces]).all() for mesh in scene.objects)
+        used = (o.vertices[o.faces] if o.type == "mesh" else o.positions for o in scene.objects)
+        assert all(np.isfinite(points).all() for points in used)

@@ -175,7 +175,7 @@ def test_undeclared_data_warns(write, form):
 @pytest.mark.parametrize(
     ("elements", "cause"),
     [
-        ([VERTICES], "point cloud, with 4 vertices"),
+        ([VERTICES], "point cloud, where a mesh is needed"),
         ([VERTICES, ("face", INDICES, [])], "point cloud"),
         ([("vertex", "float x", [(0,)] * 4), QUAD], "line 3: .*x, y and z"),
         ([VERTICES, ("face", "int a", [(0,)])], "no list 'vertex_indices'"),

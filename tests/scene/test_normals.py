@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import taichi_render as tr
 from taichi_render.pack.geometry import meshes
+from taichi_render.pack.geometry.from_arrays import from_arrays
 
 
 def corner_normals(mesh):
@@ -34,7 +35,7 @@ def test_against_a_plain_loop(seed, crease_angle, weighting):
 
     # Unwelded, as STL files are.
     keys = {"crease_angle": crease_angle, "normal_weighting": weighting}
-    mesh = meshes.from_arrays(
+    mesh = from_arrays(
         tr.Mesh(vertices=points[faces.ravel()], faces=np.arange(27).reshape(9, 3), **keys)
     )
     np.testing.assert_array_equal(mesh.positions[mesh.faces], points[faces])
@@ -48,11 +49,9 @@ def test_against_a_plain_loop(seed, crease_angle, weighting):
 def test_a_polygon_counts_once_however_it_is_cut(weighting):
     box = meshes.box()
     keys = {"vertices": box.positions, "faces": box.faces, "polygon_ids": box.polygons}
-    smooth = meshes.from_arrays(tr.Mesh(**keys, smooth=True, normal_weighting=weighting))
+    smooth = from_arrays(tr.Mesh(**keys, smooth=True, normal_weighting=weighting))
     np.testing.assert_allclose(smooth.attributes["normals"], smooth.positions / 3**0.5, atol=1e-6)
-    assert (
-        np.abs(corner_normals(meshes.from_arrays(tr.Mesh(**keys)))).max(axis=2) > 0.999999
-    ).all()
+    assert (np.abs(corner_normals(from_arrays(tr.Mesh(**keys)))).max(axis=2) > 0.999999).all()
 
 
 @pytest.mark.parametrize("mesh", [meshes.box(), meshes.tessellated_sphere(7)])

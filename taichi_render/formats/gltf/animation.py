@@ -1,10 +1,12 @@
 """Animation: the values at one moment are written into the document, before anything reads it."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.errors import SceneError
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Document, Entry
 from taichi_render.rows import unit_rows
@@ -14,6 +16,7 @@ Pointer = tuple[str, ...]
 Values = NDArray[np.float64]
 
 _NODE_WIDTHS = {"translation": 3, "rotation": 4, "scale": 3, "weights": 1}
+_UNKNOWN_DURATION = 1.0
 _INTERPOLATIONS = {name: name for name in ("LINEAR", "STEP", "CUBICSPLINE")}
 
 
@@ -41,6 +44,18 @@ def apply_animations(document: Document, accessors: Accessors, time: float) -> N
     if skipped:
         names = ", ".join(skipped[:5]) + (", ..." if len(skipped) > 5 else "")
         document.warn(f"not played, since an earlier animation moves the same things: {names}")
+
+
+def duration_of(document: Document, accessors: Accessors) -> float:
+    """The time of the last key frame. A broken animation is refused only when it is played."""
+    last = 0.0
+    with suppress(SceneError):
+        for animation in document.children("animations"):
+            for sampler in animation.children("samplers"):
+                times = accessors.floats(sampler, "input", (1,))
+                last = max(last, float(times[np.isfinite(times)].max(initial=0)))
+        return last
+    return _UNKNOWN_DURATION
 
 
 def _pointer(channel: Entry) -> Pointer:

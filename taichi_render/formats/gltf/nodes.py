@@ -32,6 +32,9 @@ class Nodes:
         for index in self.shown:
             if not np.abs(self.world_from_node[index]).max() <= MAX_COORDINATE:
                 raise self.entries[index].error(f"its transform goes beyond ±{MAX_COORDINATE:g}")
+        shown = {index: self.entries[index] for index in self.shown}
+        self.weights = {index: _weights(node) for index, node in shown.items() if "mesh" in node}
+        """Of their morph targets; none if all are 0."""
 
     def _find_parents(self) -> dict[int, int]:
         parents: dict[int, int] = {}
@@ -72,6 +75,11 @@ class Nodes:
                 visible.add(index)
                 pending.extend(self._children[index])
         return sorted(visible)
+
+
+def _weights(node: Entry) -> tuple[float, ...]:
+    weights = (node if "weights" in node else node.follow("mesh", "meshes")).numbers("weights")
+    return tuple(weights) if any(weights) else ()
 
 
 def _local_matrices(nodes: list[Entry]) -> Matrices:

@@ -23,17 +23,23 @@ _WIDTHS = {
 }
 
 
+def is_points(primitive: Entry) -> bool:
+    return primitive.choice("mode", _MODES, 4) == "points"
+
+
 def stated_triangles(primitive: Entry) -> int:
-    """About how many triangles the primitive claims, found without decoding anything."""
+    """About how many triangles or points the primitive claims, found without decoding anything."""
     mode, attributes = primitive.choice("mode", _MODES, 4), primitive.child("attributes")
-    if mode in ("points", "lines"):
-        primitive.warn(f"{mode} have no area, and are left out")
+    if mode == "lines":
+        primitive.warn("lines have no area, and are left out")
         return 0
     if "POSITION" not in attributes:
         primitive.warn("a primitive with no POSITION is left out")
         return 0
     owner, key = (primitive, "indices") if "indices" in primitive else (attributes, "POSITION")
     corners = owner.follow(key, "accessors").integer("count")
+    if mode == "points":
+        return corners
     if corners < 3 or (mode == "list" and corners % 3):
         primitive.warn("vertices that do not make a whole triangle are left out")
     return corners // 3 if mode == "list" else max(corners - 2, 0)
@@ -51,7 +57,7 @@ class Primitive:
         if unpacked := decode_draco(entry, accessors.buffers):
             faces, self._decoded = unpacked
         self.vertex_count = len(self._read("POSITION", None))
-        if faces is None:
+        if faces is None or is_points(entry):
             indices = (
                 accessors.indices(entry) if "indices" in entry else np.arange(self.vertex_count)
             )
@@ -89,6 +95,8 @@ class Primitive:
 
 
 def _triangles(indices: NDArray[Any], mode: str) -> NDArray[Any]:
+    if mode == "points":
+        return indices[:, None]
     if mode == "list":
         return indices[: len(indices) // 3 * 3].reshape(-1, 3)
     first = np.arange(len(indices) - 2)

@@ -1,22 +1,25 @@
 """A glTF or GLB file as a `Scene`."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 
 from taichi_render.errors import errors_in
 from taichi_render.formats.gltf.accessors import Accessors
-from taichi_render.formats.gltf.animation import apply_animations
+from taichi_render.formats.gltf.animation import apply_animations, duration_of
 from taichi_render.formats.gltf.buffers import Buffers
 from taichi_render.formats.gltf.cameras import camera_names, read_camera
 from taichi_render.formats.gltf.container import open_document
 from taichi_render.formats.gltf.entries import Document
 from taichi_render.formats.gltf.lights import read_lights
 from taichi_render.formats.gltf.materials import NO_MATERIAL, Materials, variant_names
+from taichi_render.formats.gltf.mesh_arrays import MeshBuilder
 from taichi_render.formats.gltf.meshes import read_meshes
 from taichi_render.formats.gltf.nodes import Nodes
-from taichi_render.formats.gltf.textures import Textures
+from taichi_render.formats.gltf.textures import Images, Textures
 from taichi_render.formats.options import ReadOptions
+from taichi_render.inputs import read_once
 from taichi_render.scene import CameraEnd, Scene
 from taichi_render.scene.base import suggest
 from taichi_render.scene.provenance import FileFacts
@@ -25,7 +28,28 @@ from taichi_render.scene.provenance import FileFacts
 def read_gltf(path: Path, options: ReadOptions) -> Scene:
     # Numbers that overflow become infinite, and are then refused by name.
     with np.errstate(all="ignore"), errors_in(path, keys_only=True):
-        return _read(open_document(path), options)
+        return _read(read_once((path, "gltf"), lambda: _Contents(path)), options)
+
+
+class _Contents:
+    """What is decoded once, for all the moments of an animation."""
+
+    def __init__(self, path: Path) -> None:
+        self.document, self.buffers = open_document(path), Buffers()
+        self.accessors = Accessors(self.buffers)
+        self.builder = MeshBuilder(self.accessors)
+        self.images: Images = {}
+
+    def own_document(self, is_animated: bool) -> Document:
+        """An animation writes its values into it."""
+        if not is_animated:
+            return self.document
+        original = self.document
+        document = Document(
+            json.loads(json.dumps(original.data)), original.file, original.binary_chunk
+        )
+        document.warnings = original.warnings
+        return document
 
 
 def _poses(
@@ -46,9 +70,9 @@ def _poses(
     return nodes, later
 
 
-def _read(document: Document, options: ReadOptions) -> Scene:
-    buffers = Buffers()
-    accessors, textures = Accessors(buffers), Textures(buffers)
+def _read(contents: _Contents, options: ReadOptions) -> Scene:
+    document = contents.own_document(options.scene_time is not None)
+    accessors, textures = contents.accessors, Textures(contents.buffers, contents.images)
     variants = variant_names(document)
     if options.variant is not None and variants and options.variant not in variants:
         hint = suggest(options.variant, list(variants))
@@ -64,9 +88,9 @@ def _read(document: Document, options: ReadOptions) -> Scene:
         last, _ = read_camera(document, later, options.camera)
         camera.end = CameraEnd(position=last.position, look_at=last.look_at, up=last.up)
     lights = read_lights(document, nodes)
-    meshes = read_meshes(document, nodes, later, accessors, materials)
+    meshes = read_meshes(document, nodes, later, contents.builder, materials)
     if not meshes:
-        document.warn("its scene has no triangles")
+        document.warn("its scene has no triangles or points")
     scene = Scene(
         camera=camera,
         film=film,
@@ -78,6 +102,7 @@ def _read(document: Document, options: ReadOptions) -> Scene:
     scene._file = FileFacts(
         cameras=tuple(names[0] if names else "" for names in camera_names(document, nodes)),
         variants=variants,
+        duration=duration_of(document, accessors),
         is_metered=True,
         relative_ior=False,
         bare_material=NO_MATERIAL,

@@ -18,6 +18,7 @@ from taichi_render.imaging.reading import read_pixels
 from taichi_render.scene import ImageTexture
 
 Pixels = NDArray[Any]
+Images = dict[str | Path, Pixels | None]
 
 _WRAPS = {10497: "repeat", 33071: "clamp", 33648: "mirror"}
 _NEAREST = 9728
@@ -32,10 +33,9 @@ def uv_number(use: Entry) -> int:
 class Textures:
     """Decodes an image when a shown material first uses it."""
 
-    def __init__(self, buffers: Buffers) -> None:
+    def __init__(self, buffers: Buffers, images: Images) -> None:
         self.named: Named[ImageTexture] = Named()
-        self._buffers = buffers
-        self._images: dict[str | Path, Pixels | None] = {}
+        self._buffers, self._images = buffers, images
         self._names: dict[str, str] = {}
 
     def pixels(self, use: Entry) -> Pixels | None:

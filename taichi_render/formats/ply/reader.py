@@ -25,7 +25,16 @@ from taichi_render.formats.surfaces import (
 from taichi_render.formats.texture_files import TextureFiles
 from taichi_render.limits import MAX_COORDINATE
 from taichi_render.rows import compact_positions
-from taichi_render.scene import Diffuse, ImageTexture, Material, Mesh, Scene, Texture, TextureRef
+from taichi_render.scene import (
+    Diffuse,
+    ImageTexture,
+    Material,
+    Mesh,
+    Points,
+    Scene,
+    Texture,
+    TextureRef,
+)
 
 _UV_NAMES = ("u v", "s t", "texture_u texture_v", "texture_s texture_t")
 _COLOR_NAMES = ("red green blue", "diffuse_red diffuse_green diffuse_blue", "r g b")
@@ -45,13 +54,17 @@ class _Model:
 def read_ply_mesh(path: Path) -> Mesh:
     """All the faces as one mesh, with no texture."""
     model = _read_model(path)
+    if isinstance(model, Points):
+        raise SceneError(f"{path}: this is a point cloud, where a mesh is needed")
     [(_, arrays)] = mesh_arrays(model.triangles, model.attributes)
     return Mesh(**arrays)
 
 
 def read_ply(path: Path, options: ReadOptions) -> Scene:
-    """One mesh, or one for each texture."""
+    """One mesh, or one for each texture; with no faces, a cloud of points."""
     model, files = _read_model(path), TextureFiles()
+    if isinstance(model, Points):
+        return Scene(objects=[model])
     if model.textures and "uvs" not in model.attributes:
         warn(f"{model.textures[0][0]}: the texture is left out, since the file has no UVs")
     textures: dict[str, Texture] = {}
@@ -73,19 +86,42 @@ def read_ply(path: Path, options: ReadOptions) -> Scene:
     return Scene(objects=[*meshes], materials=materials, textures=textures)
 
 
-def _read_model(path: Path) -> _Model:
+def _read_points(path: Path, vertices: Records, others: dict[str, Records]) -> Points:
+    """Scanners write NaN where they saw nothing."""
+    positions = np.stack([vertices.column(item) for item in _properties(vertices, "x y z")], axis=1)
+    with np.errstate(invalid="ignore"):
+        is_seen = (np.abs(positions) <= np.float64(MAX_COORDINATE)).all(axis=1)
+    if not is_seen.any():
+        raise SceneError(f"{path}: there is no face or point to render")
+    if not is_seen.all():
+        warn(
+            f"{path}: points with no finite position are left out ({np.count_nonzero(~is_seen):,})"
+        )
+    colors, radii = _colors(vertices), _rows(vertices, "radius")
+    _warn_of_unread_colors(path, vertices)
+    if vertices.find("scale_0") and vertices.find("opacity"):
+        warn(f"{path}: its Gaussian splats are shown as plain points")
+    # PCL adds a `camera` to every cloud.
+    if names := [repr(name) for name, each in others.items() if name != "camera" and len(each)]:
+        warn(f"{path}: these elements are left out: {', '.join(names)}")
+    return Points(
+        positions=compact_positions(positions[is_seen]),
+        colors=None if colors is None else colors[is_seen],
+        radius=None if radii is None or radii.max() <= 0 else np.abs(radii[is_seen, 0]),
+    )
+
+
+def _read_model(path: Path) -> _Model | Points:
     header, elements = read_records(path)
     vertices, faces, strips = (elements.pop(name, None) for name in ("vertex", "face", "tristrips"))
     if vertices is None:
         raise SceneError(f"{path}: the file has no vertices")
-    if faces is None and strips is None:
-        raise SceneError(
-            f"{path}: this is a point cloud, with {len(vertices):,} vertices and no faces; "
-            "only surfaces can be rendered, so mesh it first"
-        )
-    positions = _rows(vertices, "x y z")
-    if positions is None:
+    if not _properties(vertices, "x y z"):
         raise SceneError(f"{vertices.element.place}: a vertex needs the properties x, y and z")
+    if not faces and not strips:
+        return _read_points(path, vertices, elements)
+    positions = _rows(vertices, "x y z")
+    assert positions is not None
     # Faces come first, so that their properties are those of the first polygons.
     kinds = ((read_faces, faces), (read_strips, strips))
     polygons = [read(records, len(vertices)) for read, records in kinds if records]

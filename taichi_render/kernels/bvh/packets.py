@@ -1,4 +1,4 @@
-"""Testing a ray against all the boxes of a node, or all the triangles of a leaf, at once.
+"""Testing a ray against all the boxes of a node, or all the primitives of a leaf, at once.
 
 Each test gives one key for each lane: the distance's bits, with the lane in the lowest four.
 Positive floats sort as integers do, so the least key says both how near and which.
@@ -6,20 +6,24 @@ Positive floats sort as integers do, so the least key says both how near and whi
 
 import functools
 import operator
+from dataclasses import dataclass
 
 import taichi as ti
 
 from taichi_render.kernels.bvh.ties import delayed, longest_delay, tie_reach
+from taichi_render.kernels.geometry.points import swap_slot
+from taichi_render.kernels.geometry.surface import shutter_share
 from taichi_render.kernels.lang.compiler import (
     CompileTimeObject,
     Expression,
+    assign,
     element,
     variable,
     vector,
 )
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, ivec3, vec3
-from taichi_render.kernels.lang.vectors import maximum, minimum
+from taichi_render.kernels.lang.vectors import dot, maximum, minimum
 from taichi_render.kernels.layouts import NONE
 
 LANE_BITS = 15
@@ -50,6 +54,7 @@ class PreparedRay(Struct):
     instance: i32  # whose space it is in
     delays: i32  # the instance's
     skipped_triangle: i32
+    bend: f32  # how far vertices have gone on their way
 
 
 @ti.func
@@ -69,8 +74,11 @@ def prepare(scene: Ref, ray: Ref, instance: i32, origin: vec3, direction: vec3) 
     if ti.static(scene.features.instances):
         if instance != NONE:
             delays = scene.objects[instance].delays
+    bend = 0.0
+    if ti.static(scene.features.bending):
+        bend = shutter_share(scene, ray.time)
     return PreparedRay(
-        origin, inverse, ray.t_min, start, reach, axes, o, shear, instance, delays, skipped
+        origin, inverse, ray.t_min, start, reach, axes, o, shear, instance, delays, skipped, bend
     )
 
 
@@ -78,7 +86,7 @@ def _row(rows: Expression, number: Expression, width: int) -> Expression:
     return variable(vector([element(rows, number, lane) for lane in range(width)]))
 
 
-def leaf_row(scene: Expression, leaf: Expression, number: int) -> Expression:
+def _leaf_row(scene: Expression, leaf: Expression, number: int) -> Expression:
     """Its triangles' indices (0), or their delays (1)."""
     return _row(element(scene.leaf_triangles, leaf), number, scene.features.layout.leaf_width)
 
@@ -120,23 +128,27 @@ def box_keys(scene: Ref, node: i32, ray: Ref) -> Expression:
 def _sheared_vertex(
     scene: Expression, leaf: Expression, ray: Expression, corner: int
 ) -> list[Expression]:
-    rows, width = element(scene.leaf_vertices, leaf), scene.features.layout.leaf_width
-    # An axis is below 3, so `& 3` changes nothing. It lets LLVM load each row as one vector.
-    x, y, z = (
-        variable(
-            _row(rows, (element(ray.axes, i) & 3) + 3 * corner, width)
-            - element(ray.permuted_origin, i)
-        )
-        for i in range(3)
-    )
+    def coordinate(i: int) -> Expression:
+        # An axis is below 3, so `& 3` changes nothing. It lets LLVM load each row as one vector.
+        number, width = (element(ray.axes, i) & 3) + 3 * corner, scene.features.layout.leaf_width
+        row = _row(element(scene.leaf_vertices, leaf), number, width)
+        if scene.features.bending:
+            row = row + _row(element(scene.leaf_changes, leaf), number, width) * ray.bend
+        return variable(row - element(ray.permuted_origin, i))
+
+    x, y, z = map(coordinate, range(3))
     return [variable(x - element(ray.shear, 0) * z), variable(y - element(ray.shear, 1) * z), z]
 
 
+@dataclass
 class LeafTest(CompileTimeObject):
-    """For each triangle of a leaf: its key, and where the ray meets it."""
+    """For each lane of a leaf: its key, and the fields of its `Hit`."""
 
-    def __init__(self, keys: Expression, t: Expression, u: Expression, v: Expression) -> None:
-        self.keys, self.t, self.u, self.v = keys, t, u, v
+    keys: Expression
+    t: Expression
+    u: Expression
+    v: Expression
+    triangles: Expression
 
 
 def _edge_products(a: Expression, b: Expression, c: Expression) -> list[list[Expression]]:
@@ -176,12 +188,56 @@ def intersect_sheared(a: Ref, b: Ref, c: Ref, z_scale: f32) -> tuple[bool, bool,
 
 
 @ti.func
-def intersect_leaf(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
+def _intersect_triangles(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
     a, b, c = [_sheared_vertex(scene, leaf, ray, corner) for corner in ti.static(range(3))]
-    delays = leaf_row(scene, leaf, 1)
+    delays = _leaf_row(scene, leaf, 1)
     if ti.static(scene.features.instances):
         delays |= ray.delays
     is_met, faces, true_t, u, v = intersect_sheared(a, b, c, ray.shear.z)
     t = delayed(true_t, ray.reach, delays, faces)
-    wanted = (t > ray.t_min) & (leaf_row(scene, leaf, 0) != ray.skipped_triangle)
-    return LeafTest(_keys_of(t, is_met & wanted), t, u, v)
+    triangles = _leaf_row(scene, leaf, 0)
+    wanted = (t > ray.t_min) & (triangles != ray.skipped_triangle)
+    return LeafTest(_keys_of(t, is_met & wanted), t, u, v, triangles)
+
+
+@ti.func
+def _intersect_points(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
+    """As `shapes.intersect_sphere`."""
+    width, d = ti.static(scene.features.layout.leaf_width), 1.0 / ray.inverse_direction
+    x, y, z, radius = [_row(scene.point_leaves[leaf], row, width) for row in ti.static(range(4))]
+    x, y, z, inverse_a = x - ray.origin.x, y - ray.origin.y, z - ray.origin.z, 1.0 / dot(d, d)
+    closest = (x * d.x + y * d.y + z * d.z) * inverse_a
+    x, y, z = x - closest * d.x, y - closest * d.y, z - closest * d.z
+    discriminant = radius * radius - (x * x + y * y + z * z)
+    half_chord = ti.sqrt(maximum(discriminant, 0.0) * inverse_a)
+    points = swap_slot(leaf * width + ti.Vector(ti.static(list(range(width)))))
+    is_other = points != ray.skipped_triangle
+    enters, leaves = closest - half_chord, closest + half_chord
+    faces = is_other & (enters > 0.0) & (delayed(enters, ray.reach, ray.delays, True) > ray.t_min)
+    true_t = ti.select(faces, enters, leaves)
+    t = delayed(true_t, ray.reach, ray.delays, faces)
+    is_met = (discriminant > 0.0) & (true_t > 0.0) & (is_other | (closest > 0.0))
+    return LeafTest(_keys_of(t, is_met & (t > ray.t_min)), t, true_t, true_t, points)
+
+
+def _assign_test(target: LeafTest, test: LeafTest) -> None:
+    for name, value in vars(test).items():
+        assign(getattr(target, name), value)
+
+
+def _blank_test(width: int) -> LeafTest:
+    return LeafTest(*(variable(vector([zero] * width)) for zero in (0, 0.0, 0.0, 0.0, 0)))
+
+
+@ti.func
+def _intersect_either(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
+    test = _blank_test(scene.features.layout.leaf_width)
+    if leaf < scene.settings.first_point_leaf:
+        _assign_test(test, _intersect_triangles(scene, leaf, ray))
+    else:
+        _assign_test(test, _intersect_points(scene, leaf - scene.settings.first_point_leaf, ray))
+    return test
+
+
+def intersect_leaf(scene: Expression, leaf: Expression, ray: Expression) -> LeafTest:
+    return (_intersect_either if scene.features.points else _intersect_triangles)(scene, leaf, ray)

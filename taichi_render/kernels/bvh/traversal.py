@@ -1,8 +1,8 @@
 """Walking the tree, nearest box first.
 
 `node_children` holds for each lane of a node the index of another node, or the complement of a
-leaf's code: twice the index of a packet of triangles, or one more than twice that of an object
-(a sphere, a disk, or an instance of a mesh with its own tree). Node 0 is the scene's root.
+leaf's code: twice the index of a packet of triangles or points, or one more than twice that of an
+object (a sphere, a disk, or an instance with its own tree). Node 0 is the scene's root.
 
 The stack holds one entry a level: a node, with the keys of its children that are still to visit.
 So it needs only the tree's depth, which `pack` measures and compiles in.
@@ -43,7 +43,7 @@ def intersect_object(scene: Ref, index: i32, ray: Ref) -> tuple[Hit, vec3, vec3]
         Hit(FAR, vec2(0.0), NONE, index),
     )
     if ti.static(scene.features.analytic_shapes):
-        if item.shape != Shape.MESH:
+        if item.shape == Shape.SPHERE or item.shape == Shape.DISK:
             enters, leaves, is_own = -FAR, -FAR, ray.from_instance == index
             if item.shape == Shape.SPHERE:
                 enters, leaves = intersect_sphere(origin, direction, is_own)
@@ -99,11 +99,8 @@ def intersect(scene: Ref, ray: Ref, any_hit: u1) -> Hit:
                     key = lowest_lane(leaf.keys)
                     found, lane = key < first_key_at(hit.t), key & LANE_BITS
                     if found:
-                        place, triangle = (
-                            vec2(leaf.u[lane], leaf.v[lane]),
-                            scene.leaf_triangles[index][0, lane],
-                        )
-                        hit = Hit(leaf.t[lane], place, triangle, instance)
+                        place = vec2(leaf.u[lane], leaf.v[lane])
+                        hit = Hit(leaf.t[lane], place, leaf.triangles[lane], instance)
                 elif ti.static(scene.features.instances or scene.features.analytic_shapes):
                     on_shape, origin, direction = intersect_object(scene, index, ray)
                     found = on_shape.t < hit.t

@@ -18,7 +18,6 @@ from taichi_render.kernels.bvh.packets import (
     first_key_at,
     intersect_leaf,
     last_box_key,
-    leaf_row,
     prepare,
 )
 from taichi_render.kernels.bvh.traversal import intersect_object, leaf_index
@@ -176,10 +175,10 @@ def _go_back(scene: Ref, walks: Ref, slot: i32) -> None:
 @ti.func
 def _visit_leaf(scene: Ref, walks: Ref, slot: i32) -> None:
     index, ray = leaf_index(walks.child[slot]), walks.prepared[slot]
-    leaf, triangles = intersect_leaf(scene, index, ray), leaf_row(scene, index, 0)
+    leaf = intersect_leaf(scene, index, ray)
     key, earlier, spare = lowest_lane(leaf.keys), walks.nearest[slot], walks.spare_hit[slot]
-    instances = vector([ray.instance] * triangles.n)
-    scene.leaf_hits[spare] = _joined(leaf.u, leaf.v, triangles, instances)
+    instances = vector([ray.instance] * leaf.keys.n)
+    scene.leaf_hits[spare] = _joined(leaf.u, leaf.v, leaf.triangles, instances)
     nearer = _is_less(key, earlier)
     walks.nearest[slot], walks.spare_hit[slot] = ti.min(key, earlier), spare ^ nearer
     walks.going_back.add(slot, walks.has_entries(walks.top[slot]) & ~(nearer & walks.any_hit[slot]))
@@ -211,7 +210,13 @@ def _fetch_ahead(scene: Ref, walks: Ref) -> i32:
     touched = 0
     for entry in range(walks.at_leaves.count):
         leaf = leaf_index(walks.child[walks.at_leaves.slots[entry]])
-        touched ^= _touch(scene.leaf_vertices[leaf]) ^ scene.leaf_triangles[leaf][0, 0]
+        is_of_triangles = True
+        if ti.static(scene.features.points):
+            is_of_triangles = leaf < scene.settings.first_point_leaf
+            if not is_of_triangles:
+                touched ^= _touch(scene.point_leaves[leaf - scene.settings.first_point_leaf])
+        if is_of_triangles:
+            touched ^= _touch(scene.leaf_vertices[leaf]) ^ scene.leaf_triangles[leaf][0, 0]
     for entry in range(walks.at_nodes.count):
         node = walks.child[walks.at_nodes.slots[entry]]
         touched ^= _touch(scene.node_bounds[node]) ^ scene.node_children[node][0]

@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from taichi_render.kernels.geometry.placement import placement_of, point_in_object
+from taichi_render.kernels.geometry.placement import placement_at, point_in_object
 from taichi_render.kernels.geometry.surface import corners_of, interpolate
 from taichi_render.kernels.lang.compiler import Expression, components
 from taichi_render.kernels.lang.structs import Struct
@@ -45,7 +45,7 @@ def barycentric_gradients(surface: Ref) -> tuple[vec3, vec3]:
 @ti.func
 def projected_chart(scene: Ref, surface: Ref, mapping: i32) -> Chart:
     """Planar, cylindrical or spherical coordinates, which span 0..1 over the object's −1..1."""
-    placement = placement_of(scene, surface.object, surface.time)
+    placement = placement_at(scene, surface.object, surface.triangle, surface.time)
     p = point_in_object(placement, surface.position)
     chart = Chart(0.5 + 0.5 * p.xy, vec3(0.5, 0.0, 0.0), vec3(0.0, 0.5, 0.0))
     if mapping != Mapping.PLANAR:
@@ -67,8 +67,8 @@ def chart_at(scene: Ref, surface: Ref, mapping: i32) -> Chart:
     """The coordinates of any mapping but the screen's."""
     chart = Chart()
     if ti.static(scene.features.analytic_shapes):
-        if surface.triangle == NONE and mapping <= Mapping.UV2:
-            is_sphere = scene.objects[surface.object].shape == Shape.SPHERE
+        if surface.triangle < 0 and mapping <= Mapping.UV2:
+            is_sphere = scene.objects[surface.object].shape != Shape.DISK
             mapping = ti.select(is_sphere, Mapping.SPHERICAL, Mapping.PLANAR)
     if mapping <= Mapping.UV2:
         a, b, c = corners_of(scene, surface.triangle)
@@ -94,8 +94,8 @@ def normal_change(scene: Ref, surface: Ref, step: vec3) -> vec3:
     """How the smooth normal, on the ray's side, changes over a small step along the surface."""
     item = scene.objects[surface.object]
     normal, change = surface.normal, vec3(0.0)
-    placement = placement_of(scene, surface.object, surface.time)
-    if item.shape == Shape.SPHERE:
+    placement = placement_at(scene, surface.object, surface.triangle, surface.time)
+    if item.shape == Shape.SPHERE or item.shape == Shape.POINTS:
         normal = point_in_object(placement, surface.position)
         change = apply(placement.object_from_world, step)
     elif item.flags & ObjectFlag.SMOOTH:

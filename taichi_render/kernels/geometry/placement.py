@@ -2,6 +2,7 @@
 
 import taichi as ti
 
+from taichi_render.kernels.geometry.points import sphere_in_slot, swap_slot
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, mat3, vec3
 from taichi_render.kernels.lang.vectors import apply, columns, cross, dot, from_columns, from_rows
@@ -58,3 +59,22 @@ def placement_of(scene: Ref, index: i32, time: f32) -> Placement:
 def point_in_object(placement: Ref, point: vec3) -> vec3:
     # Subtracting first keeps the precision of an object that stands far from the origin.
     return apply(placement.object_from_world, point - placement.translation)
+
+
+@ti.func
+def around_sphere(placement: Ref, center: vec3, radius: f32) -> Placement:
+    """Of the unit sphere, for a sphere with this centre and radius in a placed object."""
+    linear = placement.world_from_object
+    translation = placement.translation + apply(linear, center)
+    return Placement(translation, linear * radius, placement.object_from_world * (1.0 / radius))
+
+
+@ti.func
+def placement_at(scene: Ref, index: i32, triangle: i32, time: f32) -> Placement:
+    """Of what was hit: an object, or one sphere of a cloud."""
+    placement = placement_of(scene, index, time)
+    if ti.static(scene.features.points):
+        if triangle < NONE:
+            sphere = sphere_in_slot(scene, swap_slot(triangle))
+            placement = around_sphere(placement, sphere.xyz, sphere.w)
+    return placement

@@ -27,7 +27,7 @@ def free_ray(origin: vec3, direction: vec3, time: f32) -> Ray:
 class Hit(Struct):
     t: f32  # delayed; see `bvh.ties`
     barycentric: vec2  # the shares of the second and third vertices; with no triangle, x is true t
-    triangle: i32  # NONE for a sphere or a disk
+    triangle: i32  # NONE for a sphere or a disk, and less for a point; see `points`
     instance: i32  # the object, or NONE for a triangle that is stored in world space
 
 

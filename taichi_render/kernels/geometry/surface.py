@@ -2,9 +2,9 @@
 
 import taichi as ti
 
-from taichi_render.kernels.geometry.placement import placement_of, point_in_object
+from taichi_render.kernels.geometry.placement import placement_at, point_in_object
 from taichi_render.kernels.geometry.ray import Ray
-from taichi_render.kernels.lang.compiler import Expression, components
+from taichi_render.kernels.lang.compiler import Changed, Expression, components, variable
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
@@ -58,6 +58,26 @@ def corners_of(scene: Expression, triangle: Expression) -> list[Expression]:
     return [scene.vertices[index] for index in components(indices)]
 
 
+def shutter_share(scene: Expression, time: Expression) -> Expression:
+    """0 when it opens, and 1 when it closes."""
+    return (time - components(scene.settings.shutter)[0]) * scene.settings.inverse_shutter
+
+
+def corners_when(scene: Expression, triangle: Expression, time: Expression) -> list[Expression]:
+    """With the positions that they have then."""
+    corners = corners_of(scene, triangle)
+    if not scene.features.bending:
+        return corners
+    share, indices = shutter_share(scene, time), components(scene.triangles[triangle].vertices)
+    return [
+        Changed(
+            corner,
+            position=variable(corner.position + scene.vertex_changes[index].position * share),
+        )
+        for corner, index in zip(corners, indices, strict=True)
+    ]
+
+
 @ti.func
 def object_of(scene: Ref, hit: Ref) -> i32:
     index = hit.instance
@@ -94,8 +114,8 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
     position, normal, shading_normal = vec3(0.0), vec3(0.0, 0.0, 1.0), vec3(0.0)
     edge1, edge2, magnitude = vec3(0.0), vec3(0.0), vec3(1.0)
     heights, is_rounded = vec2(0.0), False
-    if hit.triangle != NONE:
-        a, b, c = corners_of(scene, hit.triangle)
+    if hit.triangle >= 0:
+        a, b, c = corners_when(scene, hit.triangle, ray.time)
         edge1, edge2 = b.position - a.position, c.position - a.position
         # From the vertices, not along the ray: the error does not grow with distance.
         position = a.position + (edge1 * hit.barycentric.x + edge2 * hit.barycentric.y)
@@ -109,12 +129,12 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
     rise = shading_normal
     if ti.static(features.instances or features.analytic_shapes):
         if hit.instance != NONE:
-            placement = placement_of(scene, index, ray.time)
+            placement = placement_at(scene, index, hit.triangle, ray.time)
             if ti.static(features.analytic_shapes):
-                if hit.triangle == NONE:
+                if hit.triangle < 0:
                     position = ray.origin + ray.direction * hit.barycentric.x
                     position = point_in_object(placement, position)
-                    if scene.objects[index].shape == Shape.SPHERE:
+                    if scene.objects[index].shape != Shape.DISK:
                         position = normalize(position)
                         normal = position
                     else:
@@ -123,7 +143,7 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
             linear = placement.world_from_object
             position = apply(linear, position) + placement.translation
             magnitude = apply(abs(linear), magnitude) * 2.0
-            if hit.triangle == NONE:  # it cannot meet itself, so a huge one need not be cleared
+            if hit.triangle < 0:  # it cannot meet itself, so a huge one need not be cleared
                 magnitude = minimum(magnitude, 2.0 * scene.settings.longest_edge)
             magnitude += abs(position)
             edge1, edge2 = apply(linear, edge1), apply(linear, edge2)

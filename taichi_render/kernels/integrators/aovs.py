@@ -52,6 +52,10 @@ class AovSample(Struct):
     depth: f32
     position: vec3
     uv: vec2
+    geometric_normal: vec3
+    row: f32  # in `objects`
+    face: i32  # of its mesh
+    barycentric: vec2
     # Sums over the samples.
     hits: f32
     albedo: vec3
@@ -77,7 +81,7 @@ def _central_ray(scene: Ref, pixel: i32) -> Ray:
     settings = scene.settings
     row, time = ti.raw_div(pixel, settings.width), 0.5 * (settings.shutter.x + settings.shutter.y)
     place = (vec2(pixel - row * settings.width, row) + 0.5) / vec2(settings.width, settings.height)
-    view = (place - 0.5) * settings.half_view * vec2(2.0, -2.0)
+    view = (place - 0.5) * settings.half_view * vec2(2.0, -2.0) + settings.view_center
     start, slope = vec2(0.0), view
     if settings.orthographic:
         start, slope = view, vec2(0.0)
@@ -99,6 +103,9 @@ def _record_surface(scene: Ref, seen: Ref, si: Ref) -> None:
         seen.object_id = f32(scene.objects[surface.object].source + 1)
         seen.depth = dot(surface.position - position, columns(axes)[2])
         seen.position = surface.position
+        seen.geometric_normal, seen.row = surface.normal, f32(surface.object)
+        seen.face = surface.triangle - scene.objects[surface.object].first_triangle
+        seen.barycentric = surface.barycentric
         seen.uv = chart_at(scene, surface, Mapping.UV).place
 
 

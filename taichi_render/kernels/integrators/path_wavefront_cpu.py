@@ -13,6 +13,7 @@ from taichi_render.kernels.bvh.stream_lanes import collect, hand_in
 from taichi_render.kernels.bvh.traversal_stream import HITS_PER_RAY, Walks, walk_all
 from taichi_render.kernels.features import CPU_LAYOUT, Features
 from taichi_render.kernels.film import add_sample, pixel_count
+from taichi_render.kernels.geometry.points import sphere_in_slot
 from taichi_render.kernels.integrators.path_samples import PATH_BUFFERS, PATH_NUMBERS
 from taichi_render.kernels.integrators.path_wavefront import step, stored_slot
 from taichi_render.kernels.integrators.photon.caustics import choose_photon
@@ -79,6 +80,7 @@ _REPLACEMENTS = {
     multiply_words: lane_by_lane(multiply_words),
     set_coverage: lane_by_lane(set_coverage),
     turn_brushing: lane_by_lane(turn_brushing),
+    sphere_in_slot: lane_by_lane(sphere_in_slot),
     choose_light: lane_by_lane(choose_light),
     slot_pmf: lane_by_lane(slot_pmf),
     add_sample: lane_by_lane(add_sample),

@@ -25,6 +25,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
+def aligned_copy(array: NDArray[Any]) -> NDArray[Any]:
+    copy = aligned_zeros(array.shape, array.dtype)
+    copy.view(np.int32)[...] = array.view(np.int32)  # NumPy would copy records field by field
+    return copy
+
+
 if TYPE_CHECKING:
     from taichi import Words
 else:

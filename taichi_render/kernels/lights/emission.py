@@ -10,7 +10,6 @@ import taichi as ti
 from taichi_render.kernels.cast import ray_onto
 from taichi_render.kernels.film import luminance
 from taichi_render.kernels.geometry.frame import frame_about, to_world
-from taichi_render.kernels.geometry.placement import placement_of
 from taichi_render.kernels.geometry.ray import Ray, free_ray
 from taichi_render.kernels.geometry.surface import ROUNDING
 from taichi_render.kernels.jobs import Single
@@ -33,7 +32,7 @@ from taichi_render.kernels.lang.vectors import (
 )
 from taichi_render.kernels.layouts import NONE, EmitterKind, LampKind
 from taichi_render.kernels.lights.common import Source, emitter_source, lamp_source
-from taichi_render.kernels.lights.emitters import patch_of, point_on_patch
+from taichi_render.kernels.lights.emitters import patch_of, point_on_patch, sphere_placement
 from taichi_render.kernels.lights.environment import sample_environment
 from taichi_render.kernels.lights.lamps import attenuation, cone, sample_lamp
 from taichi_render.kernels.sampling.warps import about_z, cosine_direction, in_cone, invert_cdf
@@ -72,7 +71,7 @@ def _from_emitter(scene: Ref, index: i32, time: f32, u: vec4, u_side: f32) -> Em
     if ti.static(scene.features.sphere_emitters):
         is_flat = emitter.kind != EmitterKind.SPHERE
         if not is_flat:
-            placement = placement_of(scene, emitter.object, time)
+            placement = sphere_placement(scene, emitter, time)
             on_sphere = in_cone(WHOLE_SPHERE, u.zw)
             arm = apply(placement.world_from_object, on_sphere)
             point, size = placement.translation + arm, 8.0 * max_component(abs(arm))

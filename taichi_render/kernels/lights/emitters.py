@@ -3,7 +3,13 @@
 import taichi as ti
 
 from taichi_render.kernels.geometry.frame import frame_about, to_world
-from taichi_render.kernels.geometry.placement import placement_of, point_in_object
+from taichi_render.kernels.geometry.placement import (
+    Placement,
+    around_sphere,
+    placement_of,
+    point_in_object,
+)
+from taichi_render.kernels.geometry.points import point_index
 from taichi_render.kernels.geometry.surface import ROUNDING
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, i32, vec2, vec3
@@ -20,7 +26,7 @@ from taichi_render.kernels.lang.vectors import (
     normalize,
     safe_sqrt,
 )
-from taichi_render.kernels.layouts import NONE, EmitterKind, ObjectFlag
+from taichi_render.kernels.layouts import NONE, EmitterKind, ObjectFlag, Shape
 from taichi_render.kernels.lights.common import LightSample
 from taichi_render.kernels.lights.solid_angle import (
     SphericalFan,
@@ -46,9 +52,21 @@ def emitter_of(scene: Ref, surface: Ref) -> i32:
     item = scene.objects[surface.object]
     emitter = item.first_emitter
     if emitter != NONE and surface.triangle != NONE:
-        paired = (item.flags & ObjectFlag.PAIRED) != 0
-        emitter += (surface.triangle - item.first_triangle) >> ti.select(paired, 1, 0)
+        paired, piece = (item.flags & ObjectFlag.PAIRED) != 0, surface.triangle
+        if ti.static(scene.features.points):
+            if piece < NONE:
+                piece = point_index(scene, piece)
+        emitter += (piece - item.first_triangle) >> ti.select(paired, 1, 0)
     return emitter
+
+
+@ti.func
+def sphere_placement(scene: Ref, emitter: Ref, time: f32) -> Placement:
+    placement = placement_of(scene, emitter.object, time)
+    if ti.static(scene.features.points):
+        if scene.objects[emitter.object].shape == Shape.POINTS:
+            placement = around_sphere(placement, emitter.origin, emitter.edge1.x)
+    return placement
 
 
 @ti.func
@@ -119,7 +137,7 @@ def sample_emitter(scene: Ref, index: i32, point: vec3, time: f32, u: vec2) -> L
     if ti.static(scene.features.sphere_emitters):
         is_flat = emitter.kind != EmitterKind.SPHERE
         if not is_flat:
-            placement = placement_of(scene, emitter.object, time)
+            placement = sphere_placement(scene, emitter, time)
             local = point_in_object(placement, point)
             spread, center_distance = _sphere_spread(local), length(local)
             inward = ti.select(
@@ -167,7 +185,7 @@ def emitter_pdf(scene: Ref, index: i32, point: vec3, wi: vec3, surface: Ref) -> 
     if ti.static(scene.features.sphere_emitters):
         is_flat = emitter.kind != EmitterKind.SPHERE
         if not is_flat:
-            placement = placement_of(scene, emitter.object, surface.time)
+            placement = sphere_placement(scene, emitter, surface.time)
             pdf = _sphere_pdf(placement, _sphere_spread(point_in_object(placement, point)), wi)
     if is_flat:
         patch = patch_of(scene, emitter, surface.time)

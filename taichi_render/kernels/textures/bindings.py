@@ -6,6 +6,7 @@ One loop goes over all of them, so that the look-up is compiled once.
 import taichi as ti
 
 from taichi_render.kernels.geometry.chart import Chart, extras_of
+from taichi_render.kernels.geometry.points import point_color
 from taichi_render.kernels.geometry.surface import interpolate
 from taichi_render.kernels.lang.compiler import assign
 from taichi_render.kernels.lang.types import PI, Ref, f32, i32, vec2, vec3, vec4
@@ -42,8 +43,12 @@ def turn_brushing(material: Ref, degrees: f32) -> None:
 @ti.func
 def apply_vertex_colors(scene: Ref, surface: Ref, material: Ref) -> None:
     if scene.objects[surface.object].flags & ObjectFlag.COLORS:
-        a, b, c = extras_of(scene, surface)
-        color = interpolate(a.color, b.color, c.color, surface.barycentric)
+        color = vec4(1.0)
+        if surface.triangle >= 0:
+            a, b, c = extras_of(scene, surface)
+            color = interpolate(a.color, b.color, c.color, surface.barycentric)
+        elif ti.static(scene.features.points):
+            color = point_color(scene, surface.triangle)
         material.store("color", material.color * color.xyz)
         material.store("opacity", material.opacity * color.w)
 

@@ -21,7 +21,7 @@ def _screen_chart(scene: Ref, surface: Ref) -> Chart:
         view /= depth
         right, up = (right - forward * view.x) / depth, (up - forward * view.y) / depth
     scale = 0.5 / scene.settings.half_view
-    return Chart(0.5 + view * scale, right * scale.x, up * scale.y)
+    return Chart(0.5 + (view - scene.settings.view_center) * scale, right * scale.x, up * scale.y)
 
 
 @ti.func

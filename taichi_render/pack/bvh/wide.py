@@ -23,6 +23,8 @@ class WideForest(NamedTuple):
     """(nodes, width): the wide node in each lane; NONE for a leaf or an empty lane."""
     depths: NDArray[np.int32]
     """The number of levels in each tree."""
+    levels: NDArray[np.int32]
+    """Of each node. A root's is 1."""
 
 
 def _plan(forest: BinaryForest, width: int) -> NDArray[np.uint8]:
@@ -50,7 +52,7 @@ def collapse(forest: BinaryForest, width: int) -> WideForest:
     most_nodes = trees + int((forest.left != NONE).sum())
     sources = np.full((most_nodes, width), NONE, np.int32)
     children = sources.copy()
-    depths, count = np.ones(trees, np.int32), trees
+    depths, levels, count = np.ones(trees, np.int32), np.ones(most_nodes, np.int32), trees
 
     # For each binary node of a level: its wide node, first lane, lanes, tree and wide depth.
     owner, tree = np.arange(trees), np.arange(trees)
@@ -65,10 +67,13 @@ def collapse(forest: BinaryForest, width: int) -> WideForest:
         count += len(opens)
         owner[opens], lane[opens], lanes[opens] = opened, 0, width
         depth[opens] += 1
+        levels[opened] = depth[opens]
         np.maximum.at(depths, tree[opens], depth[opens])
 
         to_left = left_lanes[lanes, nodes]
         owner, tree, depth = (np.repeat(column[is_inner], 2) for column in (owner, tree, depth))
         lane = np.column_stack([lane, lane + to_left])[is_inner].ravel()
         lanes = np.column_stack([to_left, lanes - to_left])[is_inner].ravel()
-    return WideForest(sources[:count].copy(), children[:count].copy(), depths)
+    return WideForest(
+        sources[:count].copy(), children[:count].copy(), depths, levels[:count].copy()
+    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.errors import warn
+from taichi_render.errors import SceneError, warn
 from taichi_render.imaging.texels import linear_rgb
 from taichi_render.kernels.layouts import Emitter, EmitterKind
 from taichi_render.pack.geometry.meshes import TriangleMesh
@@ -17,6 +17,7 @@ from taichi_render.pack.textures.records import is_srgb, transform_of
 from taichi_render.rows import unit_rows
 from taichi_render.scene import ImageTexture, Texture, TextureRef
 from taichi_render.scene.classic_advice import listed
+from taichi_render.scene.transforms import transformed
 from taichi_render.scene.values import floats
 
 MOST_EXACT_PIECES = 256
@@ -135,7 +136,14 @@ def glow_of(packed: PackedScene, group: Placed) -> Glow:
     # 5% goes by area, in case the estimate of a texture has missed a bright spot.
     pmfs = 0.95 * powers + 0.05 * pmf(areas)
 
-    if count > MOST_EXACT_PIECES:
+    if group.cloud is not None:
+        if count > MOST_EXACT_PIECES and packed.scene.render.integrator != "distributed":
+            raise SceneError(
+                f"objects.{group.source}: more than {MOST_EXACT_PIECES} glowing points cannot "
+                "be taken as one point light; use the integrator 'distributed' or 'path'"
+            )
+        centroids = centroids if group.movement else transformed(centroids, group.matrices)
+    elif count > MOST_EXACT_PIECES:
         pieces = _merged(pieces, area_normals, centroids)
     return Glow(np.einsum("cp,cpi->ci", powers, centroids), pieces, pmfs, mean_radiance)
 

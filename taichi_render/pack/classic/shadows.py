@@ -84,7 +84,7 @@ def map_sizes(maps: NDArray[np.void], resolution: int) -> list[int]:
 
 
 def _may_lie_in(group: Placed, plane: NDArray[Any], tolerance: float) -> bool:
-    if group.shape == Shape.SPHERE:
+    if group.shape in (Shape.SPHERE, Shape.POINTS):
         return False
     mesh = group.mesh or rectangle()  # a disk lies in that square
     points, faces = mesh.positions, mesh.faces

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.pack.geometry.placed import MeshCache, Placed, place_all
+from taichi_render.errors import SceneError
+from taichi_render.limits import MAX_COORDINATE
+from taichi_render.pack.geometry.placed import Placed, all_swept_bounds, copies_in
+from taichi_render.pack.geometry.placing import MeshCache, name_of, place_all
 from taichi_render.pack.geometry.recentring import origin_for, recentred_group
 from taichi_render.scene import Object
 
@@ -23,19 +26,27 @@ class Arrangement:
 
 def for_each_copy(placed: list[Placed], values: Any) -> NDArray[Any]:
     """From a whole number for each group to one for each object."""
-    return np.repeat(np.array(values, int), [len(group.matrices) for group in placed])
+    return np.repeat(np.array(values, int), copies_in(placed))
 
 
 def face_counts(placed: list[Placed]) -> NDArray[Any]:
     return for_each_copy(placed, [len(group.mesh.faces) if group.mesh else 0 for group in placed])
 
 
+def point_counts(placed: list[Placed]) -> NDArray[Any]:
+    return for_each_copy(placed, [len(group.cloud.radii) if group.cloud else 0 for group in placed])
+
+
 def arrange(
     shapes: dict[int, Object], shutter: tuple[float, float], cache: MeshCache
 ) -> Arrangement:
     placed = place_all(shapes, shutter, cache)
-    bounds = np.concatenate([np.zeros((0, 2, 3)), *(g.swept_bounds(shutter) for g in placed)])
-    origin = origin_for(bounds, face_counts(placed))
+    bounds = all_swept_bounds(placed, shutter)
+    if not np.abs(bounds).max(initial=0) <= MAX_COORDINATE:
+        first = np.argmin(np.abs(bounds).max(axis=(1, 2)) <= MAX_COORDINATE)
+        group = placed[for_each_copy(placed, range(len(placed)))[first]]
+        raise SceneError(f"{name_of(group)} reaches beyond ±{MAX_COORDINATE:g}")
+    origin = origin_for(bounds, face_counts(placed) + point_counts(placed))
     if origin.any():
         placed = [recentred_group(group, origin) for group in placed]
     return Arrangement(placed, shutter, bounds - origin, origin)

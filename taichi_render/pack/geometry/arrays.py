@@ -2,36 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.kernels.layouts import (
-    NONE,
-    Motion,
-    Object,
-    ObjectFlag,
-    Triangle,
-    Vertex,
-    VertexExtras,
-)
-from taichi_render.pack.geometry.arrangement import Arrangement, face_counts
+from taichi_render.kernels.layouts import NONE, Motion, Object, ObjectFlag, Vertex
+from taichi_render.pack.geometry.arrangement import Arrangement, face_counts, for_each_copy
 from taichi_render.pack.geometry.meshes import TriangleMesh
-from taichi_render.pack.geometry.placed import Placed
-from taichi_render.rows import unit_rows
-from taichi_render.scene.transforms import transformed
+from taichi_render.pack.geometry.placed import Placed, all_matrices, copies_in
+from taichi_render.pack.geometry.vertices import MeshTables, Stored, Table, write_meshes
 from taichi_render.scene.values import floats
 
-Table = NDArray[np.void]
-
 _ATTRIBUTE_FLAGS = {
-    "normals": ObjectFlag.SMOOTH,
-    "colors": ObjectFlag.COLORS,
-    "tangents": ObjectFlag.TANGENTS,
-    "uvs2": ObjectFlag.UV2,
+    "normals": int(ObjectFlag.SMOOTH),
+    "colors": int(ObjectFlag.COLORS),
+    "tangents": int(ObjectFlag.TANGENTS),
+    "uvs2": int(ObjectFlag.UV2),
 }
-_EXTRAS = {"uvs2", "colors", "tangents"}
+_FLIPPED, _ROUNDED = int(ObjectFlag.FLIPPED), int(ObjectFlag.ROUNDED)
+_UNMOVED = np.eye(4)[None]
 
 
 @dataclass(eq=False)
@@ -41,10 +32,8 @@ class Geometry:
     """Where in `objects` the copies of each stand."""
     objects: Table
     motions: Table
-    triangles: Table
-    """Those in world space first, then those of each instanced mesh."""
-    vertices: Table
-    vertex_extras: Table
+    tables: MeshTables
+    """The meshes in world space first, then each instanced one."""
     world_triangles: int
     instanced_meshes: list[TriangleMesh]
     """The BVH of the first has its root at node 1, and so on."""
@@ -57,6 +46,14 @@ class Geometry:
     """In the scene's own coordinates. All that is packed is measured from it."""
     longest_edge: float = 0.0
     """Near the origin."""
+
+    @property
+    def triangles(self) -> Table:
+        return self.tables.triangles
+
+    @property
+    def vertices(self) -> Table:
+        return self.tables.vertices
 
     def corners(self, triangles: Any) -> NDArray[np.float32]:
         """(..., 3, 3), in the space that they are stored in."""
@@ -86,119 +83,66 @@ def spread_triangles(geometry: Geometry, objects: NDArray[Any], count: int) -> t
     return owners, geometry.world_corners(owners, triangles)
 
 
-def write_geometry(arrangement: Arrangement) -> Geometry:
-    """All but the objects' materials and emitters."""
+def write_geometry(arrangement: Arrangement, before: Geometry | None) -> Geometry:
+    """All but the objects' materials and emitters, and the roots of their clouds."""
     placed = arrangement.placed
-    ends = np.cumsum([len(group.matrices) for group in placed], dtype=int).tolist()
-    rows = {
-        group: slice(end - len(group.matrices), end)
-        for group, end in zip(placed, ends, strict=True)
-    }
-    objects = Object.zeros(ends[-1] if ends else 0)
-    for group in placed:
-        _write_object(objects[rows[group]], group)
+    copies = copies_in(placed)
+    rows = dict(
+        zip(placed, starmap(slice, pairwise([0, *np.cumsum(copies).tolist()])), strict=True)
+    )
+    objects = _objects(placed)
 
-    copied = [(g.mesh, g) for g in placed if g.mesh and not g.instanced]
+    copied = [(group.mesh, group) for group in placed if group.mesh and not group.instanced]
     shared = list(dict.fromkeys(g.mesh for g in placed if g.mesh and g.instanced))
-    stored = [(mesh, len(group.matrices)) for mesh, group in copied]
-    stored += [(mesh, 1) for mesh in shared]
-    writer = _MeshWriter(stored)
-    for mesh, group in copied:
-        own = objects[rows[group]]
-        owners = np.arange(rows[group].start, rows[group].stop)
-        own["first_triangle"], own["extras_shift"] = writer.write(mesh, owners, group.matrices)
-    world_triangles = writer.triangle_count
-    roots = {mesh: root for root, mesh in enumerate(shared, start=1)}
-    places = {mesh: writer.write(mesh, np.array([NONE]), None) for mesh in shared}
-    for group in placed:
-        if group.mesh and group.instanced:
-            own = objects[rows[group]]
-            own["first_triangle"], own["extras_shift"] = places[group.mesh]
-            own["root"] = roots[group.mesh]
+    stored = [Stored(mesh, rows[group].start, group.matrices) for mesh, group in copied]
+    stored += [Stored(mesh, NONE, _UNMOVED) for mesh in shared]
+    tables = write_meshes(stored, before.tables if before else None)
 
-    motions = _pack_motions(placed, rows, objects)
+    places: dict[object, int] = {group: place for place, (_, group) in enumerate(copied)}
+    places |= {mesh: place for place, mesh in enumerate(shared, start=len(copied))}
+    place = for_each_copy(placed, [places.get(g, places.get(g.mesh, NONE)) for g in placed])
+    counts, is_shared = face_counts(placed), place >= len(copied)
+    copy = np.arange(len(objects)) - (np.cumsum(copies) - copies).repeat(copies)
+    first_triangles, first_vertices, first_extras = tables.starts[place].T * (place != NONE)
+    objects["first_triangle"] = first_triangles + counts * copy * ~is_shared
+    objects["extras_shift"] = first_extras - first_vertices
+    objects["root"] = np.where(is_shared, place - len(copied) + 1, NONE)
+
     return Geometry(
-        placed, rows, objects, motions, writer.triangles, writer.vertices, writer.extras,
-        world_triangles, shared, arrangement.shutter, arrangement.bounds, face_counts(placed),
+        placed, rows, objects, _pack_motions(placed, rows, objects), tables,
+        int(tables.starts[len(copied), 0]), shared, arrangement.shutter, arrangement.bounds, counts,
         arrangement.origin,
     )  # fmt: skip
 
 
-def _write_object(rows: Table, group: Placed) -> None:
-    linear = group.matrices[:, :3, :3]
+def _flags(group: Placed) -> int:
+    flags = _FLIPPED * group.item.flip_normals + _ATTRIBUTE_FLAGS["colors"] * group.has_colors
+    if group.mesh is not None:
+        for key in group.mesh.attributes:
+            flags |= _ATTRIBUTE_FLAGS.get(key, 0)
+        flags |= _ROUNDED * group.mesh.is_curved
+    return flags
+
+
+def _objects(placed: list[Placed]) -> Table:
+    matrices = all_matrices(placed)
+    rows, linear = Object.zeros(len(matrices)), matrices[:, :3, :3]
     determinants = np.linalg.det(linear)
-    attributes = group.mesh.attributes if group.mesh else {}
-    flags: int = sum(flag for key, flag in _ATTRIBUTE_FLAGS.items() if key in attributes)
-    flags += ObjectFlag.ROUNDED * bool(group.mesh and group.mesh.is_curved)
     # Mirroring reverses the winding of stored triangles, but the front stays the front.
-    flipped = ((determinants < 0) & (not group.instanced)) != group.item.flip_normals
-    rows["flags"] = flags + flipped * int(ObjectFlag.FLIPPED)
-    rows["shape"], rows["source"] = group.shape, group.source
-    rows["root"] = rows["first_emitter"] = rows["motion"] = NONE
-    rows["translation"], rows["world_from_object"] = group.matrices[:, :3, 3], linear
-    invert = np.linalg.inv if np.abs(determinants).min() > 1e-60 else np.linalg.pinv
+    is_reversed = (determinants < 0) & (for_each_copy(placed, [g.instanced for g in placed]) == 0)
+    rows["flags"] = for_each_copy(placed, list(map(_flags, placed))) ^ is_reversed * _FLIPPED
+    rows["shape"] = for_each_copy(placed, [group.shape for group in placed])
+    rows["source"] = for_each_copy(placed, [group.source for group in placed])
+    rows["first_emitter"] = rows["motion"] = NONE
+    rows["translation"], rows["world_from_object"] = matrices[:, :3, 3], linear
+    is_flat, inverses = np.abs(determinants) <= 1e-60, np.empty_like(linear)
+    inverses[~is_flat], inverses[is_flat] = (
+        np.linalg.inv(linear[~is_flat]),
+        np.linalg.pinv(linear[is_flat]),
+    )
     most = np.finfo(np.float32).max  # reached only by what is scaled down to nothing
-    rows["object_from_world"] = invert(linear).clip(-most, most)
-
-
-class _MeshWriter:
-    def __init__(self, stored: list[tuple[TriangleMesh, int]]) -> None:
-        self.triangles = Triangle.zeros(sum(len(mesh.faces) * n for mesh, n in stored))
-        sizes = [(len(mesh.positions) * n, _EXTRAS & mesh.attributes.keys()) for mesh, n in stored]
-        self.vertices = Vertex.zeros(sum(size for size, _ in sizes))
-        self.extras = VertexExtras.zeros(sum(size for size, extras in sizes if extras))
-        self.triangle_count = self._vertex_count = self._extras_count = 0
-
-    def write(
-        self, mesh: TriangleMesh, owners: NDArray[Any], matrices: NDArray[np.float64] | None
-    ) -> tuple[NDArray[Any], int]:
-        """One copy for each owner. Returns their first triangles, and their `extras_shift`."""
-        copy = np.arange(len(owners))
-        size, face_count = len(mesh.positions), len(mesh.faces)
-        first_vertex, first_triangle = self._vertex_count, self.triangle_count
-        self._vertex_count += size * len(copy)
-        self.triangle_count += face_count * len(copy)
-
-        triangles = self.triangles[first_triangle : self.triangle_count].reshape(len(copy), -1)
-        triangles["vertices"] = mesh.faces
-        triangles["vertices"] += (first_vertex + size * copy).astype(np.int32)[:, None, None]
-        triangles["object"] = owners[:, None]
-
-        columns = _transformed(mesh, matrices)
-        vertices = self.vertices[first_vertex : self._vertex_count].reshape(len(copy), -1)
-        vertices["position"] = columns["positions"]
-        vertices["normal"], vertices["uv"] = columns.get("normals", 0), columns.get("uvs", 0)
-
-        shift = self._extras_count - first_vertex
-        if _EXTRAS & columns.keys():
-            self._extras_count += size * len(copy)
-            extras = self.extras[first_vertex + shift : self._extras_count].reshape(len(copy), -1)
-            extras["uv2"], extras["tangent"] = columns.get("uvs2", 0), columns.get("tangents", 0)
-            extras["color"] = 1
-            if "colors" in columns:
-                colors = np.maximum(columns["colors"], 0)
-                extras["color"][..., : colors.shape[1]] = colors
-        return first_triangle + face_count * copy, shift
-
-
-def _transformed(
-    mesh: TriangleMesh, matrices: NDArray[np.float64] | None
-) -> dict[str, NDArray[Any]]:
-    columns: dict[str, NDArray[Any]] = {"positions": mesh.positions, **mesh.attributes}
-    if matrices is not None and not (matrices == np.eye(4)).all():
-        axes = matrices[:, :3, :3].transpose(0, 2, 1)
-        columns["positions"] = transformed(mesh.positions, matrices)
-        if "normals" in columns:
-            # Cofactors, which a flattening transform has too. Kernels ignore a normal's sign.
-            cofactors = np.cross(axes[:, [1, 2, 0]], axes[:, [2, 0, 1]])
-            columns["normals"] = columns["normals"] @ cofactors
-        if "tangents" in columns:
-            handedness = columns["tangents"][:, 3:] * np.sign(np.linalg.det(axes))[:, None, None]
-            along = unit_rows(columns["tangents"][:, :3] @ axes)
-            columns["tangents"] = np.concatenate([along, handedness], axis=-1)
-    if "normals" in columns:
-        columns["normals"] = unit_rows(columns["normals"])
-    return columns
+    rows["object_from_world"] = inverses.clip(-most, most)
+    return rows
 
 
 def _pack_motions(placed: list[Placed], rows: dict[Placed, slice], objects: Table) -> Table:

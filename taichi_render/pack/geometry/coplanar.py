@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.kernels.layouts import NONE, ObjectFlag, Shape
-from taichi_render.pack.bvh.points import primitives_near
+from taichi_render.pack.bvh.nearby import primitives_near
 from taichi_render.pack.bvh.scene import SceneBvh
 from taichi_render.pack.geometry.arrays import Geometry, spread_triangles
 from taichi_render.pack.geometry.grading import edge_lengths
@@ -19,6 +19,7 @@ _MOST_PROBES, _MOST_PER_OBJECT, _AT_ONCE = 1 << 15, 32, 1 << 12
 _GAP = 2.0**-19
 """Of the coordinates and the edges. Faces that are farther apart need no rule."""
 _LEAST_COSINE = 1 - 1e-5
+_SPHERES = (Shape.SPHERE, Shape.POINTS)
 _R2_STEPS = (0.7548776662, 0.5698402910)
 # A disk is probed within the first triangle, and met as the second, on its way to a test of radius.
 _IN_DISK = np.array([[1, 0, 0], [-0.5, 0.86, 0], [-0.5, -0.86, 0]])
@@ -50,7 +51,7 @@ def _probes(geometry: Geometry, flat: NDArray[Any]) -> tuple[Any, Any, Any]:
 
 def _pairs(geometry: Geometry, bvh: SceneBvh, owners: Any, points: Any, normals: Any) -> Any:
     near = primitives_near(geometry, bvh, points)
-    is_sphere = geometry.objects["shape"][near.object] == Shape.SPHERE
+    is_sphere = np.isin(geometry.objects["shape"][near.object], _SPHERES)
     probes, others, triangles = (c[(near.object != owners[near.point]) & ~is_sphere] for c in near)
     corners, is_disk = np.zeros((len(others), 3, 3)), triangles == NONE
     corners[~is_disk] = geometry.world_corners(others[~is_disk], triangles[~is_disk])
@@ -68,7 +69,7 @@ def _pairs(geometry: Geometry, bvh: SceneBvh, owners: Any, points: Any, normals:
 
 def coplanar_pairs(geometry: Geometry, bvh: SceneBvh) -> NDArray[Any]:
     """(pairs, 2) objects."""
-    flat = np.flatnonzero(geometry.objects["shape"] != Shape.SPHERE)
+    flat = np.flatnonzero(~np.isin(geometry.objects["shape"], _SPHERES))
     if not 1 < len(flat) <= _MOST_PROBES:
         return np.zeros((0, 2), int)
     probes = _probes(geometry, flat)

@@ -6,13 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.imaging.texels import linear_channels
-from taichi_render.pack.geometry.normals import vertex_normals
-from taichi_render.rows import compact_positions, unit_rows
-from taichi_render.scene import Mesh
-from taichi_render.scene.objects import VERTEX_ATTRIBUTES
+from taichi_render.rows import bounds_of, unit_rows
 
-_DEFAULT_CREASE_ANGLE = 30.0
 _MOST_FACES_CHECKED = 4096
 _SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], np.float32)
 
@@ -25,7 +20,8 @@ class TriangleMesh:
     polygons: NDArray[np.int32] | None = None
     """The polygon of each triangle, numbered from 0; None where each is its own."""
     attributes: dict[str, NDArray[np.float32]] = field(default_factory=dict)
-    """Those of `VERTEX_ATTRIBUTES` that it has."""
+    """Those of `VERTEX_ATTRIBUTES` that it has; and `changes`, the way that each vertex goes while
+    the shutter is open."""
 
     @functools.cached_property
     def has_vertex_alpha(self) -> bool:
@@ -37,41 +33,18 @@ class TriangleMesh:
         normals = self.attributes.get("normals")
         if normals is None or len(self.faces) > _MOST_FACES_CHECKED:
             return normals is not None
-        return bool((np.ptp(normals[self.faces], axis=1) > 1e-4).any())
+        return bool(self.curved_faces().any())
+
+    def curved_faces(self) -> NDArray[np.bool_]:
+        normals = self.attributes["normals"][self.faces.T]
+        return np.asarray((np.ptp(normals, axis=0) > 1e-4).any(axis=1))
 
     @functools.cached_property
     def bounds(self) -> NDArray[np.float64]:
         """(low and high, 3)."""
-        return np.array([(axis.min(), axis.max()) for axis in self.positions.T], np.float64).T
-
-
-def from_arrays(mesh: Mesh) -> TriangleMesh:
-    """A mesh of triangles from a resolved scene, with normals unless it is flat."""
-    positions = compact_positions(np.asarray(mesh.vertices))
-    faces = np.ascontiguousarray(mesh.faces, np.int32)
-    polygons = None
-    if mesh.polygon_ids is not None and len(faces):
-        polygons = np.cumsum(
-            np.diff(mesh.polygon_ids, prepend=mesh.polygon_ids[0]) != 0, dtype=np.int32
-        )
-    given = {key: getattr(mesh, key) for key in VERTEX_ATTRIBUTES}
-    attributes = {
-        key: np.asarray(rows, np.float32) for key, rows in given.items() if rows is not None
-    }
-    if mesh.colors is not None and mesh.colors.dtype == np.uint8:
-        attributes["colors"] = linear_channels(mesh.colors[None], srgb=True)[0]
-    if mesh.smooth is False:
-        attributes.pop("normals", None)
-    elif "normals" not in attributes and len(faces):
-        crease_angle = mesh.crease_angle
-        if crease_angle is None:
-            crease_angle = 180.0 if mesh.smooth else _DEFAULT_CREASE_ANGLE
-        sources, faces, normals = vertex_normals(
-            positions, faces, polygons, crease_angle, mesh.normal_weighting
-        )
-        positions = positions[sources]
-        attributes = {key: rows[sources] for key, rows in attributes.items()} | {"normals": normals}
-    return TriangleMesh(positions, faces, polygons, attributes)
+        if "changes" not in self.attributes:
+            return bounds_of(self.positions)
+        return bounds_of(np.stack([self.positions, self.positions + self.attributes["changes"]]))
 
 
 def _from_quads(corners: NDArray[np.float32]) -> TriangleMesh:

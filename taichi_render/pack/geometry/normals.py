@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.normals import corner_angles, summed_normals
-from taichi_render.rows import Indices, number_rows, sum_rows, unit_rows
+from taichi_render.rows import Indices, bounds_of, number_rows, sum_rows, unit_rows
 
 Floats = NDArray[np.float32]
 
@@ -22,7 +22,7 @@ def _face_normals_and_weights(
     positions: Floats, faces: Indices, polygons: Indices | None, points: Indices, weighting: str
 ) -> tuple[Floats, Floats]:
     """Each triangle's polygon's normal, and the weight of each corner."""
-    scale = np.float32(1 / max(float(np.ptp(positions, axis=0).max()), 1e-30))
+    scale = np.float32(1 / max(float(np.ptp(bounds_of(positions), axis=0).max()), 1e-30))
     corners = [(positions[column] - positions[faces[:, 0]]) * scale for column in faces.T]
     normals = np.cross(corners[1], corners[2])
     if weighting == "angle":
@@ -57,13 +57,15 @@ def _sum_within_crease(
 
 
 def vertex_normals(
-    positions: Floats, faces: Indices, polygons: Indices | None, crease_angle: float, weighting: str
-) -> tuple[Indices, Indices, Floats]:
-    """Vertices at one position count as one. Those on a crease are split.
+    positions: Floats, faces: Indices, polygons: Indices | None, crease_angle: float,
+    weighting: str, parts: Indices | None = None,
+) -> tuple[Indices, Indices, Floats]:  # fmt: skip
+    """Vertices at one position, and in one of the `parts`, count as one. A crease splits them.
 
     Returns the old vertex of each new one, the faces in new vertices, and the normals.
     """
-    point_rows, point_of_vertex = number_rows(*(positions + np.float32(0)).T)  # −0 becomes 0
+    columns = (positions + np.float32(0)).T  # −0 becomes 0
+    point_rows, point_of_vertex = number_rows(*columns, *([] if parts is None else [parts]))
     points = point_of_vertex[faces].ravel()
     face_normals, weights = _face_normals_and_weights(positions, faces, polygons, points, weighting)
     sums = summed_normals(

@@ -6,30 +6,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.pack.geometry.arrangement import Arrangement
+from taichi_render.pack.geometry.arrangement import Arrangement, for_each_copy
 from taichi_render.pack.geometry.arrays import Geometry, spread_triangles, write_geometry
 from taichi_render.pack.geometry.grading import EDGE_PER_DETAIL, edge_lengths, graded
 
 _MOST_MEASURED, _MEASURED_FACES = 4096, 15
 
 
-def pack_geometry(arrangement: Arrangement, swelling: NDArray[Any], keep_faces: bool) -> Geometry:
+def pack_geometry(
+    before: Geometry | None, arrangement: Arrangement, swelling: NDArray[Any], keep_faces: bool
+) -> Geometry:
     """Each object grows by its share in `swelling`. Unless `keep_faces`, huge ones are cut up."""
     if swelling.any():
         arrangement = _swollen(arrangement, swelling)
-    geometry = write_geometry(arrangement)
+    geometry = write_geometry(arrangement, before)
     sizes = np.ptp(geometry.bounds, axis=1).sum(axis=1)
     longest = min(EDGE_PER_DETAIL * _finest_detail(geometry, sizes), sizes.max(initial=0))
     cut = {}
-    for group, rows in () if keep_faces else geometry.rows.items():
+    owners = for_each_copy(geometry.placed, range(len(geometry.placed)))
+    for index in () if keep_faces else np.unique(owners[sizes > longest]).tolist():
+        group = geometry.placed[index]
         is_single = not group.instanced and len(group.matrices) == 1
-        if group.mesh and is_single and sizes[rows.start] > longest:
+        if group.mesh and is_single and getattr(group.item, "end_vertices", None) is None:
             mesh = graded(group.mesh, group.matrices[0], longest)
             if mesh is not group.mesh:
                 cut[group] = replace(group, mesh=mesh)
     if cut:
         placed = [cut.get(group, group) for group in arrangement.placed]
-        geometry = write_geometry(replace(arrangement, placed=placed))
+        geometry = write_geometry(replace(arrangement, placed=placed), None)
     geometry.longest_edge = longest
     return geometry
 

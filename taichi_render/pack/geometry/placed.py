@@ -1,38 +1,22 @@
-"""The scene's objects and area lights as one list of placed shapes."""
+"""All the copies of one shape, and what they cover."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.errors import SceneError, warn
-from taichi_render.kernels.layouts import NONE, Shape
-from taichi_render.limits import MAX_COORDINATE, MAX_INSTANCES, MAX_TRIANGLES
-from taichi_render.pack.geometry import meshes
+from taichi_render.kernels.layouts import Shape
+from taichi_render.pack.geometry.clouds import Cloud
 from taichi_render.pack.geometry.meshes import TriangleMesh
-from taichi_render.scene import (
-    Box,
-    Disk,
-    DiskLight,
-    Mesh,
-    Object,
-    Rectangle,
-    Scene,
-    Sphere,
-    SphereLight,
-)
-from taichi_render.scene.extent import box_corners, copies_of
-from taichi_render.scene.lights import AreaLight
-from taichi_render.scene.motion import Movement, movement_of, placements_of
-from taichi_render.scene.transforms import affine, view_axes
+from taichi_render.scene import Object
+from taichi_render.scene.extent import box_corners
+from taichi_render.scene.motion import Movement
 from taichi_render.scene.values import floats
 
-# Copies are traced faster as triangles of their own than as instances, and this many cost little.
-COPIED_TRIANGLES = 50_000
 _MOTION_STEPS = 32
+_SPHERE_BOUNDS, _DISK_BOUNDS = (np.outer((-1.0, 1.0), (1.0, 1.0, depth)) for depth in (1.0, 0.0))
 
 
 @dataclass(eq=False)
@@ -49,139 +33,82 @@ class Placed:
     matrices: NDArray[np.float64]
     """`world_from_object` of each copy, when the shutter opens."""
     movement: Movement | None
+    cloud: Cloud | None = None
     instanced: bool = True
     """Otherwise its triangles are stored in world space."""
 
     def own_bounds(self) -> NDArray[np.float64]:
+        if (body := self.mesh or self.cloud) is not None:
+            return body.bounds
+        return _SPHERE_BOUNDS if self.shape == Shape.SPHERE else _DISK_BOUNDS
+
+    @property
+    def is_round(self) -> bool:
+        return self.mesh is None and self.cloud is None
+
+    @property
+    def has_colors(self) -> bool:
         if self.mesh is not None:
-            return self.mesh.bounds
-        return np.outer((-1.0, 1.0), (1.0, 1.0, float(self.shape == Shape.SPHERE)))
+            return "colors" in self.mesh.attributes
+        return self.cloud is not None and self.cloud.colors is not None
+
+    @property
+    def has_vertex_alpha(self) -> bool:
+        return (
+            self.has_colors
+            and (body := self.mesh or self.cloud) is not None
+            and body.has_vertex_alpha
+        )
 
     def swept_bounds(self, shutter: tuple[float, float]) -> NDArray[np.float64]:
         """(copies, low and high, 3): all that each copy covers while the shutter is open."""
         if self.movement is None:
-            return _bounds_under(self.matrices, self.own_bounds(), self.shape)
+            return _bounds_under(self.matrices, self.own_bounds(), self.is_round)
         turned = math.radians(abs(self.movement.angle)) * (shutter[1] - shutter[0])
         steps = min(_MOTION_STEPS * math.ceil(turned / math.pi + 1e-9), 4096)
         times = np.linspace(*shutter, steps + 1).tolist()
         poses = np.array([self.movement.at(time) for time in times])
-        bounds = _bounds_under(poses, self.own_bounds(), self.shape)
+        bounds = _bounds_under(poses, self.own_bounds(), self.is_round)
         # Between two steps a corner leaves the straight line by less than this.
         arms = box_corners(*self.own_bounds()) @ poses[:, :3, :3].transpose(0, 2, 1)
         pivots = np.array([self.movement.pivot_at(time) for time in times])
         reach = np.linalg.norm(arms + (poses[:, :3, 3] - pivots)[:, None], axis=-1).max()
         slack = reach * min(turned / steps, 2.0) * (turned / steps / 8 + 1 / steps)
         swept = np.array([bounds[:, 0].min(axis=0) - slack, bounds[:, 1].max(axis=0) + slack])
-        return _bounds_under(self.outer_matrices(), swept, Shape.MESH)
+        return _bounds_under(self.outer_matrices(), swept, False)
 
     def outer_matrices(self) -> NDArray[np.float64]:
         return np.eye(4)[None] if self.item.instances is None else floats(self.item.instances)
 
 
 def _bounds_under(
-    matrices: NDArray[np.float64], bounds: NDArray[np.float64], shape: Shape
+    matrices: NDArray[np.float64], bounds: NDArray[np.float64], is_round: Any
 ) -> NDArray[np.float64]:
-    center = matrices[:, :3, :3] @ bounds.mean(axis=0) + matrices[:, :3, 3]
-    half_axes = matrices[:, :3, :3] * (bounds[1] - bounds[0]) / 2
-    reach = np.linalg.norm(half_axes, ord=1 if shape == Shape.MESH else 2, axis=2)
+    """`bounds` and `is_round` are for all the matrices, or for each."""
+    low, high, linear = bounds[..., None, 0, :], bounds[..., None, 1, :], matrices[:, :3, :3]
+    center = (linear * ((low + high) / 2)).sum(axis=2) + matrices[:, :3, 3]
+    half_axes = np.abs(linear * (high - low) / 2)
+    reach = half_axes.sum(axis=2)
+    if np.any(is_round):
+        reach = np.where(np.reshape(is_round, (-1, 1)), np.linalg.norm(half_axes, axis=2), reach)
     return np.stack([center - reach, center + reach], axis=1)
 
 
-def light_as_object(light: AreaLight) -> Object:
-    if isinstance(light, SphereLight):
-        return Sphere(center=light.position, radius=light.radius)
-    axis = light.axis()
-    axes = view_axes(axis, (0, 1, 0) if abs(axis[1]) < 1 - 1e-9 else (0, 0, -1)) * (-1, 1, 1)
-    if isinstance(light, DiskLight):
-        return Disk(matrix=affine(axes * light.radius, light.position))
-    width, height = floats(light.size) / 2
-    return Rectangle(matrix=affine(axes * (width, height, min(width, height)), light.position))
+def copies_in(placed: list[Placed]) -> NDArray[Any]:
+    return np.array([len(group.matrices) for group in placed], int)
 
 
-class MeshCache:
-    """Keeps the meshes of the latest scene, with their computed normals, while objects move."""
-
-    def __init__(self) -> None:
-        # Each item is held too, as its key is made of the ids of its arrays.
-        self._made: dict[object, tuple[Mesh, TriangleMesh]] = {}
-
-    def keep_only(self, items: Iterable[Object]) -> None:
-        keys = {item.geometry_key() for item in items if isinstance(item, Mesh)}
-        self._made = {key: made for key, made in self._made.items() if key in keys}
-
-    def mesh_of(self, item: Object) -> TriangleMesh | None:
-        if isinstance(item, Mesh):
-            if (key := item.geometry_key()) not in self._made:
-                self._made[key] = item, meshes.from_arrays(item)
-            return self._made[key][1]
-        if isinstance(item, Sphere) and item.segments:
-            return meshes.tessellated_sphere(item.segments)
-        if isinstance(item, Rectangle | Box):
-            return meshes.rectangle() if isinstance(item, Rectangle) else meshes.box()
-        return None
+def all_matrices(placed: list[Placed]) -> NDArray[np.float64]:
+    return np.concatenate([np.zeros((0, 4, 4)), *(group.matrices for group in placed)])
 
 
-def shapes_of(scene: Scene) -> dict[int, Object]:
-    """By their `Placed.source`, and with only the keys that geometry depends on."""
-    looks = {"material": None, "shading": None}
-    shapes = {source: item.model_copy(update=looks) for source, item in enumerate(scene.objects)}
-    for source, light in enumerate(scene.lights, start=len(scene.objects)):
-        if isinstance(light, AreaLight):
-            shapes[source] = light_as_object(light)
-    return shapes | ({NONE: scene._props.floor} if scene._props.floor else {})
-
-
-def place_all(
-    shapes: dict[int, Object], shutter: tuple[float, float], cache: MeshCache
-) -> list[Placed]:
-    if sum(map(copies_of, shapes.values())) > MAX_INSTANCES:
-        raise SceneError(f"a scene may have at most {MAX_INSTANCES:,} objects and instances")
-    opens, closes = shutter
-    cache.keep_only(shapes.values())
-    placed = []
-    for source, item in shapes.items():
-        mesh = cache.mesh_of(item)
-        shape = Shape.MESH if mesh else Shape.DISK if isinstance(item, Disk) else Shape.SPHERE
-        movement = movement_of(item) if closes > opens else None
-        if copies_of(item) and (mesh is None or len(mesh.faces)):
-            placed.append(Placed(item, source, shape, mesh, placements_of(item, opens), movement))
-    _choose_instances(placed)
-    for group in placed:
-        _check_placement(group, shutter)
-    return [group for group in placed if len(group.matrices)]
-
-
-def _choose_instances(placed: list[Placed]) -> None:
-    copies: Counter[TriangleMesh] = Counter()
-    moving = {group.mesh for group in placed if group.movement}
-    for group in placed:
-        if group.mesh is not None:
-            copies[group.mesh] += len(group.matrices) if group.movement is None else 0
-    if sum(len(mesh.faces) for mesh in copies) > MAX_TRIANGLES:
-        raise SceneError(f"a scene may have at most {MAX_TRIANGLES:,} triangles, instances aside")
-    costs = {mesh: len(mesh.faces) * (n - (mesh not in moving)) for mesh, n in copies.items()}
-    budget, copied = COPIED_TRIANGLES, set()
-    for mesh in sorted(costs, key=costs.__getitem__):
-        if costs[mesh] <= budget:
-            budget -= costs[mesh]
-            copied.add(mesh)
-    for group in placed:
-        group.instanced = group.mesh not in copied or group.movement is not None
-
-
-def _check_placement(group: Placed, shutter: tuple[float, float]) -> None:
-    name = f"objects.{group.source}" + (f" ('{group.item.name}')" if group.item.name else "")
-    if np.abs(group.swept_bounds(shutter)).max() > MAX_COORDINATE:
-        raise SceneError(f"{name} reaches beyond ±{MAX_COORDINATE:g}")
-    if not group.instanced:
-        return
-    matrices = group.matrices
-    if group.movement is not None:  # it may be flat for a moment, as it turns inside out
-        poses = [group.movement.at(time) for time in np.linspace(*shutter, 4).tolist()]
-        matrices = group.outer_matrices() @ max(poses, key=lambda pose: abs(np.linalg.det(pose)))
-    solid = np.abs(np.linalg.det(matrices)) > 1e-60
-    if not solid.all():
-        warn(f"{name} is left out where its transform flattens it")
-        group.matrices = group.matrices[solid]
-        if group.item.instances is not None:
-            group.item = group.item.model_copy(update={"instances": group.outer_matrices()[solid]})
+def all_swept_bounds(placed: list[Placed], shutter: tuple[float, float]) -> NDArray[np.float64]:
+    """For each copy of each."""
+    copies = copies_in(placed)
+    own = np.array([group.own_bounds() for group in placed]).reshape(-1, 2, 3).repeat(copies, 0)
+    are_round = np.repeat([group.is_round for group in placed], copies)
+    bounds = _bounds_under(all_matrices(placed), own, are_round)
+    for group, stop in zip(placed, np.cumsum(copies).tolist(), strict=True):
+        if group.movement is not None:
+            bounds[stop - len(group.matrices) : stop] = group.swept_bounds(shutter)
+    return bounds

@@ -63,6 +63,10 @@ def _mesh_patches(mesh: TriangleMesh) -> _Patches:
 def _patches_of(group: Placed) -> _Patches:
     if group.mesh is not None:
         return _mesh_patches(group.mesh)
+    if group.cloud is not None:
+        frames = np.eye(3, k=-1) * group.cloud.radii[:, None, None]
+        frames[:, 0] = group.cloud.positions
+        return _Patches(EmitterKind.SPHERE, frames)
     kind = EmitterKind.SPHERE if group.shape == Shape.SPHERE else EmitterKind.DISK
     return _Patches(kind, np.eye(3, k=-1)[None])
 
@@ -74,7 +78,7 @@ def _brightness(glowing: Glowing, patches: _Patches) -> NDArray[Any]:
         return np.full(len(patches.frames), luminance(emission))
     assert glowing.texture is not None
     by_face = brightness_over(glowing.texture, glowing.group.mesh)
-    by_patch = by_face.reshape(len(patches.frames), -1).mean(axis=1)
+    by_patch = by_face.reshape(min(len(patches.frames), len(by_face)), -1).mean(axis=1)
     return np.asarray(by_patch * luminance(emission.factor))
 
 
@@ -90,7 +94,12 @@ def _bounds(
     origin, edge1, edge2 = frames[:, :, 0], frames[:, :, 1], frames[:, :, 2]
     normals = np.cross(edge1, edge2)
     area = np.linalg.norm(normals, axis=-1) * _AREA_OF_UNIT_PATCH[patches.kind]
-    if group.mesh is None or group.movement is not None:
+    if group.cloud is not None and group.movement is None:
+        reach = group.cloud.radii[:, None] * np.linalg.norm(
+            group.matrices[:, None, :3, :3], axis=-1
+        )
+        boxes = np.stack([origin - reach, origin + reach], axis=2)
+    elif group.mesh is None or group.movement is not None:
         boxes = np.repeat(group.swept_bounds(shutter), len(patches.frames), axis=0)
     else:
         far = edge1 + edge2 if patches.kind == EmitterKind.PARALLELOGRAM else edge2
@@ -110,7 +119,9 @@ def pack_emitters(
     cut = [(glowing, _patches_of(glowing.group)) for glowing in glowing_objects]
     count = sum(len(glowing.group.matrices) * len(patches.frames) for glowing, patches in cut)
     if count > MAX_EMITTERS:
-        raise SceneError(f"at most {MAX_EMITTERS:,} triangles may glow, and here {count:,} do")
+        raise SceneError(
+            f"at most {MAX_EMITTERS:,} triangles and points may glow, and here {count:,} do"
+        )
     emitters, bounds, start = Emitter.zeros(count), [], 0
     for glowing, patches in cut:
         group, material = glowing.group, glowing.material
@@ -120,7 +131,7 @@ def pack_emitters(
 
         frames = patches.frames @ group.matrices[:, None, :3, :3].swapaxes(-1, -2)
         frames[:, :, 0] += group.matrices[:, None, :3, 3]
-        stored = frames if group.movement is None else patches.frames
+        stored = frames if group.movement is None and group.cloud is None else patches.frames
         rows["origin"], rows["edge1"], rows["edge2"] = np.moveaxis(stored, -2, 0)
         mirrored = np.linalg.det(group.matrices) < 0
         mirrored &= group.movement is None and patches.kind != EmitterKind.SPHERE

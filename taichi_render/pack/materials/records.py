@@ -37,6 +37,7 @@ _GREY, _WHITE = Diffuse(), Diffuse(color=1.0)
 _CLAY = Plastic(color=(0.3, 0.37, 0.48), roughness=0.28, color_shift=False)
 """Dark enough to stand out on the product set, and glossy enough to show its form."""
 _CATCHER = Unlit(color=0.0)
+_CUT_OUT, _WALL = int(MaterialFlag.CUT_OUT), int(MaterialFlag.WALL | MaterialFlag.BACK_CULLED)
 
 
 def _transmission_flags(material: Material, is_nested: bool) -> int:
@@ -117,24 +118,27 @@ class PackedMaterials:
         return for_each_copy(geometry.placed, self.indices)
 
 
-def material_use(scene: Scene, group: Placed) -> MaterialUse:
-    if group.source == NONE:
-        return MaterialUse(_CATCHER, MaterialFlag.CATCHER | MaterialFlag.BACK_CULLED)
-    if group.source >= len(scene.objects):
-        light = scene.lights[group.source - len(scene.objects)]
-        return MaterialUse(
-            Diffuse(color=0.0, emission=tuple(floats(light.color) * light.intensity))
-        )
-    item = scene.objects[group.source]
-    if item.shadow_catcher:
-        return MaterialUse(_CATCHER, MaterialFlag.CATCHER)
-    has_colors = group.mesh is not None and "colors" in group.mesh.attributes
-    material = scene.materials[item.material] if item.material is not None else None
-    if scene.stage.look == "product" and material in (None, scene._file.bare_material):
-        material = _WHITE if has_colors else _CLAY
-    flags = MaterialFlag.CUT_OUT * (group.mesh is not None and group.mesh.has_vertex_alpha)
-    flags |= (MaterialFlag.WALL | MaterialFlag.BACK_CULLED) * (group.source in scene._props.walls)
-    return MaterialUse(material or (_WHITE if has_colors else _GREY), flags)
+def material_uses(scene: Scene, placed: list[Placed]) -> list[MaterialUse]:
+    is_product, walls = scene.stage.look == "product", scene._props.walls
+    own: dict[str | None, Material | None] = {
+        name: None if is_product and material == scene._file.bare_material else material
+        for name, material in scene.materials.items()
+    }
+    uses = []
+    for group in placed:
+        if group.source == NONE:
+            uses.append(MaterialUse(_CATCHER, MaterialFlag.CATCHER | MaterialFlag.BACK_CULLED))
+        elif group.source >= len(scene.objects):
+            light = scene.lights[group.source - len(scene.objects)]
+            glow = tuple(floats(light.color) * light.intensity)
+            uses.append(MaterialUse(Diffuse(color=0.0, emission=glow)))
+        elif (item := scene.objects[group.source]).shadow_catcher:
+            uses.append(MaterialUse(_CATCHER, MaterialFlag.CATCHER))
+        else:
+            default = _WHITE if group.has_colors else _CLAY if is_product else _GREY
+            flags = _CUT_OUT * group.has_vertex_alpha | _WALL * (group.source in walls)
+            uses.append(MaterialUse(own.get(item.material_name) or default, flags))
+    return uses
 
 
 def pack_materials(

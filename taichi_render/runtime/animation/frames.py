@@ -4,6 +4,7 @@ What is chosen automatically (framing, exposure, the studio light) is chosen onc
 regard to which frames are asked for, so that separate runs can share out one film.
 """
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from taichi_render.errors import SceneError, errors_in, warn
-from taichi_render.formats.loading import format_of
 from taichi_render.formats.preparing import prepare
 from taichi_render.formats.resolve import resolve
+from taichi_render.inputs import FileCache
 from taichi_render.runtime.animation.orbits import Points, orbited, swept
-from taichi_render.scene import Camera, Mesh, RenderSettings, Scene
+from taichi_render.scene import Camera, RenderSettings, Scene
 from taichi_render.scene.framing import framed, has_file_camera, open_camera, open_keys
 from taichi_render.scene.staging import floor_under, points_to_frame, seen_by, subject_of
 from taichi_render.scene.transforms import rotation_about
@@ -41,10 +42,17 @@ class Animation:
         if fps is not None and not 1e-3 <= fps <= 1e6:
             raise SceneError(f"--fps must be from 0.001 to 1,000,000, not {fps}")
         self._load, self._turntable = load, turntable
+        self._files = FileCache()
+        with self._files.in_use():
+            self._plan(fps)
+
+    def _plan(self, fps: float | None) -> None:
+        load, turntable = self._load, self._turntable
         described = load({})
         self._start = described.render.scene_time or 0.0
-        self._duration = _duration(described) if fps else 0.0
-        moves = described.camera.end or any(item.end for item in described.objects)
+        with errors_in(described.source):
+            self._duration = resolve(described)._file.duration if fps else 0.0
+        moves = described.camera.end or any(item.moves for item in described.objects)
         self._fps = fps if moves or self._duration else None
         if fps and not self._fps and not turntable:
             warn("nothing in the scene moves, so its frames are all alike")
@@ -54,14 +62,20 @@ class Animation:
                 warn(f"camera.shutter is open for longer than a frame, and is cut to 1/{fps:g} s")
         if self._duration:
             described = load({"render.scene_time": self._start})
-        self._first = prepare(described)
+        self._first = prepare(described, self._files)
         self._framing: dict[str, Any] = {}
         self._pivot: tuple[Points, Points] | None = None
         """A point and an axis, where the camera's own `look_at` and `up` will not do."""
         self._take_in_whole_film(self._first.model_copy(update={"camera": described.camera}))
 
-    def frames(self, numbers: Sequence[int]) -> Iterator[Frame]:
-        return (Frame(number, self._scene_of(number)) for number in numbers)
+    def frames(self, numbers: Sequence[int], with_following: bool = False) -> Iterator[Frame]:
+        """Each may be given the one that follows it, for optical flow."""
+        scene_of = functools.lru_cache(maxsize=1)(self._scene_of)
+        for number in numbers:
+            scene = scene_of(number).model_copy()
+            if with_following:
+                scene._props = replace(scene._props, following=scene_of(number + 1))
+            yield Frame(number, scene)
 
     def _scene_of(self, number: int) -> Scene:
         scene, changes = self._first, dict(self._framing)
@@ -93,9 +107,10 @@ class Animation:
         if self._fps and "shutter" in self._first.camera.model_fields_set:
             opens, closes = self._first.camera.shutter
             keys["camera.shutter"] = opens, min(closes, opens + 1 / self._fps)
-        scene = self._load(keys)
-        with errors_in(scene.source):
-            return resolve(scene)
+        with self._files.in_use():
+            scene = self._load(keys)
+            with errors_in(scene.source):
+                return resolve(scene)
 
     def _take_in_whole_film(self, scene: Scene) -> None:
         """Choose the framing and the floor for every frame. `scene` has the camera as described."""
@@ -129,21 +144,3 @@ class Animation:
         if self._duration:  # a posed scene has the camera as described
             chosen = {key: value for key, value in camera if value != getattr(scene.camera, key)}
             self._framing = chosen | self._framing
-
-
-def _duration(scene: Scene) -> float:
-    """The time of the last key frame in the scene's glTF files."""
-    from taichi_render.formats.gltf.accessors import Accessors
-    from taichi_render.formats.gltf.buffers import Buffers
-    from taichi_render.formats.gltf.container import open_document
-
-    files = {scene.source, *(item.file for item in scene.objects if isinstance(item, Mesh))}
-    last = 0.0
-    for file in files:
-        if file is not None and format_of(file) == "gltf":
-            accessors = Accessors(Buffers())
-            for animation in open_document(file).children("animations"):
-                for sampler in animation.children("samplers"):
-                    times = accessors.floats(sampler, "input", (1,))
-                    last = max(last, float(times[np.isfinite(times)].max(initial=0)))
-    return last

@@ -10,6 +10,7 @@ from taichi_render.runtime.checkpoints.format import (
     Display,
     check_destination,
     read_checkpoint,
+    read_fingerprint,
     write_checkpoint,
 )
 from taichi_render.runtime.film.convergence import Convergence
@@ -24,7 +25,7 @@ def under_look_of(checkpoint: Path | None, scene: Scene) -> Scene:
     if checkpoint is None or not checkpoint.is_file() or scene.stage.look == "plain":
         return scene
     plain = scene.stage.model_copy(update={"look": "plain"})
-    saved = read_checkpoint(checkpoint).fingerprint.get("stage")
+    saved = read_fingerprint(checkpoint).get("stage")
     is_plain = saved == fingerprint(Scene(stage=plain)).get("stage")
     return scene.model_copy(update={"stage": plain}) if is_plain else scene
 

@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.scene import Mesh, Scene
+from taichi_render.scene import Scene
 from taichi_render.scene.base import Table
+from taichi_render.scene.objects import ObjectBase
 
 Fingerprint = dict[str, str]
 """A hash for each of the scene's tables, so that a refusal can say which differs."""
@@ -105,7 +106,7 @@ class _Describer:
             description = self._value(value, key, place)
             if key not in defaults or description != self._value(defaults[key], key, place):
                 described[key] = description
-        if isinstance(table, Mesh) and table._model_from_mesh is not None:
+        if isinstance(table, ObjectBase) and table._model_from_mesh is not None:
             described["model_from_mesh"] = self._value(table._model_from_mesh.tolist(), "", path)
         return described
 

@@ -7,9 +7,10 @@ here; a change that this code would misread needs a new version.
 import json
 import zipfile
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
@@ -23,6 +24,8 @@ from taichi_render.runtime.checkpoints.fingerprint import Fingerprint
 from taichi_render.runtime.film.convergence import Convergence, NoiseTarget
 from taichi_render.runtime.film.ledger import Ledger, SampleRange, Stream
 from taichi_render.runtime.film.sums import ARRAYS, Sums
+
+T = TypeVar("T")
 
 FORMAT = "taichi-render checkpoint"
 VERSION = 1
@@ -118,11 +121,19 @@ def _write_member(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> N
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
+    return _opened(path, _read)
+
+
+def read_fingerprint(path: Path) -> Fingerprint:
+    return _opened(path, _read_header).fingerprint
+
+
+def _opened(path: Path, read: Callable[[zipfile.ZipFile, Path], T]) -> T:
     try:
         if path.exists() and not path.is_file():  # a pipe might never end
             raise OSError("it is not a file")
         with zipfile.ZipFile(path) as archive:
-            return _read(archive, path)
+            return read(archive, path)
     except SceneError:
         raise
     except OSError as error:

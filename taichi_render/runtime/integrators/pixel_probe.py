@@ -170,8 +170,12 @@ class _Reader:
         what: Report = {"object": f"lights.{source - len(objects)}", "name": None, "material": None}
         if source < len(objects):
             item = objects[source]
-            what = {"object": f"objects.{source}", "name": item.name, "material": item.material}
-        is_mesh = ray["triangle"] != NONE
+            what = {
+                "object": f"objects.{source}",
+                "name": item.name,
+                "material": item.material_name,
+            }
+        is_mesh = ray["triangle"] >= 0
         what["triangle"] = int(ray["triangle"] - record["first_triangle"]) if is_mesh else None
         what |= {"front": bool(ray["front"])} | _fields(ray, "distance")
         return what | self._point(ray, "position") | _fields(ray, "normal")

@@ -11,15 +11,24 @@ from numpy.typing import ArrayLike, NDArray
 from taichi_render.imaging.arrays import Floats
 from taichi_render.kernels.integrators.aovs import CENTRAL, AovRequest, AovSample, aov_job
 from taichi_render.kernels.lang.structs import Flat
+from taichi_render.pack.geometry.arrangement import for_each_copy
 from taichi_render.runtime.device.scene import DeviceScene, Launch
+from taichi_render.runtime.post.flow import Sightings, optical_flow
+from taichi_render.scene.ids import ID_LAYERS, first_ids
+from taichi_render.scene.values import floats
 
 Indices = NDArray[np.intp]
 Seen = Callable[[str], Floats]
 """Fetches a field of `AovSample`, until the next band is traced."""
 _SAMPLE = Flat(AovSample)
 
-UNBLENDED = ("object_id", "depth", "position", "uv")
-"""Between two objects an average of these would describe neither."""
+UNBLENDED = {
+    **{name: (name,) for name in ("object_id", "depth", "position", "uv", "geometric_normal")},
+    "material_id": (),
+    "instance_id": ("row",),
+    "flow": ("position", "row", "face", "barycentric"),
+}
+"""With the fields that each is made of. Between two objects an average would describe neither."""
 
 MOST_SAMPLES = 64
 """Further samples would change nothing that shows, but at the edges of lamps."""
@@ -83,7 +92,7 @@ class AovBuffers:
         self._sums = {name: self._zeros(name) for name in fields if name not in UNBLENDED}
         self._points: dict[str, Floats] = {}
         if set(fields) & set(UNBLENDED):
-            names = (name for name in UNBLENDED if name in fields or name == "object_id")
+            names = {"object_id"}.union(*(UNBLENDED.get(name, ()) for name in fields))
             self._points = {name: self._zeros(name) for name in names}
         self._counts = np.zeros(film.height * film.width, np.int32)
         self._has_centres = False
@@ -114,12 +123,37 @@ class AovBuffers:
         elif name == "depth":
             values = np.where(self._points["object_id"] > 0, self._points[name], np.inf)
         elif name == "position":
-            is_seen = self._points["object_id"][:, None] > 0
-            origin = self._device.packed.geometry.origin
-            values = (self._points[name] + is_seen * origin).astype(np.float32)
+            values = self._positions().astype(np.float32)
+        elif name in ID_LAYERS:
+            values = self._ids(name)
+        elif name == "flow":
+            values = self._flow()
         else:
-            values = self._points[name].astype(np.int32 if name == "object_id" else np.float32)
+            values = self._points[name].copy()
         return values.reshape(*self._size, *values.shape[1:])
+
+    def _positions(self) -> NDArray[np.float64]:
+        is_seen = self._points["object_id"][:, None] > 0
+        return floats(self._points["position"] + is_seen * self._device.packed.geometry.origin)
+
+    def _ids(self, layer: str) -> NDArray[np.int32]:
+        packed, objects = self._device.packed, self._points["object_id"].astype(np.int32)
+        if layer == "object_id":
+            return objects
+        ids = first_ids(packed.scene, layer)[objects]
+        if layer == "instance_id" and objects.any():
+            firsts = [rows.start for rows in packed.geometry.rows.values()]
+            rows = self._points["row"].astype(np.int32)
+            ids += (rows - for_each_copy(packed.geometry.placed, firsts)[rows]) * (objects > 0)
+        return ids
+
+    def _flow(self) -> Floats:
+        points, pixels = self._points, np.flatnonzero(self._points["object_id"])
+        columns: tuple[NDArray[Any], ...] = (
+            self._positions(), points["row"].astype(int), points["face"].view(np.int32),
+            points["barycentric"],
+        )  # fmt: skip
+        return optical_flow(self._device.packed, Sightings(pixels, *(c[pixels] for c in columns)))
 
     def trace_up_to(self, counts: NDArray[Any], alpha: Floats | None = None) -> None:
         """Give each pixel at least this many samples."""

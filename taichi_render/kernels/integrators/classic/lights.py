@@ -82,7 +82,9 @@ def _as_point(scene: Ref, light: Ref, point: vec3, time: f32) -> LightSample:
         if piece.kind != EmitterKind.SPHERE:
             angle = _flat_solid_angle(scene, piece, point, time)
         elif ti.static(scene.features.sphere_emitters):
-            angle = _sphere_solid_angle(scene, item.first_emitter, point, time)
+            angle = _sphere_solid_angle(
+                scene, item.first_emitter + index - light.first_piece, point, time
+            )
         strength += piece.radiance * (angle / PI)
     target = mix(center, point, _CLEARANCE)
     return LightSample(normalize(center - point), strength, FAR, True, False, target, NONE)

@@ -8,6 +8,7 @@ import taichi as ti
 
 from taichi_render.kernels.camera import camera_pose
 from taichi_render.kernels.geometry.placement import Placement, placement_of
+from taichi_render.kernels.geometry.points import point_color
 from taichi_render.kernels.geometry.surface import corners_of
 from taichi_render.kernels.integrators.classic.tables import ShadingMode
 from taichi_render.kernels.lang.structs import Struct
@@ -156,7 +157,10 @@ def _move_texture(scene: Ref, surface: Ref, uv: vec2) -> None:
 def corners_at(scene: Ref, surface: Ref, on_screen: u1) -> Corners:
     """Also changes the surface's shading normal and barycentrics, as its shading asks."""
     corners = Corners(anchor=surface.position, color=vec4(1.0))
-    if surface.triangle != NONE:
+    if ti.static(scene.features.points and scene.features.vertex_colors):
+        if surface.triangle < NONE and scene.objects[surface.object].flags & ObjectFlag.COLORS:
+            corners.color = point_color(scene, surface.triangle)
+    if surface.triangle >= 0:
         corners.mode = scene.shadings[surface.object]
         if ti.static(scene.features.instances):
             identity = ti.Matrix.identity(f32, 3)

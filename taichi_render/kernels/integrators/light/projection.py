@@ -56,7 +56,7 @@ def project(scene: Ref, point: vec3, time: f32, u: vec4) -> Projection:
 
         half_size = 0.5 * vec2(settings.width, settings.height)
         pixels_per_unit = half_size / settings.half_view
-        from_center = view * pixels_per_unit * vec2(1.0, -1.0)
+        from_center = (view - settings.view_center) * pixels_per_unit * vec2(1.0, -1.0)
         beyond = abs(from_center) - half_size + 0.5
         if ti.max(beyond.x, beyond.y) < filter_radius(scene):
             aim = apply(axes, vec3(slope, 1.0))
