@@ -56,15 +56,13 @@ def split_rows(rows: NDArray[Any], counts: Any) -> list[NDArray[Any]]:
 def unit_rows(rows: NDArray[Any]) -> NDArray[Any]:
     """Scaled to length 1 along the last axis. Rows of zeros stay zero."""
     lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))[..., None]
-    units = np.zeros_like(rows, dtype=lengths.dtype)
-    np.divide(rows, lengths, out=units, where=lengths != 0)
-    return units
+    return np.asarray(rows / np.where(lengths == 0, lengths.dtype.type(np.inf), lengths))
 
 
 def area_normals(corners: NDArray[Any]) -> NDArray[np.float64]:
     """For (n, 3, 3) triangle corners, normals whose length is the area."""
-    edges = (corners[:, 1:] - corners[:, :1]).astype(np.float64)
-    return np.asarray(np.cross(edges[:, 0], edges[:, 1]) / 2)
+    (x, y, z), (u, v, w) = ((corners[:, i] - corners[:, 0]).T.astype(np.float64) for i in (1, 2))
+    return np.stack([y * w - z * v, z * u - x * w, x * v - y * u], axis=1) / 2
 
 
 def sum_rows(

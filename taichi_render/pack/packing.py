@@ -46,7 +46,7 @@ from taichi_render.pack.joining import (
     object_flags,
 )
 from taichi_render.pack.lights.choice import pack_lights
-from taichi_render.pack.lights.emitters import Glowing
+from taichi_render.pack.lights.emitters import Glowing, cut_into_patches
 from taichi_render.pack.lights.environment import environment_color, pack_environment_map
 from taichi_render.pack.lights.studios import studio_map
 from taichi_render.pack.lights.tree import LightBounds
@@ -127,7 +127,7 @@ class Packer:
     def _pack_contents(self, scene: Scene) -> PackedScene:
         """All but what depends on the camera."""
         run, run_again, build = self._stages.run, self._stages.run_again, self._build
-        arrangement = run(arrange, shapes_of(scene), shutter_of_objects(scene), self._meshes)
+        arrangement = run_again(arrange, shapes_of(scene), shutter_of_objects(scene), self._meshes)
         uses = material_uses(scene, arrangement.placed)
         bodies = run(find_bodies, arrangement, [use.material for use in uses], _relative_ior(scene))
         geometry = run_again(pack_geometry, arrangement, bodies.swelling, _shows_faces(scene))
@@ -144,9 +144,16 @@ class Packer:
         is_classic = scene.render.integrator in CLASSIC_INTEGRATORS
         sky = run(pack_environment_map, pixels, color, mip_mapped=is_classic)
         bounds = _without_floor(geometry) if scene._props.floor else bvh.bounds
-        glowing, size = _glowing(scene, geometry, materials), math.dist(*bounds)
+        glowing, size = _glowing(scene, geometry, materials, self._stages), math.dist(*bounds)
         lights = run(
-            pack_lights, scene.lights, glowing, geometry.shutter, size, sky.brightness, build
+            pack_lights,
+            scene.lights,
+            glowing,
+            geometry.shutter,
+            size,
+            sky.brightness,
+            build,
+            self._stages,
         )
 
         has_disc = scene.render.sampler == "poisson_disc"
@@ -226,15 +233,21 @@ def _has_few(geometry: Geometry) -> bool:
     return not any(group.cloud for group in geometry.placed)
 
 
-def _glowing(scene: Scene, geometry: Geometry, materials: PackedMaterials) -> list[Glowing]:
-    glowing, emits = [], [material.emits() for material in materials.used]
-    for group, index in zip(geometry.placed, materials.indices, strict=True):
-        if emits[index]:
-            material, flags = materials.used[index], materials.records["flags"][index]
-            use = material.emission
-            texture = scene.textures[use.texture] if isinstance(use, TextureRef) else None
-            is_cut_out = bool(flags & MaterialFlag.CUT_OUT)
-            glowing.append(
-                Glowing(group, geometry.rows[group].start, material, texture, is_cut_out)
-            )
-    return glowing
+def _glowing(
+    scene: Scene, geometry: Geometry, materials: PackedMaterials, stages: Stages
+) -> list[Glowing]:
+    emits = [material.emits() for material in materials.used]
+    found = [(g, i) for g, i in zip(geometry.placed, materials.indices, strict=True) if emits[i]]
+    uses = [materials.used[index].emission for _, index in found]
+    textures = [
+        scene.textures[use.texture] if isinstance(use, TextureRef) else None for use in uses
+    ]
+    bodies = [group.mesh or group.cloud or group.shape for group, _ in found]
+    are_cut_out = (materials.records["flags"] & int(MaterialFlag.CUT_OUT) != 0).tolist()
+    all_patches = stages.run(cut_into_patches, list(zip(bodies, textures, strict=True)))
+    return [
+        Glowing(
+            group, geometry.rows[group].start, materials.used[index], patches, are_cut_out[index]
+        )
+        for (group, index), patches in zip(found, all_patches, strict=True)
+    ]

@@ -45,6 +45,8 @@ def warn_of_hard_light(scene: Scene, sums: Sums) -> None:
 
 def firefly_share(sums: Sums, exposure: float) -> float:
     """Of the pixels: those that one sample has made much brighter than all round them."""
+    if sums.counts.max() < _FEWEST_SAMPLES:
+        return 0.0
     light, counts = luminance(sums.color), np.maximum(sums.counts, 1)
     is_one_sample = (sums.squares > 0.2 * light**2) & (counts >= _FEWEST_SAMPLES)
     y, x = np.nonzero(is_one_sample[1:-1, 1:-1])

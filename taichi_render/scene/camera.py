@@ -9,7 +9,16 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from taichi_render.scene.base import Table, fail_at
 from taichi_render.scene.opencv import opencv_keys
-from taichi_render.scene.values import Direction, NonNegative, Number, Positive, Vec2, Vec3, floats
+from taichi_render.scene.values import (
+    Direction,
+    NonNegative,
+    Number,
+    Positive,
+    Vec2,
+    Vec3,
+    cross,
+    floats,
+)
 
 SENSOR_HEIGHT_MM = 24.0
 DEFAULT_FOV = 40.0
@@ -128,5 +137,5 @@ def check_view(position: object, look_at: object, up: object) -> None:
     lengths = np.linalg.norm(forward) * np.linalg.norm(upward)
     if lengths == 0:
         raise ValueError("'position' and 'look_at' are the same point")
-    if np.linalg.norm(np.cross(forward, upward)) < 1e-6 * lengths:
+    if np.linalg.norm(cross(forward, upward)) < 1e-6 * lengths:
         raise ValueError("the camera looks along 'up'; choose another, such as up = [0, 0, -1]")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from taichi_render.scene.lights import DirectionalLight, Light
-from taichi_render.scene.metering import Reading, Values, glow_of
+from taichi_render.scene.metering import Reading, Values, albedos, glow_of
 from taichi_render.scene.root import Scene
 from taichi_render.scene.subject import Subject
 
@@ -73,7 +73,7 @@ def plain_lighting(scene: Scene, meter: Meter) -> Lighting:
         return Lighting(needs_studio)
     if not reading.lamplight.any() and np.median(reading.glow) < _LIT:
         return Lighting(needs_studio=True)
-    reflected = reading.light * np.maximum(reading.albedo, _DARKEST_ALBEDO)
+    reflected = reading.light * np.maximum(albedos(scene, reading), _DARKEST_ALBEDO)
     return _exposed(scene, needs_studio, _level(reflected))
 
 

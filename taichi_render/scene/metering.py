@@ -16,7 +16,8 @@ from taichi_render.scene.motion import placements_of
 from taichi_render.scene.objects import Mesh, Object
 from taichi_render.scene.root import Scene
 from taichi_render.scene.textures import ImageTexture
-from taichi_render.scene.values import TextureRef, floats
+from taichi_render.scene.transforms import each_transformed
+from taichi_render.scene.values import TextureRef, floats, grey
 
 Values = NDArray[np.float64]
 
@@ -29,7 +30,7 @@ class Reading(NamedTuple):
 
     lamplight: Values
     glow: Values
-    albedo: Values
+    materials: list[str]
 
     @property
     def light(self) -> Values:
@@ -59,9 +60,15 @@ def meter(scene: Scene, lights: Sequence[Light]) -> Reading | None:
     sources = _scatter(emitters, radiances, random)
     glow = np.zeros(_POINTS) if sources is None else _from_emitters(scene, surface, sources)
     lamplight = sum((_from_lamp(surface, lamp) for lamp in lamps), np.zeros(_POINTS))
-    known = scene.materials.keys() & set(surface.materials)
-    albedos = {name: _mean(scene, scene.materials[name].color) for name in known}
-    return Reading(lamplight, glow, floats([albedos.get(name, 0.5) for name in surface.materials]))
+    return Reading(lamplight, glow, surface.materials)
+
+
+def albedos(scene: Scene, reading: Reading) -> Values:
+    known = scene.materials.keys() & set(reading.materials)
+    means = {
+        name: _mean(scene, getattr(scene.materials[name], "color", grey(0.5))) for name in known
+    }
+    return floats([means.get(name, 0.5) for name in reading.materials])
 
 
 def glow_of(scene: Scene, item: Object) -> float:
@@ -114,22 +121,25 @@ def _some_triangles(mesh: Mesh, count: int, random: np.random.Generator) -> tupl
     """Random triangles in world space, and for how many of the mesh's each stands."""
     faces, vertices = np.asarray(mesh.faces), np.asarray(mesh.vertices)
     copies = placements_of(mesh, 0.0)
-    matrices = copies[random.integers(len(copies), size=count), :3]
-    corners = vertices[faces[random.integers(len(faces), size=count)]]
-    placed = corners @ matrices[:, :, :3].transpose(0, 2, 1) + matrices[:, None, :, 3]
-    mirrored = np.linalg.det(matrices[:, :, :3]) < 0
+    owners = random.integers(len(copies), size=count)
+    corners = vertices.take(
+        faces.take(random.integers(len(faces), size=count), axis=0).ravel(), axis=0
+    )
+    placed = each_transformed(corners, copies, owners.repeat(3)).reshape(-1, 3, 3)
+    mirrored = (np.linalg.det(copies) < 0)[owners]
     placed[mirrored] = placed[mirrored, ::-1]
     return placed, len(faces) * len(copies) / count
 
 
 def _from_emitters(scene: Scene, surface: _Points, sources: _Points) -> Values:
-    offsets = sources.positions - surface.positions[:, None]
-    squares, directions = (offsets**2).sum(axis=2), unit_rows(offsets)
-    arriving = np.einsum("psx,px->ps", directions, surface.normals).clip(0)
-    leaving = -np.einsum("psx,sx->ps", directions, sources.normals)
+    """Each table is (surface, sources), and its cosines are times the distance."""
+    here, there = (each.positions - surface.positions[0] for each in (surface, sources))
+    squares = (here**2).sum(axis=1)[:, None] + (there**2).sum(axis=1) - 2 * here @ there.T
+    arriving = surface.normals @ there.T - (surface.normals * here).sum(axis=1)[:, None]
+    leaving = here @ sources.normals.T - (sources.normals * there).sum(axis=1)
     two_sided = [scene.materials[name].emission_sides == "both" for name in sources.materials]
-    leaving = np.where(two_sided, np.abs(leaving), leaving.clip(0))
-    geometry = np.divide(arriving * leaving, squares, out=np.zeros_like(squares), where=squares > 0)
+    leaving = np.maximum(leaving, -leaving * two_sided)
+    geometry = arriving.clip(0) * leaving / np.maximum(squares**2, 1e-300)
     return floats(geometry.sum(axis=1) * sources.weight / math.pi)
 
 

@@ -26,8 +26,9 @@ class Snapshots:
 
     def take(self, scene: Scene) -> Scene:
         self._earlier_arrays, self._arrays = self._arrays, {}
+        self._tables: dict[int, Table] = {}
         snapshot: Scene = self._of(scene, self._latest)
-        self._latest, self._earlier_arrays = snapshot, {}
+        self._latest, self._earlier_arrays, self._tables = snapshot, {}, {}
         return snapshot
 
     def _of(self, value: Any, before: Any) -> Any:
@@ -36,7 +37,9 @@ class Snapshots:
                 self._arrays[id(value)] = self._of_array(value, before)
             return self._arrays[id(value)]
         if isinstance(value, Table):
-            return self._of_table(value, before)
+            if id(value) not in self._tables:  # a material that objects share stays one
+                self._tables[id(value)] = self._of_table(value, before)
+            return self._tables[id(value)]
         if isinstance(value, dict):
             return self._of_dict(value, before if isinstance(before, dict) else None)
         if isinstance(value, list):
@@ -69,7 +72,7 @@ class Snapshots:
 
     def _of_array(self, original: NDArray[Any], before: Any) -> NDArray[Any]:
         array = present_values(original)
-        if not self._copies:
+        if not self._copies or _is_immutable(array):
             return array
         array = np.ascontiguousarray(array)
         for kept in self._earlier_arrays.get(id(original)), before:
@@ -78,7 +81,17 @@ class Snapshots:
         return np.ndarray(array.shape, array.dtype, array.tobytes())
 
 
+def _is_immutable(array: NDArray[Any]) -> bool:
+    """As what was read from a file often is."""
+    owner: Any = array
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.obj if isinstance(owner, memoryview) else owner.base
+    return isinstance(owner, bytes) and not array.flags.writeable
+
+
 def _holds(kept: NDArray[Any], array: NDArray[Any]) -> bool:
-    """`startswith` is Python's way to a plain memcmp."""
-    is_like = (kept.dtype, kept.shape) == (array.dtype, array.shape)
-    return is_like and cast(bytes, kept.base).startswith(cast(bytes, array))
+    if (kept.dtype, kept.shape) != (array.dtype, array.shape):
+        return False
+    if isinstance(kept.base, bytes) and len(kept.base) == kept.nbytes and kept.flags.c_contiguous:
+        return kept.base.startswith(cast(bytes, array))  # Python's way to a plain memcmp
+    return np.array_equal(kept, array)

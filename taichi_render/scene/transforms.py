@@ -1,12 +1,13 @@
 """4×4 matrices that act on column vectors."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.scene.values import floats
+from taichi_render.scene.values import cross, floats
 
 Matrix4 = NDArray[np.float64]
 
@@ -14,7 +15,8 @@ Matrix4 = NDArray[np.float64]
 def rotation_about(axis: object, degrees: float) -> NDArray[np.float64]:
     """The 3×3 matrix of a right-handed turn (Rodrigues' formula)."""
     unit = floats(axis) / np.linalg.norm(floats(axis))
-    cross = np.cross(np.eye(3), unit)
+    x, y, z = unit.tolist()
+    cross = floats([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     angle = math.radians(degrees)
     return floats(np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross)
 
@@ -23,7 +25,12 @@ def euler_rotation(degrees: object) -> NDArray[np.float64]:
     """The 3×3 matrix that turns about x, then y, then z."""
     if not floats(degrees).any():
         return np.eye(3)
-    about_x, about_y, about_z = map(rotation_about, np.eye(3), floats(degrees))
+    return _euler_rotation(*floats(degrees).tolist()).copy()
+
+
+@functools.lru_cache(maxsize=16)
+def _euler_rotation(*degrees: float) -> NDArray[np.float64]:
+    about_x, about_y, about_z = map(rotation_about, np.eye(3), degrees)
     return about_z @ about_y @ about_x
 
 
@@ -38,19 +45,29 @@ def shift_by(translation: object) -> Matrix4:
     return affine(np.eye(3), translation)
 
 
+def turned(vectors: NDArray[Any], matrices: NDArray[Any]) -> NDArray[Any]:
+    """As `transformed`, by only the first three rows and columns."""
+    axes = np.ascontiguousarray(matrices[..., :3, :3].swapaxes(-1, -2))
+    return np.asarray(vectors.astype(np.result_type(vectors, axes), copy=False) @ axes)
+
+
 def transformed(points: NDArray[Any], matrices: NDArray[Any]) -> NDArray[np.float64]:
     """(n, 3) points under one matrix, or (copies, n, 3) under several."""
-    return floats(points @ matrices[..., :3, :3].swapaxes(-1, -2) + matrices[..., None, :3, 3])
+    moved = floats(turned(points, matrices))
+    for axis in range(3):  # NumPy is slow over a short last axis
+        moved[..., axis] += matrices[..., None, axis, 3]
+    return moved
 
 
 def each_transformed(
     points: NDArray[Any], matrices: NDArray[Any], owners: NDArray[Any]
 ) -> NDArray[np.float64]:
     """(n, 3) points, each under the matrix of its owner."""
-    moved = matrices[:, :3, 3][owners]
-    for axis in range(3):
-        moved += matrices[:, :3, axis][owners] * points[:, axis, None]
-    return floats(moved)
+    entries, columns = np.ascontiguousarray(matrices[:, :3].T), np.ascontiguousarray(points.T)
+    moved = entries[3].take(owners, axis=1)
+    for axis, column in enumerate(columns):
+        moved += entries[axis].take(owners, axis=1) * column
+    return floats(moved.T)
 
 
 def compose(scale: object, rotate: object, translate: object) -> Matrix4:
@@ -76,6 +93,6 @@ def compose_all(
 
 def view_axes(forward: object, up: object) -> NDArray[np.float64]:
     """Unit columns that point right, up and forward."""
-    right = np.cross(floats(forward), floats(up))
-    axes = np.column_stack([right, np.cross(right, floats(forward)), floats(forward)])
+    right = cross(forward, up)
+    axes = np.column_stack([right, cross(right, forward), floats(forward)])
     return floats(axes / np.linalg.norm(axes, axis=0))

@@ -139,6 +139,12 @@ def floats(value: object) -> NDArray[np.float64]:
     return np.asarray(value, dtype=np.float64)
 
 
+def cross(a: object, b: object) -> NDArray[np.float64]:
+    """Of two single vectors, for which NumPy's takes thirty times as long."""
+    (x, y, z), (u, v, w) = floats(a).tolist(), floats(b).tolist()
+    return floats([y * w - z * v, z * u - x * w, x * v - y * u])
+
+
 class TextureRef(Table):
     """A texture in the place of a colour or a number."""
 

@@ -7,7 +7,7 @@ from support.scenes import everything
 
 import taichi_render as tr
 from taichi_render.pack import packing
-from taichi_render.pack.geometry import meshes
+from taichi_render.pack.geometry import from_arrays
 from taichi_render.scene.overrides import with_overrides
 
 STAGES = {
@@ -43,7 +43,7 @@ def stages_run(monkeypatch):
 
     for name, function in STAGES.items():
         watch(packing, function, name)
-    watch(meshes, "from_arrays", "normals")
+    watch(from_arrays, "vertex_normals", "normals")
     return names
 
 
@@ -59,7 +59,8 @@ def test_only_the_stages_of_a_change_are_run_again(stages_run, changes, redone):
     fresh = on_device(changed).packed
     assert device.features == fresh.features
     for name, values in fresh.arrays.items():
-        assert device.read(name).tobytes() == values.tobytes(), name
+        may_be_refitted = "bvh" in redone and name.startswith(("node_", "leaf_"))
+        assert may_be_refitted or device.read(name).tobytes() == values.tobytes(), name
 
 
 @pytest.mark.parametrize("integrator", ["path", "whitted", "photon", "radiosity"])

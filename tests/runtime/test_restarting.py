@@ -10,19 +10,21 @@ import taichi as ti
 from support.rendering import compiled_kernels
 
 import taichi_render as tr
+from taichi_render.kernels.lang.arrays import DeviceWords
 from taichi_render.runtime.device.backends import choose_backend
 from taichi_render.runtime.device.session import session_on
 
 
 def test_an_array_of_an_earlier_run_frees_none_of_this_one():
-    session_on(choose_backend("cpu"), threads=1)
-    old = ti.ndarray(ti.i32, 3)
-    session_on(choose_backend("cpu"), threads=2)
-    new = ti.ndarray(ti.i32, 5)
+    session_on(choose_backend("cpu"))
+    old = DeviceWords(3)
+    ti.reset()
+    session_on(choose_backend("cpu"))
+    new = DeviceWords(5)
     new.fill(7)
     old.arr = new.arr  # as when the allocator hands out the same address again
     del old
-    others = [ti.ndarray(ti.i32, 9) for _ in range(8)]
+    others = [DeviceWords(9) for _ in range(8)]
     assert all(other.arr is not new.arr for other in others)
     np.testing.assert_array_equal(new.to_numpy(), [7] * 5)
 

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -65,9 +66,10 @@ class Mitsuba:
         self, path: Path, variant: str, sampler: str, spp: int, seed: int
     ) -> tuple[NDArray[np.float32], float, int]:
         """The picture, the seconds that it took without loading, and its samples per pixel."""
-        return self._process.submit(
-            _render, path, variant, sampler, spp, seed, self._threads
-        ).result()
+        return self.call(_render, path, variant, sampler, spp, seed, self._threads)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._process.submit(function, *arguments).result()
 
     def close(self) -> None:
         self._process.shutdown()

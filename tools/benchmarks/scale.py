@@ -16,10 +16,10 @@ _WRITERS = {"glb": generated.write_glb, "ply": generated.write_ply, "obj": gener
 _INSTANCES = 10_000
 
 
-def _peak_bytes() -> int:
-    """Not `ru_maxrss`, which a process inherits from its parent."""
+def memory_bytes(kind: str = "VmHWM") -> int:
+    """By default the peak. Not `ru_maxrss`, which a process inherits from its parent."""
     status = Path("/proc/self/status").read_text()
-    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+    return 1024 * int(status.partition(f"{kind}:")[2].split()[0])
 
 
 def _measure(options: Options, path: Path, copies: int) -> tuple[float, float, float]:
@@ -29,7 +29,7 @@ def _measure(options: Options, path: Path, copies: int) -> tuple[float, float, f
         tr.load(_WRITERS[path.suffix[1:]](path.with_stem("tiny"), generated.knot(2000)), small),
         spp=1,
     )
-    empty, began = _peak_bytes(), time.perf_counter()
+    empty, began = memory_bytes(), time.perf_counter()
     scene = tr.load(path, small)
     loading = time.perf_counter() - began
     if copies > 1:
@@ -37,7 +37,7 @@ def _measure(options: Options, path: Path, copies: int) -> tuple[float, float, f
         matrices[:, :3, 3] = np.random.default_rng(0).uniform(-40, 40, (copies, 3))
         scene.objects[0].instances = matrices
     seconds = options.render(scene, spp=1).stats["seconds"]
-    return loading, seconds["build"], _peak_bytes() - empty
+    return loading, seconds["build"], memory_bytes() - empty
 
 
 def _in_new_process(options: Options, path: Path, copies: int) -> tuple[float, float, float]:

@@ -63,5 +63,6 @@ def build_forest(
         bounds = child_boxes[np.repeat(is_split, 2), :, :3]
         starts = np.column_stack([starts, middles])[is_split].ravel()
         stops = np.column_stack([middles, stops])[is_split].ravel()
+    del boxes  # which the caller need not hold
     starts, stops, bounds, left = (np.concatenate(column) for column in zip(*levels, strict=True))
     return BinaryForest(order, starts, stops, bounds, left, np.array(level_starts))

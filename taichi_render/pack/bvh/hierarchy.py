@@ -116,5 +116,5 @@ def hierarchy_of(binary: BinaryForest, layout: BvhLayout, object_count: int) -> 
 
 def filled_lanes(primitives: NDArray[np.int32]) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
     """(lanes, leaves), with a leaf's first primitive in its empty lanes; and which are in use."""
-    lanes = primitives.T
+    lanes = np.ascontiguousarray(primitives.T)
     return np.where(lanes == NONE, lanes[0], lanes), lanes != NONE

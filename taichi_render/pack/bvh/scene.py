@@ -1,15 +1,15 @@
 """The BVHs of triangles: one for the scene, with its objects, and one for each instanced mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.kernels.bvh.build import HIGH, LOW
-from taichi_render.kernels.bvh.packets import BOX_ROWS, NOWHERE
+from taichi_render.kernels.bvh.packets import BOX_ROWS, NOWHERE, TRIANGLE_ROWS
 from taichi_render.kernels.features import BvhLayout
-from taichi_render.kernels.lang.arrays import aligned_zeros
+from taichi_render.kernels.lang.arrays import aligned_copy, aligned_zeros
 from taichi_render.pack.bvh.binary import BuildForest, empty_boxes
 from taichi_render.pack.bvh.hierarchy import (
     BOX_PADDING,
@@ -26,7 +26,8 @@ from taichi_render.rows import in_parts
 
 @dataclass(eq=False)
 class _Leaves:
-    tables: MeshTables
+    version: object
+    """Of their `MeshTables`."""
     arrays: dict[str, NDArray[np.float32]]
     boxes: Boxes
 
@@ -67,10 +68,7 @@ def build_scene_bvh(
     if before is not None and before.refittable is not None:
         hierarchy, leaves = before.refittable
         if (hierarchy.tree_sizes, hierarchy.object_count) == (sizes, len(objects)):
-            is_still = leaves.tables.vertices is geometry.vertices
-            bvh, has_degraded = fitted(
-                hierarchy, leaves if is_still else _leaves(geometry.tables, hierarchy)
-            )
+            bvh, has_degraded = fitted(hierarchy, _leaves(geometry.tables, hierarchy, leaves))
             if not has_degraded:
                 return bvh
             del bvh
@@ -79,7 +77,7 @@ def build_scene_bvh(
     )
     hierarchy = hierarchy_of(binary, layout, len(objects))
     del binary
-    return fitted(hierarchy, _leaves(geometry.tables, hierarchy))[0]
+    return fitted(hierarchy, _leaves(geometry.tables, hierarchy, None))[0]
 
 
 def _empty_bvh(layout: BvhLayout) -> SceneBvh:
@@ -92,8 +90,13 @@ def _empty_bvh(layout: BvhLayout) -> SceneBvh:
 def _corners(table: Table, vertices: NDArray[Any]) -> NDArray[np.float32]:
     """(3, ...): the first three words of each of these rows."""
     words, stride = table.view(np.float32), table.itemsize // 4
-    firsts = vertices.astype(np.intp) * stride
-    return np.stack([words[axis:].take(firsts) for axis in range(3)])
+    firsts, corners = (
+        np.multiply(vertices, stride, dtype=np.intp, order="C"),
+        np.empty((3, *vertices.shape), np.float32),
+    )
+    for axis, values in enumerate(corners):
+        words[axis:].take(firsts, out=values, mode="clip")
+    return corners
 
 
 def _poses(tables: MeshTables, triangles: Any) -> tuple[dict[str, Any], Any, Any]:
@@ -119,16 +122,27 @@ def _boxes(tables: MeshTables, objects: NDArray[Any], layout: BvhLayout) -> NDAr
     return boxes
 
 
-def _leaves(tables: MeshTables, hierarchy: Hierarchy) -> _Leaves:
+def _leaves(tables: MeshTables, hierarchy: Hierarchy, before: _Leaves | None) -> _Leaves:
     """Empty lanes hold a triangle of zeros, which no ray hits."""
     count, width = hierarchy.primitives.shape
-    names = ["leaf_vertices", *["leaf_changes"] * bool(len(tables.changes))]
-    arrays = {name: aligned_zeros((count, 3, 3, width), np.float32) for name in names}
-    boxes = np.empty((6, count), np.float32)
-    for part in in_parts(count, 2048):
-        triangles, is_used = filled_lanes(hierarchy.primitives[part])
+    version, moved = tables.moved_since or (None, np.zeros(0, bool))
+    if before is not None and before.version is version:
+        if not moved.any():
+            return replace(before, version=tables.version)
+        has_moved = np.append(moved.repeat(np.diff(tables.starts[:, 0])), False)
+        due = np.flatnonzero(has_moved.take(hierarchy.primitives.T).any(axis=0))
+        arrays = {name: aligned_copy(rows) for name, rows in before.arrays.items()}
+        boxes = before.boxes.copy()
+    else:
+        names = ["leaf_vertices", *["leaf_changes"] * bool(len(tables.changes))]
+        arrays = {name: aligned_zeros((count * TRIANGLE_ROWS, width), np.float32) for name in names}
+        due, boxes = np.arange(count), np.empty((6, count), np.float32)
+    for leaves in (due[part] for part in in_parts(len(due), 1024)):
+        triangles, is_used = filled_lanes(hierarchy.primitives.take(leaves, axis=0))
         rows, low, high = _poses(tables, triangles)
-        boxes[:3, part], boxes[3:, part] = low.min(axis=1), -high.max(axis=1)
+        boxes[:3, leaves], boxes[3:, leaves] = low.min(axis=1), -high.max(axis=1)
         for name, corners in rows.items():
-            arrays[name][part] = (corners * is_used).transpose(3, 1, 0, 2)
-    return _Leaves(tables, {n: rows.reshape(-1, width) for n, rows in arrays.items()}, boxes)
+            arrays[name].reshape(-1, 3, 3, width)[leaves] = (corners * is_used).transpose(
+                3, 1, 0, 2
+            )
+    return _Leaves(tables.version, arrays, boxes)

@@ -29,11 +29,13 @@ class WideForest(NamedTuple):
 
 def _plan(forest: BinaryForest, width: int) -> NDArray[np.uint8]:
     """For each number of lanes and each node, how many its left child gets; 0 to take just one."""
-    size = (forest.bounds[:, 1] - forest.bounds[:, 0]).astype(np.float64)
-    area = (size * np.roll(size, 1, axis=1)).sum(axis=1)
+    x, y, z = (forest.bounds[:, 1] - forest.bounds[:, 0]).T
+    area = x * y + y * z + z * x
+    del x, y, z
     cost = np.zeros((width + 1, len(area)), np.float32)
     left_lanes = np.zeros((width + 1, len(area)), np.uint8)
-    for start, stop in reversed(list(pairwise(forest.level_starts))):
+    edges = np.union1d(forest.level_starts, range(0, len(area), 1 << 14))  # a little at a time
+    for start, stop in reversed(list(pairwise(edges))):
         nodes = start + np.flatnonzero(forest.left[start:stop] != NONE)
         left, right = cost[:, forest.left[nodes]], cost[:, forest.left[nodes] + 1]
         for lanes in range(width, 1, -1):

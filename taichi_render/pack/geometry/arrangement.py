@@ -12,6 +12,7 @@ from taichi_render.pack.geometry.placed import Placed, all_swept_bounds, copies_
 from taichi_render.pack.geometry.placing import MeshCache, name_of, place_all
 from taichi_render.pack.geometry.recentring import origin_for, recentred_group
 from taichi_render.scene import Object
+from taichi_render.scene.changes import same
 
 
 @dataclass(eq=False)
@@ -37,9 +38,23 @@ def point_counts(placed: list[Placed]) -> NDArray[Any]:
     return for_each_copy(placed, [len(group.cloud.radii) if group.cloud else 0 for group in placed])
 
 
+def _is_unchanged(group: Placed, earlier: Placed) -> bool:
+    return (
+        (group.mesh, group.cloud, group.instanced)
+        == (earlier.mesh, earlier.cloud, earlier.instanced)
+        and group.movement is earlier.movement is None
+        and group.matrices.tobytes() == earlier.matrices.tobytes()
+        and same(group.item, earlier.item)
+    )
+
+
 def arrange(
-    shapes: dict[int, Object], shutter: tuple[float, float], cache: MeshCache
+    before: Arrangement | None,
+    shapes: dict[int, Object],
+    shutter: tuple[float, float],
+    cache: MeshCache,
 ) -> Arrangement:
+    """A group that is as it was `before` stays that object."""
     placed = place_all(shapes, shutter, cache)
     bounds = all_swept_bounds(placed, shutter)
     if not np.abs(bounds).max(initial=0) <= MAX_COORDINATE:
@@ -49,4 +64,7 @@ def arrange(
     origin = origin_for(bounds, face_counts(placed) + point_counts(placed))
     if origin.any():
         placed = [recentred_group(group, origin) for group in placed]
+    for index, earlier in enumerate(before.placed[: len(placed)] if before else ()):
+        if earlier.source == placed[index].source and _is_unchanged(placed[index], earlier):
+            placed[index] = earlier
     return Arrangement(placed, shutter, bounds - origin, origin)

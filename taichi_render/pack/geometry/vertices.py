@@ -1,7 +1,7 @@
 """The triangles and vertices of all stored meshes, end to end."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -39,6 +39,9 @@ class MeshTables:
     extras: Table
     changes: Table
     """Empty, unless some mesh bends."""
+    version: object = field(default_factory=object)
+    moved_since: tuple[object, NDArray[np.bool_]] | None = None
+    """The `version` that it was made from, and which of those stored have changed."""
 
 
 def write_meshes(stored: list[Stored], before: MeshTables | None) -> MeshTables:
@@ -74,6 +77,7 @@ def write_meshes(stored: list[Stored], before: MeshTables | None) -> MeshTables:
         tables = MeshTables(
             stored, starts, triangles, *(map(aligned_copy, others) if moved else others)
         )
+        tables.moved_since = before.version, np.isin(range(len(stored)), moved)
     for batch in _batches(stored, new):
         _write_triangles(tables, batch)
     for batch in _batches(stored, moved):
@@ -137,6 +141,12 @@ def _write_vertices(tables: MeshTables, batch: slice) -> None:
             extras["color"][..., : colors.shape[-1]] = colors
 
 
+def _scaled_to_one(matrices: NDArray[np.float64]) -> NDArray[np.float32]:
+    """For directions, which need no more than single precision."""
+    largest = np.abs(matrices).max(axis=(1, 2), keepdims=True)
+    return np.ascontiguousarray(matrices / np.maximum(largest, 1e-300), np.float32)
+
+
 def _transformed(
     columns: dict[str, NDArray[Any]], matrices: NDArray[np.float64]
 ) -> dict[str, NDArray[Any]]:
@@ -148,10 +158,10 @@ def _transformed(
         if "normals" in columns:
             # Cofactors, which a flattening transform has too. Kernels ignore a normal's sign.
             cofactors = np.cross(axes[:, [1, 2, 0]], axes[:, [2, 0, 1]])
-            columns["normals"] = columns["normals"] @ cofactors
+            columns["normals"] = columns["normals"] @ _scaled_to_one(cofactors)
         if "tangents" in columns:
             handedness = columns["tangents"][..., 3:] * np.sign(np.linalg.det(axes))[:, None, None]
-            along = unit_rows(columns["tangents"][..., :3] @ axes)
+            along = unit_rows(columns["tangents"][..., :3] @ _scaled_to_one(axes))
             columns["tangents"] = np.concatenate([along, handedness], axis=-1)
     if "normals" in columns:
         columns["normals"] = unit_rows(columns["normals"])

@@ -7,18 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.imaging.color import luminance
-from taichi_render.imaging.texels import linear_rgb
 from taichi_render.kernels import layouts
 from taichi_render.kernels.layouts import NONE, Filter, Mapping, Pattern, TextureKind, Wrap
-from taichi_render.pack.geometry.meshes import TriangleMesh
 from taichi_render.pack.textures.images import ImagePacker
 from taichi_render.pack.textures.masks import Mask, premultiplied
 from taichi_render.scene import ImageTexture, NoiseTexture, Texture
 from taichi_render.scene.values import floats
 
 _PROCEDURAL_BUMP_STEP = 1 / 256
-_TAPS = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6  # barycentric
 
 
 def transform_of(texture: Texture) -> NDArray[np.float64]:
@@ -34,28 +30,6 @@ def is_srgb(texture: ImageTexture, for_color: bool) -> bool:
     if texture.color_space == "auto":
         return for_color and texture.pixels.dtype.kind != "f"
     return texture.color_space == "srgb"
-
-
-def brightness_over(texture: Texture, mesh: TriangleMesh | None) -> NDArray[Any]:
-    """The rough luminance of a colour texture on each triangle, or on a shape that has none.
-
-    It steers the sampling of lights. Where it is wrong the picture is noisier, not biased.
-    """
-    count = 1 if mesh is None else len(mesh.faces)
-    if not isinstance(texture, ImageTexture):
-        return np.full(count, luminance(floats(texture.colors)).mean())
-    assert texture.pixels is not None
-    step = max(max(texture.pixels.shape[:2]) // 512, 1)
-    colors = linear_rgb(texture.pixels[::-step, ::step], is_srgb(texture, for_color=True))
-    image = np.maximum(luminance(colors), 0)
-    uvs = mesh.attributes.get("uvs2" if texture.uv_set else "uvs") if mesh else None
-    if mesh is None or uvs is None or texture.mapping != "uv":
-        return np.full(count, image.mean(dtype=float))
-    transform, size = transform_of(texture), image.shape[::-1]
-    corners = (uvs @ transform[:, :2].T + transform[:, 2])[mesh.faces]
-    taps = np.floor(_TAPS @ corners * size).astype(np.int64) % size
-    tapped = image[taps[..., 1], taps[..., 0]].mean(axis=1, dtype=float)
-    return np.asarray(0.98 * tapped + 0.02 * image.mean(dtype=float))
 
 
 @dataclass(eq=False)
