@@ -1,5 +1,8 @@
 """The manual's commands, scenes and Python work as they are printed, but for the picture's size."""
 
+import re
+import subprocess
+import sys
 import tomllib
 import warnings
 from pathlib import Path
@@ -50,6 +53,15 @@ def run_tiny(command):
         assert Path(output % 0 if "%" in output else output).stat().st_size > 0
 
 
+def run_briefly(program):
+    """In a process of its own, as it may start Taichi."""
+    text = re.sub(r"spp=\d+", "spp=1", re.sub(r"range\((FRAMES|VIEWS)\)", "range(2)", program.text))
+    Path(program.file).write_text(text)
+    before = set(Path().iterdir())
+    subprocess.run([sys.executable, "-W", "error::UserWarning", program.file], check=True)
+    assert set(Path().iterdir()) > before
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -64,7 +76,9 @@ def test_a_pages_examples_run_in_order(name, readers_folder, monkeypatch):
         warnings.simplefilter("ignore", tr.SceneWarning)
     variables = {}
     for block in blocks_of(ROOT / name):
-        if block.file:
+        if block.is_program:
+            run_briefly(block)
+        elif block.file:
             block.add_to_file()
         elif block.language == "toml":
             tr.Scene(**tomllib.loads(block.text))

@@ -48,7 +48,8 @@ def test_the_scene_reference_is_fresh():
 def test_each_picture_has_one_command(page):
     for picture in gallery.pictures_of(page):
         commands = gallery.commands_for(page, {picture})
-        assert sum(picture in outputs_of(command) for command in commands) == 1, picture
+        makers = [command for command in commands if picture in outputs_of(command)]
+        assert len(makers + gallery.programs_for(picture)) == 1, picture
 
 
 def test_remaking_a_picture_first_makes_its_ingredients():

@@ -1,13 +1,16 @@
-"""Remakes each picture that a page shows, by the command on that page that names it with -o."""
+"""Remakes each picture that a page shows, by the command on that page that names it with -o,
+or by the program that saves it."""
 
 import argparse
 import contextlib
 import shlex
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
-from manual.pages import DOCS, blocks_of, links_of, outputs_of, run
+from manual.pages import DOCS, Block, blocks_of, links_of, outputs_of, pages, run
 
 IMAGES = DOCS / "images"
 ILLUSTRATED = (DOCS / "gallery.md", DOCS / "tutorial.md")
@@ -27,9 +30,20 @@ def commands_for(page: Path, pictures: set[str]) -> list[list[str]]:
     return needed
 
 
+def programs_for(picture: str) -> list[Block]:
+    """On any page."""
+    programs = (block for page in pages() for block in blocks_of(page) if block.is_program)
+    return [program for program in programs if f'"{picture}"' in program.text]
+
+
 def remake(page: Path, pictures: set[str]) -> None:
     needed = commands_for(page, pictures)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name in pictures:
+            for program in programs_for(name):
+                Path(program.file).write_text(program.text, encoding="utf-8")
+                subprocess.run([sys.executable, program.file], check=True)
+                shutil.copyfile(name, IMAGES / name)
         for block in blocks_of(page):
             if block.file:
                 block.add_to_file()

@@ -1,7 +1,7 @@
 """Reading the manual's pages, and running the examples in them.
 
 A fenced block marked `sh` holds commands. One marked `toml FILE` is added to the end of that file,
-for the commands below it.
+for the commands below it. One marked `python FILE` is a whole program.
 """
 
 import re
@@ -32,6 +32,10 @@ class Block:
             for line in self.text.replace("\\\n", " ").splitlines():
                 if line.startswith(_PROGRAMS):
                     yield shlex.split(re.sub(r"\s#\s.*", "", line))[1:]
+
+    @property
+    def is_program(self) -> bool:
+        return self.language == "python" and bool(self.file)
 
     def add_to_file(self) -> None:
         with Path(self.file).open("a", encoding="utf-8") as file:
