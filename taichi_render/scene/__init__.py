@@ -21,11 +21,13 @@ from taichi_render.scene.materials import (
     Diffuse,
     Material,
     NormalMap,
+    NoSurface,
     Phong,
     Plastic,
     Principled,
     Unlit,
 )
+from taichi_render.scene.media import Medium
 from taichi_render.scene.objects import Box, Disk, Mesh, Object, Points, Pose, Rectangle, Sphere
 from taichi_render.scene.root import Scene
 from taichi_render.scene.settings import (
@@ -63,7 +65,9 @@ __all__ = [
     "Layer",
     "Light",
     "Material",
+    "Medium",
     "Mesh",
+    "NoSurface",
     "NoiseTexture",
     "NormalMap",
     "Object",

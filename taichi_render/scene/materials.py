@@ -361,7 +361,24 @@ class Unlit(MaterialBase):
         return Traits()
 
 
+class NoSurface(MaterialBase):
+    """Only the boundary of a medium. Rays pass it unchanged."""
+
+    type: Literal["none"] = "none"
+
+    def traits(self) -> Traits:
+        return Traits()
+
+
 Material = Annotated[
-    Diffuse | Phong | CookTorrance | Conductor | Dielectric | Plastic | Principled | Unlit,
+    Diffuse
+    | Phong
+    | CookTorrance
+    | Conductor
+    | Dielectric
+    | Plastic
+    | Principled
+    | Unlit
+    | NoSurface,
     Field(discriminator="type"),
 ]

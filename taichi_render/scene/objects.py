@@ -105,6 +105,8 @@ class ObjectBase(Pose):
     """Names it in messages."""
     material: MaterialOrName | None = None
     """The name of an entry of `materials`, or a material. By default it is grey and matte."""
+    interior: str | None = None
+    """The name of the entry of `media` that fills it. It must be closed."""
     flip_normals: bool = False
     """Swap its front and back."""
     shading: Shading | None = None

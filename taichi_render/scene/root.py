@@ -12,6 +12,7 @@ from taichi_render.scene.camera import Camera
 from taichi_render.scene.layers import Layer
 from taichi_render.scene.lights import Light
 from taichi_render.scene.materials import Material
+from taichi_render.scene.media import Medium
 from taichi_render.scene.objects import GivenObject, Object
 from taichi_render.scene.provenance import FileFacts, Props
 from taichi_render.scene.settings import DepthCue, Environment, Film, RenderSettings, Stage
@@ -33,6 +34,7 @@ class Scene(Table):
     depth_cue: DepthCue | None = None
     textures: dict[str, Texture] = Field(default_factory=dict)
     materials: dict[str, Material] = Field(default_factory=dict)
+    media: dict[str, Medium] = Field(default_factory=dict)
     lights: list[Light] = Field(default_factory=list)
     objects: list[GivenObject] = Field(default_factory=list)
     layers: list[Layer] = Field(default_factory=list)

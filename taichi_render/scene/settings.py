@@ -146,6 +146,8 @@ class Environment(Table):
     """Degrees about +Y, or about x, y and z in turn."""
     visible: bool = True
     """Whether the camera sees it directly."""
+    medium: str | None = None
+    """The name of the entry of `media` that fills the space between objects."""
 
     def world_from_environment(self) -> NDArray[np.float64]:
         """The 3×3 matrix of `rotation`."""
