@@ -27,9 +27,12 @@ _READERS = {
     ".ply": "ply",
     ".stl": "stl",
     ".xml": "mitsuba",
+    ".pbrt": "pbrt",
+    **dict.fromkeys((".usd", ".usda", ".usdc", ".usdz"), "usd"),
+    ".3mf": "threemf",
 }
-ANIMATED_FORMATS = ("gltf",)
-MODEL_FORMATS = ("gltf", "obj", "ply", "stl")
+ANIMATED_FORMATS = ("gltf", "usd")
+MODEL_FORMATS = ("gltf", "obj", "ply", "stl", "usd", "threemf")
 
 
 def format_of(path: Path) -> str:
@@ -97,7 +100,7 @@ def load(
             )
         if kind in MODEL_FORMATS:
             scene.stage = Stage(look="product")
-        if kind in ("gltf", "mitsuba"):
+        if kind in ("gltf", "mitsuba", "usd"):
             scene._read_with = moment, camera, variant
         scene = overridden(scene, overrides) if overrides else scene
         return with_metered_exposure(scene) if scene._file.is_metered else scene

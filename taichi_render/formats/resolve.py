@@ -111,7 +111,9 @@ def model_materials(scene: Scene) -> tuple[dict[str, Material], dict[str, Textur
 def _check_read_options(scene: Scene) -> None:
     wanted = scene.render.scene_time, scene.camera.name, scene.render.variant
     if scene._read_with is None and scene.camera.name is not None:
-        raise SceneError("camera.name: only glTF and Mitsuba files have cameras to choose from")
+        raise SceneError(
+            "camera.name: only glTF, USD and Mitsuba files have cameras to choose from"
+        )
     keys = "render.scene_time", "camera.name", "render.variant"
     for key, now, then in zip(keys, wanted, scene._read_with or wanted, strict=True):
         if now is not None and now != then:
@@ -207,7 +209,7 @@ class _Resolver:
     def model(self, file: Path) -> Scene:
         if file not in self._models:
             if format_of(file) not in MODEL_FORMATS:
-                raise SceneError(f"{file}: a mesh's file must be OBJ, PLY, STL, glTF or GLB")
+                raise SceneError(f"{file}: a mesh's file must be OBJ, PLY, STL, glTF, USD or 3MF")
             options = self._options if format_of(file) in ANIMATED_FORMATS else ReadOptions()
             model = read_once((file, "model"), lambda: read_file(file, options), options)
             self._models[file] = model

@@ -192,7 +192,7 @@ class Mesh(ObjectBase):
 
     type: Literal["mesh"] = "mesh"
     file: Path | None = None
-    """OBJ, PLY, STL, glTF or GLB. It keeps its own materials unless `material` is given."""
+    """OBJ, PLY, STL, glTF, USD or 3MF. It keeps its own materials unless `material` is given."""
     vertices: Rows3 | None = Field(default=None, repr=False)
     """Positions, one row each."""
     faces: Faces | None = Field(default=None, repr=False)
