@@ -203,7 +203,8 @@ def _intersect_triangles(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
 @ti.func
 def _intersect_points(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
     """As `shapes.intersect_sphere`."""
-    width, d = ti.static(scene.features.layout.leaf_width), 1.0 / ray.inverse_direction
+    width = ti.static(scene.features.layout.leaf_width)
+    d = 1.0 / ray.inverse_direction
     x, y, z, radius = [_row(scene.point_leaves[leaf], row, width) for row in ti.static(range(4))]
     x, y, z, inverse_a = x - ray.origin.x, y - ray.origin.y, z - ray.origin.z, 1.0 / dot(d, d)
     closest = (x * d.x + y * d.y + z * d.z) * inverse_a
