@@ -7,6 +7,10 @@ MAX_POINTS = 100_000_000
 MAX_INSTANCES = 10_000_000
 MAX_EMITTERS = 20_000_000
 MAX_NESTING = 200
+MAX_UNPACKED_BYTES = 1 << 32
+# An archive that unpacks to more than this small size may grow by the ratio at most.
+SMALL_UNPACKED_BYTES = 1 << 26
+MAX_PACKING_RATIO = 200
 MAX_BOUNCES = 1024
 MAX_SPP = 1 << 24
 # Squares and products of coordinates must stay within float32.
