@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from taichi_render.formats.mitsuba.indices import conductors, dielectric_index, relative_index
+from taichi_render.formats.mitsuba.indices import dielectric_index, relative_index
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.textures import Curve, Textures
 from taichi_render.formats.mitsuba.values import Vector, numbers
+from taichi_render.formats.shading_frames import brushed
+from taichi_render.formats.spectra import conductors
 from taichi_render.imaging.color import luminance
 from taichi_render.scene import (
     Bump,
@@ -32,13 +34,6 @@ _SHEEN = 1 / 15
 _UNBRUSHED = {"anisotropy": 0.0, "anisotropy_rotation": 0.0}
 FIRST_KEYS = "first keys"
 """Among a surface's keys: those for `first_read_as`."""
-
-
-def _brushed(along: float, across: float) -> dict[str, float]:
-    low, high = sorted((min(along, 1.0), min(across, 1.0)))
-    anisotropy = ((high - low) / (1 - low)) ** 0.5 if low < 1 else 0.0
-    turn = 90.0 * (across > along)
-    return {"roughness": low**0.5, "anisotropy": anisotropy, "anisotropy_rotation": turn}
 
 
 @dataclass(frozen=True)
@@ -134,7 +129,7 @@ class Bsdfs:
             along, across = self._level(bsdf, "alpha_u", 0.1), self._level(bsdf, "alpha_v", 0.1)
             roughness: float | TextureRef = min(along * across, 1) ** 0.25
             if along != across and bsdf.type in ("roughconductor", "roughdielectric"):
-                keys = _brushed(along, across) | {FIRST_KEYS: {"roughness": roughness} | _UNBRUSHED}
+                keys = brushed(along, across) | {FIRST_KEYS: {"roughness": roughness} | _UNBRUSHED}
             elif along != across:
                 bsdf.warn("alpha_u and alpha_v are replaced by their geometric mean")
         else:

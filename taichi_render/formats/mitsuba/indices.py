@@ -1,12 +1,6 @@
 """Indices of refraction under Mitsuba's names."""
 
-from functools import cache
-from pathlib import Path
-
-import numpy as np
-
 from taichi_render.formats.mitsuba.plugins import Plugin
-from taichi_render.formats.mitsuba.values import Vector
 
 _DIELECTRICS = {
     "vacuum": 1.0,
@@ -46,12 +40,3 @@ def relative_index(plugin: Plugin, interior: str) -> float:
     """Inside over outside."""
     inside = dielectric_index(plugin, "int_ior", interior)
     return inside / dielectric_index(plugin, "ext_ior", "air")
-
-
-@cache
-def conductors() -> dict[str, Vector]:
-    """Two rows, eta and k, for each name in lower case. 'none' is a perfect mirror."""
-    lines = Path(__file__).with_name("conductors.csv").read_text().splitlines()
-    rows = [line.split(",") for line in lines if not line.startswith("#")]
-    measured = {name.lower(): np.array(values, float).reshape(2, 3) for name, *values in rows}
-    return {"none": np.array([np.zeros(3), np.ones(3)]), **measured}

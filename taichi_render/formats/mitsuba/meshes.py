@@ -10,14 +10,12 @@ from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.serialized import read_serialized
 from taichi_render.formats.obj.reader import read_obj_mesh
 from taichi_render.formats.ply.reader import read_ply_mesh
+from taichi_render.formats.quadrics import Arrays
+from taichi_render.formats.shading_frames import wound_by_normals
 from taichi_render.formats.text import read_bytes
 from taichi_render.normals import summed_normals
 from taichi_render.rows import area_normals, unit_rows
 from taichi_render.scene import Mesh
-from taichi_render.scene.objects import VERTEX_ATTRIBUTES
-
-Arrays = dict[str, Any]
-"""The keys of a `Mesh` that describe its geometry."""
 
 
 class MeshFiles:
@@ -65,9 +63,7 @@ def _shading(mesh: Mesh, flat: bool) -> Arrays:
     if mesh.normals is None:
         return {"normals": vertex_normals(vertices, faces)}
     # In Mitsuba the shading normal says which side is the front, whatever the winding.
-    shading = mesh.normals[faces[:, 0]] + mesh.normals[faces[:, 1]] + mesh.normals[faces[:, 2]]
-    backwards = np.einsum("ij,ij->i", area_normals(vertices[faces]), shading) < 0
-    return {"normals": mesh.normals, "faces": np.where(backwards[:, None], faces[:, ::-1], faces)}
+    return {"normals": mesh.normals, "faces": wound_by_normals(vertices, faces, mesh.normals)}
 
 
 def vertex_normals(vertices: NDArray[Any], faces: NDArray[Any]) -> NDArray[np.float32]:
@@ -80,26 +76,3 @@ def vertex_normals(vertices: NDArray[Any], faces: NDArray[Any]) -> NDArray[np.fl
     angles = np.arccos(np.clip(cosines, -1, 1)).reshape(-1, 1)
     sums = summed_normals(normals.repeat(3, axis=0), angles, faces.reshape(-1, 1), len(vertices))
     return unit_rows(sums).astype(np.float32)
-
-
-def with_right_handed_tangents(arrays: Arrays) -> Arrays:
-    """Mitsuba's normal maps have green along normal × ∂p/∂u, even where the UVs are mirrored."""
-    if arrays.get("uvs") is None:
-        return arrays
-    faces = arrays["faces"]
-    uvs, corners = arrays["uvs"][faces], arrays["vertices"][faces]
-    (du1, dv1), (du2, dv2) = (uvs[:, 1] - uvs[:, 0]).T, (uvs[:, 2] - uvs[:, 0]).T
-    uv_areas = du1 * dv2 - du2 * dv1
-    if (uv_areas >= 0).all():
-        return arrays
-    edges = corners[:, 1:] - corners[:, :1]
-    along_u = (dv2[:, None] * edges[:, 0] - dv1[:, None] * edges[:, 1]) * np.sign(uv_areas)[:, None]
-    along_u[uv_areas == 0] = edges[uv_areas == 0, 0]
-    tangents = np.column_stack([unit_rows(along_u), np.ones(len(faces))]).astype(np.float32)
-    split = {
-        key: arrays[key][faces.ravel()]
-        for key in ("vertices", *VERTEX_ATTRIBUTES)
-        if arrays.get(key) is not None
-    }
-    split["faces"] = np.arange(faces.size, dtype=np.int32).reshape(-1, 3)
-    return arrays | split | {"tangents": tangents.repeat(3, axis=0)}

@@ -10,9 +10,11 @@ from taichi_render.errors import errors_in
 from taichi_render.formats.mitsuba import solids
 from taichi_render.formats.mitsuba.bsdfs import Surface
 from taichi_render.formats.mitsuba.materials import Materials
-from taichi_render.formats.mitsuba.meshes import Arrays, MeshFiles, with_right_handed_tangents
+from taichi_render.formats.mitsuba.meshes import MeshFiles
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.values import frame_around
+from taichi_render.formats.quadrics import Arrays
+from taichi_render.formats.shading_frames import with_right_handed_tangents
 from taichi_render.limits import MAX_INSTANCES
 from taichi_render.scene import Disk, Mesh, Object, Rectangle, Sphere
 from taichi_render.scene.transforms import Matrix4, affine

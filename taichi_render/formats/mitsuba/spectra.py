@@ -1,8 +1,6 @@
-"""Spectra as linear RGB, integrated the way that Mitsuba's RGB modes do it."""
+"""Mitsuba's ways to give a colour or a spectrum."""
 
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,36 +8,8 @@ import numpy as np
 from taichi_render.formats.mitsuba.elements import Element
 from taichi_render.formats.mitsuba.plugins import Plugin, Source
 from taichi_render.formats.mitsuba.values import Rgb, Vector, number, numbers
+from taichi_render.formats.spectra import NANOMETRES, Spectrum, planck
 from taichi_render.formats.text import read_text
-from taichi_render.scene.values import floats
-
-_RGB_FROM_XYZ = np.array(
-    [
-        [3.240479, -1.537150, -0.498535],
-        [-0.969256, 1.875991, 0.041556],
-        [0.055648, -0.204043, 1.057311],
-    ]
-)
-_NANOMETRES = np.linspace(360, 830, 1881)
-# Planck's law: 2hc² in W·nm⁴/(m²·sr), and hc/k in nm·K.
-_FIRST_RADIATION_CONSTANT = 1.191042972e20
-_SECOND_RADIATION_CONSTANT = 1.438776877e7
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    """Values at rising wavelengths in nanometres: linear between them, and 0 outside."""
-
-    wavelengths: Vector
-    values: Vector
-
-    def rgb(self, emitted: bool) -> Vector:
-        """The colour of this light, or of a surface of this reflectance under daylight."""
-        matching, daylight = _cie_tables()
-        values = np.interp(_NANOMETRES, self.wavelengths, self.values, left=0, right=0)
-        light = np.ones_like(daylight) if emitted else daylight
-        xyz = matching @ (values * light) / (matching[1] @ light)
-        return floats(_RGB_FROM_XYZ @ xyz).clip(0)
 
 
 @dataclass(frozen=True)
@@ -47,13 +17,6 @@ class Flat:
     """<spectrum value="1"/>: as a light it is illuminant E, which is pinker than white."""
 
     level: float
-
-
-@cache
-def _cie_tables() -> tuple[Vector, Vector]:
-    wavelengths, *columns = np.loadtxt(Path(__file__).with_name("cie.csv"), delimiter=",").T
-    resampled = np.array([np.interp(_NANOMETRES, wavelengths, column) for column in columns])
-    return resampled[:3], resampled[3]
 
 
 def _sampled(element: Element, wavelengths: Vector, values: Vector) -> Spectrum:
@@ -65,9 +28,7 @@ def _sampled(element: Element, wavelengths: Vector, values: Vector) -> Spectrum:
 def _blackbody(element: Element, kelvin: float, scale: float) -> Spectrum:
     if not 0 < kelvin < 1e9:
         raise element.error(f"a black body cannot have a temperature of {kelvin:g} K")
-    exponent = np.minimum(_SECOND_RADIATION_CONSTANT / (_NANOMETRES * kelvin), 700)
-    radiance = _FIRST_RADIATION_CONSTANT / _NANOMETRES**5 / np.expm1(exponent)
-    return Spectrum(_NANOMETRES, scale * radiance)
+    return Spectrum(NANOMETRES, scale * planck(NANOMETRES, kelvin))
 
 
 def read_blackbody(element: Element) -> Spectrum:
@@ -103,7 +64,7 @@ def constant_color(owner: Plugin, name: str, value: Any) -> Vector | None:
         case Rgb():
             return value.values
         case Flat():
-            tint = Spectrum(_NANOMETRES[[0, -1]], np.ones(2)).rgb(True) if emitted else np.ones(3)
+            tint = Spectrum(NANOMETRES[[0, -1]], np.ones(2)).rgb(True) if emitted else np.ones(3)
             return value.level * tint
         case Spectrum():
             return value.rgb(emitted)
