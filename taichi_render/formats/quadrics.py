@@ -14,6 +14,8 @@ from taichi_render.rows import area_normals, unit_rows
 Arrays = dict[str, Any]
 """The keys of a `Mesh` that describe its geometry."""
 
+# Our exact sphere has its pole on y and its seam on −z; this turns them to z and +x.
+SPHERE_TURN = np.array([[0.0, 0, -1], [-1, 0, 0], [0, 1, 0]])
 # The polygon then lies within 0.008% of the circle's radius.
 SEGMENTS = 256
 _CURVED_ROWS = 64
@@ -85,7 +87,16 @@ def paraboloid(radius: float, bottom: float, top: float, degrees: float = 360) -
 
 
 def hyperboloid(start: NDArray[Any], end: NDArray[Any], degrees: float = 360) -> Arrays:
-    """What the line from `start` to `end` sweeps. If that runs down, the fronts face the axis."""
+    """What the line from `start` to `end` sweeps, if it is nearest to the axis at z = 0.
+
+    Otherwise it is, as in pbrt, the x² + y² = a + b·z² through `end` and a point farther along the
+    line. That may have two sheets. If the line runs down, the fronts face the axis.
+    """
+    if end[2] == 0:
+        start, end = end, start
+    far = start + (4 if start[2] == 3 * end[2] else 2) * (end - start)
+    b = (far[:2] @ far[:2] - end[:2] @ end[:2]) / (far[2] ** 2 - end[2] ** 2)
     x, y, z = np.linspace(start, end, _CURVED_ROWS + 1).T
-    dx, dy, dz = end - start
-    return _revolved((x + 1j * y, z), ((x + 1j * y) * dz, -x * dx - y * dy), degrees)
+    radii = np.sqrt(np.maximum(end[:2] @ end[:2] + b * (z**2 - end[2] ** 2), 0))
+    across, sign = radii * np.exp(1j * np.arctan2(y, x)), np.sign(end[2] - start[2])
+    return _revolved((across, z), (sign * across, -sign * b * z), degrees)

@@ -39,6 +39,12 @@ class Spectrum:
         xyz = matching @ (values * light) / (matching[1] @ light)
         return floats(RGB_FROM_XYZ @ xyz).clip(0)
 
+    def luminance(self) -> float:
+        """Of this light, where one that is 1 at every wavelength has 1."""
+        weights = _cie_tables()[0][1]
+        values = np.interp(NANOMETRES, self.wavelengths, self.values, left=0, right=0)
+        return float(weights @ values / weights.sum())
+
 
 @cache
 def _cie_tables() -> tuple[Vector, Vector]:

@@ -13,7 +13,7 @@ from taichi_render.formats.mitsuba.materials import Materials
 from taichi_render.formats.mitsuba.meshes import MeshFiles
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.values import frame_around
-from taichi_render.formats.quadrics import Arrays
+from taichi_render.formats.quadrics import SPHERE_TURN, Arrays
 from taichi_render.formats.shading_frames import with_right_handed_tangents
 from taichi_render.limits import MAX_INSTANCES
 from taichi_render.scene import Disk, Mesh, Object, Rectangle, Sphere
@@ -21,8 +21,6 @@ from taichi_render.scene.transforms import Matrix4, affine
 
 _MESH_FILES = ("obj", "ply", "serialized")
 _ANALYTIC = ("rectangle", "disk", "sphere", "cube", "cylinder")
-# Our sphere has its pole on y and its seam on −z; Mitsuba's has them on z and +x.
-_SPHERE_TURN = np.array([[0.0, 0, -1], [-1, 0, 0], [0, 1, 0]])
 
 
 def read_shapes(scene: Plugin, materials: Materials) -> list[Object]:
@@ -122,7 +120,7 @@ def _v_flipped(shape: Plugin) -> bool:
 
 def _own_transform(shape: Plugin) -> Matrix4:
     if shape.type == "sphere":
-        return affine(_SPHERE_TURN * shape.positive("radius", 1.0), shape.vector("center"))
+        return affine(SPHERE_TURN * shape.positive("radius", 1.0), shape.vector("center"))
     if shape.type == "cylinder":
         start, radius = shape.vector("p0"), shape.positive("radius", 1.0)
         axis = shape.vector("p1", (0, 0, 1)) - start

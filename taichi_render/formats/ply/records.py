@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, warn
+from taichi_render.formats.archives import gunzip
 from taichi_render.formats.ply.body import BinaryBody, Body, TextBody
 from taichi_render.formats.ply.header import MAGIC, Element, Header, Property, read_header
 from taichi_render.formats.polygons import Integers, run_indices
@@ -79,7 +80,7 @@ class _List(NamedTuple):
 
 def read_records(path: Path) -> tuple[Header, dict[str, Records]]:
     """The header, and each element that has any records, by name."""
-    name, data = str(path), read_bytes(path)
+    name, data = str(path), gunzip(read_bytes(path), str(path))
     if not MAGIC.match(data) or read_header(name, data).format == "ascii":
         data = as_utf8(data, name)
     header = read_header(name, data)
