@@ -1,8 +1,5 @@
 """Shapes and mesh files. Normals and UVs with no formula beside them are Mitsuba 3.9.1's."""
 
-import struct
-import zlib
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -11,6 +8,7 @@ from support.mitsuba_scenes import (
     SceneFolder,
     place_in_image,
     plugin,
+    serialized,
     surface_at,
     transform,
 )
@@ -148,21 +146,6 @@ def test_an_unknown_shape_is_left_out(files):
             plugin("shape", "merge", plugin("shape", "sdfgrid"), plugin("shape", "disk"))
         )
     assert [item.type for item in scene.objects] == ["disk"]
-
-
-def serialized(sizes, version=4, real="<f4", counts=(3, 1), last_index=2):
-    data, offsets = b"", []
-    for size in sizes:
-        flags = 0x3 | (0x2000 if real == "<f8" else 0x1000)
-        body = struct.pack("<I", flags) + (b"name\0" if version == 4 else b"")
-        body += struct.pack("<QQ", *counts)
-        for rows in (size * np.eye(3), np.ones((3, 3)), np.eye(3)[:, :2]):
-            body += rows.astype(real).tobytes()
-        offsets.append(len(data))
-        data += struct.pack("<HH", 0x041C, version)
-        data += zlib.compress(body + struct.pack("<3I", 0, 1, last_index))
-    table = np.array(offsets, "<u8" if version == 4 else "<u4").tobytes()
-    return data + table + struct.pack("<I", len(sizes))
 
 
 @pytest.mark.parametrize(("version", "real"), [(3, "<f4"), (4, "<f4"), (4, "<f8")])

@@ -114,3 +114,28 @@ def world_triangles(scene):
             for matrix in placements(mesh)
         ]
     )
+
+
+def everything(folder):
+    model = Model(folder)
+    use = {"index": model.texture([[(1, 2, 3, 4)]], sampler=model.add("samplers", wrapS=10497))}
+    use |= extended(KHR_texture_transform={"rotation": 1, "scale": [1, 2]})
+    volume = {"thicknessFactor": 1, "attenuationDistance": 1, "attenuationColor": [1, 0, 1]}
+    glass = extended(
+        KHR_materials_transmission={"transmissionFactor": 1}, KHR_materials_volume=volume
+    )
+    pbr = {"baseColorTexture": use, "baseColorFactor": [1, 1, 1, 1]}
+    model.add(
+        "materials", alphaMode="MASK", emissiveFactor=[1, 1, 1], pbrMetallicRoughness=pbr, **glass
+    )
+    skinning = {"JOINTS_0": np.zeros((3, 4), "u1"), "WEIGHTS_0": np.ones((3, 4), "f4")}
+    targets = [model.accessors(POSITION=UP)]
+    mesh = model.mesh(NORMAL=UP, TEXCOORD_0=[(0, 1)] * 3, material=0, targets=targets, **skinning)
+    model.add("nodes", mesh=mesh, weights=[1], skin=model.add("skins", joints=[1]), children=[1])
+    copies = extended(EXT_mesh_gpu_instancing={"attributes": model.accessors(SCALE=UP + 1)})
+    lens = model.add("cameras", type="perspective", perspective={"yfov": 1, "aspectRatio": 1})
+    model.add("nodes", mesh=mesh, camera=lens, scale=[1, 2, 3], rotation=[0, 0, 0, 1], **copies)
+    model.light({"translation": [0, 0, 3]}, type="spot", intensity=9, spot={"outerConeAngle": 1})
+    model.animate({"node": 1, "path": "translation"}, [0, 1], [(0, 0, 0), (1, 1, 1)])
+    model.json |= {"scene": 0, "scenes": [{"nodes": [0, 2]}]}
+    return model

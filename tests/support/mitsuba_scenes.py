@@ -1,5 +1,8 @@
 """Small Mitsuba scenes, and what our scene classes say about a point on a shape."""
 
+import struct
+import zlib
+
 import numpy as np
 from PIL import Image
 
@@ -87,3 +90,18 @@ def place_in_image(texture, uv):
     """From the image's top left, as Mitsuba and glTF count."""
     s, t = uv if texture.matrix is None else np.array(texture.matrix) @ [*uv, 1]
     return s, 1 - t
+
+
+def serialized(sizes, version=4, real="<f4", counts=(3, 1), last_index=2):
+    data, offsets = b"", []
+    for size in sizes:
+        flags = 0x3 | (0x2000 if real == "<f8" else 0x1000)
+        body = struct.pack("<I", flags) + (b"name\0" if version == 4 else b"")
+        body += struct.pack("<QQ", *counts)
+        for rows in (size * np.eye(3), np.ones((3, 3)), np.eye(3)[:, :2]):
+            body += rows.astype(real).tobytes()
+        offsets.append(len(data))
+        data += struct.pack("<HH", 0x041C, version)
+        data += zlib.compress(body + struct.pack("<3I", 0, 1, last_index))
+    table = np.array(offsets, "<u8" if version == 4 else "<u4").tobytes()
+    return data + table + struct.pack("<I", len(sizes))
