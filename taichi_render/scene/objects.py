@@ -105,6 +105,8 @@ class ObjectBase(Pose):
     """Names it in messages."""
     material: MaterialOrName | None = None
     """The name of an entry of `materials`, or a material. By default it is grey and matte."""
+    interior: str | None = None
+    """The name of the entry of `media` that fills it. It must be closed."""
     flip_normals: bool = False
     """Swap its front and back."""
     shading: Shading | None = None
@@ -190,7 +192,7 @@ class Mesh(ObjectBase):
 
     type: Literal["mesh"] = "mesh"
     file: Path | None = None
-    """OBJ, PLY, STL, glTF or GLB. It keeps its own materials unless `material` is given."""
+    """OBJ, PLY, STL, glTF, USD or 3MF. It keeps its own materials unless `material` is given."""
     vertices: Rows3 | None = Field(default=None, repr=False)
     """Positions, one row each."""
     faces: Faces | None = Field(default=None, repr=False)
