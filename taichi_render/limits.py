@@ -6,6 +6,7 @@ MAX_TRIANGLES = 100_000_000
 MAX_POINTS = 100_000_000
 MAX_INSTANCES = 10_000_000
 MAX_EMITTERS = 20_000_000
+MAX_GRID_VALUES = 1 << 30
 MAX_NESTING = 200
 MAX_UNPACKED_BYTES = 1 << 32
 # An archive that unpacks to more than this small size may grow by the ratio at most.

@@ -79,6 +79,7 @@ def overrides_from(
         overrides |= {
             "environment.image": env,
             "environment.color": None,
+            "environment.sky": None,
             "environment.studio": None,
         }
     overrides |= dict(map(parse_assignment, assignments or ()))

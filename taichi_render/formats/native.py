@@ -15,6 +15,7 @@ from taichi_render.formats.text import read_text
 from taichi_render.formats.toml_lines import line_of
 from taichi_render.scene import ImageTexture, Mesh, Scene
 from taichi_render.scene.base import scene_errors
+from taichi_render.scene.media import GRID_KEYS
 from taichi_render.scene.root import SCENE_VERSION
 
 _BACKSLASH_HINT = (
@@ -141,6 +142,10 @@ def _find_files(scene: Scene, folder: Path) -> None:
             item.file = found(("objects", index, "file"), item.file)
     if isinstance(scene.environment.image, Path):
         scene.environment.image = found(("environment", "image"), scene.environment.image)
+    for name, medium in scene.media.items():
+        for key in GRID_KEYS:
+            if isinstance(file := getattr(medium, key), Path):
+                setattr(medium, key, found(("media", name, key), file))
     for index, layer in enumerate(scene.layers):
         for key in ("image", "depth"):
             if isinstance(file := getattr(layer, key), Path):

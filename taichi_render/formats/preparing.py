@@ -39,7 +39,9 @@ class Preparer:
             optics_of(ready)
         advise_on_camera(ready.camera)
         environment = ready.environment.model_copy(update={"rotation": scene.environment.rotation})
-        run(advise, contents.model_copy(update={"environment": environment}))
+        run(
+            advise, contents.model_copy(update={"environment": environment, "lights": ready.lights})
+        )
         return ready
 
     def _resolve(self, scene: Scene, _file_changes: int) -> Scene:

@@ -1,5 +1,6 @@
 """Reading the files that a scene names, so that it holds only arrays of pixels and triangles."""
 
+import functools
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import SceneError, errors_in, warn
+from taichi_render.formats.atmosphere import daylight
+from taichi_render.formats.grids import read_grid
 from taichi_render.formats.layer_files import resolve_layer
 from taichi_render.formats.loading import ANIMATED_FORMATS, MODEL_FORMATS, format_of, read_file
 from taichi_render.formats.options import ReadOptions
@@ -20,6 +23,7 @@ from taichi_render.scene import (
     Diffuse,
     ImageTexture,
     Material,
+    Medium,
     Mesh,
     Object,
     Points,
@@ -27,7 +31,10 @@ from taichi_render.scene import (
     Texture,
     TextureRef,
 )
+from taichi_render.scene.array_checks import fault_in_grid
 from taichi_render.scene.base import suggest
+from taichi_render.scene.media import GRID_KEYS
+from taichi_render.scene.media_advice import for_its_integrator
 from taichi_render.scene.motion import placements_of, shape_matrix
 from taichi_render.scene.objects import MESH_ARRAYS, ObjectBase
 from taichi_render.scene.spacing import touching_radius
@@ -57,20 +64,43 @@ def resolve(scene: Scene) -> Scene:
         with errors_in("environment.image"):
             pixels = resolver.pixels_of(environment.image)
         environment = environment.model_copy(update={"image": pixels})
+    if environment.sky is not None and environment.image is not None:
+        warn("environment.sky has no effect beside environment.image")
+    elif environment.sky is not None:
+        pixels, sunlight = daylight(environment.sky)
+        environment = environment.model_copy(update={"image": pixels})
+        environment._sunlight = sunlight
     layers = []
     for index, layer in enumerate(scene.layers):
         with errors_in(name := f"layers.{index}"):
             layers.append(resolve_layer(layer, name))
-    tables = {"textures": textures, "materials": resolver.materials, "objects": objects}
+    tables: dict[str, Any] = {
+        "textures": textures,
+        "materials": resolver.materials,
+        "objects": objects,
+    }
+    tables["media"] = {name: _with_grids(name, each) for name, each in resolver.media.items()}
     scene = scene.model_copy(update={**tables, "environment": environment, "layers": layers})
     variants, duration = scene._file.variants, max(scene._file.duration, resolver.duration)
     scene._file = replace(scene._file, variants=(*variants, *resolver.variants), duration=duration)
+    scene = for_its_integrator(scene)
     if scene.render.variant not in (None, *scene._file.variants):
         hint = suggest(str(scene.render.variant), list(scene._file.variants))
         raise SceneError(
             f"render.variant: no model has the variant '{scene.render.variant}'; {hint}"
         )
     return scene
+
+
+def _with_grids(name: str, medium: Medium) -> Medium:
+    for key in GRID_KEYS:
+        if isinstance(file := getattr(medium, key), Path):
+            with errors_in(f"media.{name}.{key}"):
+                values = read_once((file, "grid"), functools.partial(read_grid, file)).values
+                if fault := fault_in_grid(key, values):
+                    raise SceneError(f"{file}: {fault}")
+            medium = medium.model_copy(update={key: values})
+    return medium
 
 
 def _is_resolved(item: Object) -> bool:
@@ -142,6 +172,7 @@ class _Resolver:
     def __init__(self, scene: Scene) -> None:
         self.textures: dict[str, Texture] = dict(scene.textures)
         self.materials: dict[str, Material] = dict(scene.materials)
+        self.media = dict(scene.media)
         self.variants: dict[str, None] = {}
         self.duration = 0.0
         self._overrides = dict(scene.materials)
@@ -217,6 +248,7 @@ class _Resolver:
             self.duration = max(self.duration, model._file.duration)
             if model.lights:
                 warn(f"{file}: its lights are left out, as it is used as a mesh")
+            self.media |= {f"{file}:{name}": medium for name, medium in model.media.items()}
             for name, texture in model.textures.items():
                 self.textures[f"{file}:{name}"] = texture
             for name, material in model.materials.items():
@@ -246,6 +278,8 @@ class _Resolver:
         }
         if whole.material is None and part.material is not None:
             keys["material"] = f"{file}:{part.material}"
+        if whole.material is None and whole.interior is None and part.interior is not None:
+            keys["interior"] = f"{file}:{part.interior}"
         if isinstance(part, Mesh):
             keys |= {key: getattr(part, key) for key in MESH_ARRAYS} | {"file": None}
             if whole.crease_angle is not None or "normal_weighting" in whole.model_fields_set:

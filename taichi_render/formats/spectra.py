@@ -53,6 +53,16 @@ def _cie_tables() -> tuple[Vector, Vector]:
     return resampled[:3], resampled[3]
 
 
+def rgb_weights(wavelengths: Vector) -> Vector:
+    """(wavelengths, 3): from a spectrum's values there to RGB, so that a flat one is white."""
+    matching, daylight = _cie_tables()
+    tents = np.array(
+        [np.interp(NANOMETRES, wavelengths, unit) for unit in np.eye(len(wavelengths))]
+    )
+    weights = tents @ (RGB_FROM_XYZ @ (matching * daylight)).T
+    return floats(weights / weights.sum(axis=0))
+
+
 def planck(nanometres: Vector, kelvin: float) -> Vector:
     """A black body's radiance, in W/(m²·sr·nm)."""
     exponent = np.minimum(_SECOND_RADIATION_CONSTANT / (nanometres * kelvin), 700)

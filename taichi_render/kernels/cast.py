@@ -23,11 +23,11 @@ from taichi_render.kernels.interaction import (
 )
 from taichi_render.kernels.lang.compiler import assign
 from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
-from taichi_render.kernels.lang.vectors import dot, max_component, mean, minimum
+from taichi_render.kernels.lang.vectors import dot, max_component, maximum, mean, minimum
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials.shading import pane_transmittance, straight_transmittance
 from taichi_render.kernels.media.dispersion import keep_one_wavelength
-from taichi_render.kernels.media.medium import across, is_inside, meet_body
+from taichi_render.kernels.media.medium import AIR, across, body_of, is_inside, meet_body
 from taichi_render.kernels.sampling.sampler import next_random
 from taichi_render.kernels.textures.bindings import apply_textures
 from taichi_render.kernels.textures.normals import brushing_direction
@@ -157,6 +157,13 @@ def _stops_ray(
             stops = not _passes_pane(scene, ray, si, purpose, random_state, weight)
             # Past its twin too, as a ray that is sent on from here would start.
             ray.t_min += 1.5 * RANK_DELAY * (ray.t_min + tie_reach(scene, ray.origin))
+            if ti.static(features.media):
+                si.is_boundary = not stops and body_of(scene, si.surface) != AIR
+    if ti.static(features.volumetric):
+        si.t = maximum(ray.t_min, t)
+    if ti.static(features.media):  # the integrator takes the ray across
+        si.is_boundary |= i32(stops and (si.material.flags & MaterialFlag.BOUNDARY) != 0)
+        stops = stops or si.is_boundary
     return stops
 
 
@@ -206,7 +213,7 @@ def examine(
 
 
 def _passable(features: Features) -> int:
-    flags = MaterialFlag.CUT_OUT | MaterialFlag.PANE | MaterialFlag.WALL
+    flags = MaterialFlag.CUT_OUT | MaterialFlag.PANE | MaterialFlag.WALL | MaterialFlag.BOUNDARY
     flags |= MaterialFlag.CATCHER * features.catchers_see_through
     return int(flags | MaterialFlag.REFRACTS * (features.nesting or features.catchers_see_through))
 

@@ -51,6 +51,13 @@ class Features(CompileTimeObject):
     dispersion: bool = False
     translucency: bool = False
 
+    even_media: bool = False
+    """Homogeneous ones."""
+    density_channels: int = 0
+    """Of the grids: 1, 3, or 0 if there are none."""
+    albedo_channels: int = 0
+    subsurface: bool = False
+
     textures: bool = False
     image_textures: bool = False
     procedural_textures: bool = False
@@ -75,6 +82,8 @@ class Features(CompileTimeObject):
     lamps: bool = False
     light_tree: bool = False
     environment_map: bool = False
+    sun: bool = False
+    """A disk in that map."""
 
     learning: bool = False
     """Guiding, and learned roulette and splitting. Integrators set this and the next two."""
@@ -88,6 +97,15 @@ class Features(CompileTimeObject):
     def footprints(self) -> bool:
         """Whether rays carry differentials."""
         return bool(self.area_filters)
+
+    @property
+    def media(self) -> bool:
+        return self.even_media or self.density_channels > 0
+
+    @property
+    def volumetric(self) -> bool:
+        """Whether paths may scatter between surfaces."""
+        return self.media or self.subsurface
 
     @property
     def samples_lights(self) -> bool:
@@ -107,7 +125,8 @@ class Features(CompileTimeObject):
     @property
     def passable_surfaces(self) -> bool:
         """Whether a shadow ray may meet a surface and go on."""
-        return self.cutouts or self.panes or self.nesting or self.walls or self.catchers_see_through
+        is_open = self.cutouts or self.panes or self.walls or self.catchers_see_through
+        return is_open or self.nesting or self.media
 
     @property
     def varying_materials(self) -> bool:

@@ -25,6 +25,10 @@ class SurfaceInteraction(CompileTimeObject):
     """With `Features.varying_ior`: for this ray, and over that of what lies outside."""
     flags: Expression = None
     """Among panes: the material's, for this ray."""
+    t: Expression = None
+    """With `Features.volumetric`: the `t_min` of a ray that is to go on from here."""
+    is_boundary: Expression = None
+    """Likewise: whether it only leads into another volume."""
 
 
 def material_of(scene: Expression, index: Expression) -> Expression:
@@ -37,7 +41,7 @@ def blank_interaction(scene: Expression) -> SurfaceInteraction:
     material = scene.materials[0].local_copy()
     return SurfaceInteraction(
         variable(Surface()), material, variable(vec3(0.0)), variable(Differentials()),
-        variable(vec3(0.0)), variable(1.0), variable(0),
+        variable(vec3(0.0)), variable(1.0), variable(0), variable(0.0), variable(0),
     )  # fmt: skip
 
 

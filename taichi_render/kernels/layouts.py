@@ -123,6 +123,8 @@ class MaterialFlag(IntFlag):
     NORMAL_MAPPED = 1 << 18  # or bump-mapped
     CATCHER = 1 << 19  # of shadows; see `integrators.catcher`
     WALL = 1 << 20  # it would shut out the set's light, and lets it in
+    BOUNDARY = 1 << 21  # of a volume, with no surface of its own
+    SUBSURFACE = 1 << 22
 
 
 # Whole cache lines, and over 256 bytes, or AMD would keep a copy of one in registers and spill.
@@ -169,6 +171,35 @@ class Material(Record, size=80):
     iridescence_thickness: f32
     iridescence_thickness_minimum: f32
     iridescence_thickness_maximum: f32
+    subsurface: f32
+    subsurface_color: vec3  # negative for `color`
+    subsurface_radius: vec3
+    subsurface_anisotropy: f32
+    volume: i32  # the row of a substance's `Volume`; 0 for none
+
+
+class Volume(Record, size=Material.size):
+    """A medium in its place. Its row follows the materials', as Metal has no buffer to spare."""
+
+    scattering: vec3  # per metre, at a grid's greatest density
+    extinction: vec3
+    emission: vec3
+    anisotropy: f32
+    is_bounded: i32  # by the unit cube
+    object: i32  # whose space that cube is placed in; NONE for the world's
+    cube_from_local: mat3
+    cube_shift: vec3
+    # Each is its first word in `texels`, and its size. See `media.grid`.
+    density: i32  # NONE in a homogeneous one
+    density_size: ivec3
+    albedo: i32
+    albedo_size: ivec3
+    majorants: i32
+    majorant_size: ivec3
+    cells_across: vec3  # of majorants; the last of each axis may be cut short
+    majorant_scale: f32  # per metre
+    most_density: f32
+    own_absorption: vec3  # of glass that a grid fills
 
 
 class Use(IntEnum):
@@ -387,6 +418,13 @@ class Settings(Record):
     floor_table: i32  # likewise, by the light on the set's floor; or NONE
     environment_columns: i32
     environment_rows: i32
+    sun_direction: vec3  # in the world
+    sun_spread: f32  # 1 − cos of half its angle
+    sun_radiance: vec3
+    sun_pmf: f32  # among the environment's samples
+
+    air_volume: i32  # as `Material.volume`
+    subsurface_steps: i32
 
     environment_pmf: f32  # of being the light that is sampled
     local_pmf: f32  # the same for all lights that have a place, together

@@ -1,4 +1,4 @@
-"""The objects that refract, as the bodies of `kernels.media.medium`."""
+"""The objects that refract or have an interior, as the bodies of `kernels.media.medium`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +11,8 @@ from taichi_render.kernels.media.medium import AIR, SUBSTANCE_BITS
 from taichi_render.pack.geometry.arrangement import Arrangement, for_each_copy
 from taichi_render.pack.geometry.arrays import Geometry
 from taichi_render.pack.geometry.placed import Placed
-from taichi_render.pack.materials.records import PackedMaterials
+from taichi_render.pack.materials.records import MaterialUse, PackedMaterials
 from taichi_render.rows import area_normals
-from taichi_render.scene import Material
 
 _LEAST_OWN_IOR = 1.3
 """Water and ice have more. Less, inside another body, is a ratio of two indices."""
@@ -28,13 +27,15 @@ _MOST_PRECEDENCE = (1 << 31 - SUBSTANCE_BITS) - 1
 @dataclass(eq=False)
 class Bodies:
     objects: NDArray[Any]
-    """Those that refract. The next two have an entry for each."""
+    """The next two have an entry for each."""
     substances: NDArray[Any]
-    """The first group of objects with the same index, absorption and priority."""
+    """The first group of objects with the same index, absorption, medium and priority."""
     precedences: NDArray[Any]
     swelling: NDArray[np.float64]
     """Of all objects."""
     are_nested: bool
+    are_ratios: bool = False
+    """Their indices. They are then nested only for the sake of media."""
 
 
 def _is_surface_of_liquid(group: Placed) -> bool:
@@ -73,28 +74,39 @@ def _precedences(priorities: NDArray[Any], sizes: NDArray[Any], keys: NDArray[An
     return ranks * min(ranks.max(), _MOST_PRECEDENCE) // max(ranks.max(), 1)
 
 
+def _substance_keys(uses: list[MaterialUse]) -> dict[int, tuple[float, ...]]:
+    """For each group that is a body: its index, its priority, and all else that tells it apart."""
+    distinct = {id(use.material): use.material for use in uses}
+    has_body = {key: material.traits().has_body for key, material in distinct.items()}
+    media: dict[int, int] = {}
+    keys = {}
+    for index, (material, _, interior) in enumerate(uses):
+        if (refracts := has_body[id(material)]) or interior is not None:
+            own = material.__dict__ if refracts else {"priority": getattr(material, "priority", 0)}
+            medium = media.setdefault(id(interior), len(media) + 1) if interior else 0
+            absorption = own.get("absorption", (0, 0, 0))
+            keys[index] = (
+                own.get("ior", 1),
+                own.get("priority", 0),
+                *absorption,
+                own.get("dispersion", 0),
+                medium,
+            )
+    return keys
+
+
 def find_bodies(
-    arrangement: Arrangement, materials: list[Material], relative_ior: bool | None
+    arrangement: Arrangement, uses: list[MaterialUse], relative_ior: bool | None
 ) -> Bodies:
-    """`materials` has one for each group."""
+    """`uses` has one for each group."""
     placed, swelling = arrangement.placed, np.zeros(len(arrangement.bounds))
-    has_body = {id(each): each.traits().has_body for each in {id(m): m for m in materials}.values()}
-    keys = {
-        index: (
-            keys["ior"],
-            keys.get("priority", 0),
-            *keys.get("absorption", (0, 0, 0)),
-            keys.get("dispersion", 0),
-        )
-        for index, material in enumerate(materials)
-        if has_body[id(material)] and (keys := dict(material))
-    }
+    keys, has_media = _substance_keys(uses), any(use.interior for use in uses)
     groups = for_each_copy(placed, range(len(placed)))
     objects = np.flatnonzero(np.isin(groups, list(keys)))
     firsts = {key: index for index, key in reversed(keys.items())}
     places = np.searchsorted(list(keys), groups[objects])
     substances = np.array([firsts[key] for key in keys.values()], int)[places]
-    if len(objects) < 2 or relative_ior:
+    if len(objects) < 2 or (relative_ior and not has_media):
         return Bodies(objects, substances, 0 * objects, swelling, are_nested=False)
 
     values, boxes = np.array(list(keys.values()), float)[places], arrangement.bounds[objects]
@@ -104,10 +116,16 @@ def find_bodies(
     sizes = np.ptp(boxes, axis=1).sum(axis=1)
     counts, differs = _larger_neighbours(boxes, sizes, iors)
     are_ratios = (differs & (iors < _LEAST_OWN_IOR) & (iors != 1)).any() and not priorities.any()
-    are_nested = bool(counts.any()) and not (relative_ior is None and are_ratios)
+    are_ratios = bool(are_ratios if relative_ior is None else relative_ior)
+    are_nested = bool(counts.any()) and (has_media or not are_ratios)
     swelling[objects] = are_nested * _SWELLING * np.minimum(counts, _MOST_SWELLINGS)
     return Bodies(
-        objects, substances, _precedences(priorities, sizes, values), swelling, are_nested
+        objects,
+        substances,
+        _precedences(priorities, sizes, values),
+        swelling,
+        are_nested,
+        are_ratios,
     )
 
 

@@ -81,7 +81,7 @@ def camera_settings(scene: Scene, bounds: NDArray[np.float64]) -> dict[str, Any]
         "shutter": (opens, closes),
         "inverse_shutter": 1 / (closes - opens) if closes > opens else 0,
     }
-    lead = _lead(settings, scene.film.height, bounds)
+    lead = 0.0 if scene.environment.medium else _lead(settings, scene.film.height, bounds)
     return settings | {"lead": lead, "lead_center": position + axes[:, 2] * lead}
 
 

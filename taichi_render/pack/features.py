@@ -20,6 +20,8 @@ from taichi_render.kernels.layouts import (
     Use,
 )
 from taichi_render.pack.materials.records import PackedMaterials, has_rough_facets
+from taichi_render.pack.media.grids import Grids
+from taichi_render.pack.media.volumes import Volumes
 from taichi_render.scene import Scene
 from taichi_render.scene.advice import CLASSIC_INTEGRATORS
 
@@ -33,9 +35,10 @@ def features_of(
     stack_depth: int,
 ) -> Features:
     """Apart from those that depend on the camera."""
-    objects, materials, textures = arrays["objects"], arrays["materials"], arrays["textures"]
+    objects, materials, textures = arrays["objects"], packed_materials.records, arrays["textures"]
     emitters, settings = arrays["emitters"], arrays["settings"][0]
-    flags = int(np.bitwise_or.reduce(materials["flags"], initial=0))
+    of_surfaces = materials["flags"][materials["flags"] & int(MaterialFlag.BOUNDARY) == 0]
+    flags = int(np.bitwise_or.reduce(of_surfaces, initial=0))
     rough = [material for material in packed_materials.used if has_rough_facets(material)]
     bends = len(arrays["vertex_changes"]) > 0
     absorption, culling = (
@@ -68,6 +71,7 @@ def features_of(
         iridescence=bool(materials["iridescence"].any()),
         dispersion=dispersion,
         translucency=bool(materials["diffuse_transmission"].any()),
+        subsurface=bool(flags & MaterialFlag.SUBSURFACE),
         textures=len(textures) > 0,
         image_textures=bool((textures["kind"] == TextureKind.IMAGE).any()),
         procedural_textures=bool((textures["kind"] != TextureKind.IMAGE).any()),
@@ -87,6 +91,7 @@ def features_of(
         lamps=len(arrays["lamps"]) > 0,
         light_tree="light_rows" in arrays,
         environment_map=bool(settings["environment_image"] != NONE),
+        sun=bool(settings["sun_spread"]),
         pattern=Pattern[scene.render.sampler.upper()],
     )
 
@@ -98,4 +103,16 @@ def with_view_features(features: Features, settings: np.void) -> Features:
         motion=features.motion or bool(camera_moves),
         bodies=features.bodies or (features.culling and bool(settings["camera_medium"].any())),
         diffraction=bool(settings["diffraction"] > 0),
+    )
+
+
+def with_media_features(features: Features, volumes: Volumes | None, grids: Grids) -> Features:
+    if volumes is None:
+        return features
+    return replace(
+        features,
+        bodies=True,
+        even_media=volumes.has_even,
+        density_channels=grids.density_channels,
+        albedo_channels=grids.albedo_channels,
     )

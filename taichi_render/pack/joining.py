@@ -13,6 +13,7 @@ from taichi_render.pack.geometry.clouds import Cloud
 from taichi_render.pack.lights.choice import Lights
 from taichi_render.pack.lights.environment import EnvironmentMap, floor_cdfs
 from taichi_render.pack.materials.records import PackedMaterials
+from taichi_render.pack.media.grids import Grids
 from taichi_render.pack.pool import Pool
 from taichi_render.pack.sampling.patterns import disc_points
 from taichi_render.pack.textures.records import PackedTextures
@@ -53,7 +54,10 @@ def floor_axis(scene: Scene) -> NDArray[Any] | None:
     """Up, in the environment's axes, if the set's floor takes its shadow from that alone."""
     environment = scene.environment
     has_map = environment.shows_studio() or environment.image is not None
-    if not (scene._props.floor and has_map and scene.stage.look == "product"):
+    if (
+        not (scene._props.floor and has_map and scene.stage.look == "product")
+        or environment._sunlight
+    ):
         return None
     return np.asarray(np.round(scene.stage.up_vector() @ environment.world_from_environment(), 3))
 
@@ -75,11 +79,15 @@ def join_tables(
     return tables.joined(), starts
 
 
-def join_images(textures: PackedTextures, sky: EnvironmentMap) -> dict[str, NDArray[Any]]:
+def join_images(
+    textures: PackedTextures, sky: EnvironmentMap, grids: Grids
+) -> dict[str, NDArray[Any]]:
     pool = Pool("textures", np.int32)
     pool.add(textures.texels)
     start, images = pool.add(sky.texels), np.concatenate([textures.images, sky.images])
     images["first_word"][len(textures.images) :] += start
+    stop = pool.add(grids.words)
     texels = pool.joined()
-    textures.texels, sky.texels = texels[:start], texels[start:]  # the same values, stored once
+    # The same values, stored once.
+    textures.texels, sky.texels, grids.words = np.split(texels, [start, stop])
     return {"images": images, "texels": texels}

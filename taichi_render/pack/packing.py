@@ -8,6 +8,7 @@
     ties          the geometry and the materials
     textures      the textures that those name
     environment   its map and tint
+    grids         those of the media in use
     lights        the lamps, what glows, and how large and bright the scene is
 
 The camera has no stage: it is part of `Settings`, which is written anew each time.
@@ -27,7 +28,7 @@ from taichi_render.pack.bodies import body_numbers, find_bodies
 from taichi_render.pack.bvh.binary import BuildForest
 from taichi_render.pack.bvh.clouds import build_cloud_bvh, join_bvhs, node_count, stack_depth
 from taichi_render.pack.bvh.scene import build_scene_bvh
-from taichi_render.pack.features import features_of, with_view_features
+from taichi_render.pack.features import features_of, with_media_features, with_view_features
 from taichi_render.pack.geometry.arrangement import arrange
 from taichi_render.pack.geometry.arrays import Geometry
 from taichi_render.pack.geometry.clouds import pack_point_colors
@@ -49,8 +50,11 @@ from taichi_render.pack.lights.choice import pack_lights
 from taichi_render.pack.lights.emitters import Glowing, cut_into_patches
 from taichi_render.pack.lights.environment import environment_color, pack_environment_map
 from taichi_render.pack.lights.studios import studio_map
+from taichi_render.pack.lights.sun import brightness_with, sun_settings
 from taichi_render.pack.lights.tree import LightBounds
 from taichi_render.pack.materials.records import PackedMaterials, material_uses, pack_materials
+from taichi_render.pack.media.grids import grids_of, pack_grids
+from taichi_render.pack.media.volumes import air_of, distinct_grids, pack_volumes
 from taichi_render.pack.sampling.sobol import sobol_tables
 from taichi_render.pack.settings import size_settings, view_settings
 from taichi_render.pack.surroundings import camera_medium, lights_in_media
@@ -129,7 +133,7 @@ class Packer:
         run, run_again, build = self._stages.run, self._stages.run_again, self._build
         arrangement = run_again(arrange, shapes_of(scene), shutter_of_objects(scene), self._meshes)
         uses = material_uses(scene, arrangement.placed)
-        bodies = run(find_bodies, arrangement, [use.material for use in uses], _relative_ior(scene))
+        bodies = run(find_bodies, arrangement, uses, _relative_ior(scene))
         geometry = run_again(pack_geometry, arrangement, bodies.swelling, _shows_faces(scene))
         scene = recentred_scene(scene, geometry.origin)
         bvh = run_again(build_scene_bvh, geometry, self._layout, build)
@@ -143,6 +147,7 @@ class Packer:
         pixels = studio_map(scene.stage.look) if environment.shows_studio() else environment.image
         is_classic = scene.render.integrator in CLASSIC_INTEGRATORS
         sky = run(pack_environment_map, pixels, color, mip_mapped=is_classic)
+        sun = sun_settings(scene, sky.brightness)
         bounds = _without_floor(geometry) if scene._props.floor else bvh.bounds
         glowing, size = _glowing(scene, geometry, materials, self._stages), math.dist(*bounds)
         lights = run(
@@ -165,7 +170,7 @@ class Packer:
         )  # fmt: skip
         quads = run(pack_quads, geometry, delays) if _has_few(geometry) else None
         settings = size_settings(geometry, trees, quads) | lights.settings | starts
-        settings |= {
+        settings |= sun | {
             "first_point_leaf": len(bvh.triangles),
             "environment_color": color,
             "environment_image": len(textures.images) if len(sky.images) else NONE,
@@ -173,7 +178,14 @@ class Packer:
             "environment_rows": sky.cells[0],
             "environment_columns": sky.cells[1],
         }
-        numbers = run(body_numbers, bodies, geometry, materials)
+        air = air_of(scene, geometry)
+        grids = run(pack_grids, [grids_of(medium) for medium in distinct_grids(uses, air)])
+        volumes = None
+        if air or any(use.interior for use in uses):
+            first_word = len(textures.texels) + len(sky.texels)
+            volumes = run(pack_volumes, geometry, bodies, uses, materials, air, grids, first_word)
+            settings["air_volume"] = volumes.air_row
+        numbers = volumes.bodies if volumes else run(body_numbers, bodies, geometry, materials)
         links = {"material": materials.of_objects(geometry), "body": numbers, "delays": delays}
         links["flags"] = object_flags(geometry, materials, is_classic)
         links |= cloud_links(geometry, clouds, node_count(bvh)) if clouds else {}
@@ -189,20 +201,23 @@ class Packer:
             "vertex_changes": geometry.tables.changes,
             "point_colors": run(pack_point_colors, colors),
             **({} if quads is None else {"quads": quads}),
-            "materials": materials.records,
+            "materials": volumes.rows if volumes else materials.records,
             "bindings": materials.bindings,
             "textures": textures.records,
             "tables": tables,
             "sobol": sobol_tables(),
-            **run(join_images, textures, sky),
+            **run(join_images, textures, sky, grids),
             **trees,
             **lights.arrays,
         }
         features = features_of(
             scene, arrays, materials, bodies.are_nested, self._layout, stack_depth(bvh, points)
         )
+        features = with_media_features(features, volumes, grids)
         by_group = {group: use.material for group, use in zip(geometry.placed, uses, strict=True)}
-        brightness = sky.brightness if len(sky.images) else float(luminance(color))
+        brightness = (
+            brightness_with(sun, sky.brightness) if len(sky.images) else float(luminance(color))
+        )
         return PackedScene(
             scene, arrays, features, geometry, by_group, bounds, lights.bounds, brightness
         )

@@ -16,12 +16,14 @@ _CORE_CACHE_BYTES = 1 << 20
 
 
 def view_settings(scene: Scene, geometry: Geometry) -> dict[str, Any]:
-    film, render = scene.film, scene.render
+    film, render, turn = scene.film, scene.render, scene.environment.world_from_environment()
     return camera_settings(scene, geometry.bounds) | {
         "width": film.width,
         "height": film.height,
         "environment_visible": scene.environment.visible and not film.transparent,
-        "environment_from_world": scene.environment.world_from_environment().T,
+        "environment_from_world": turn.T,
+        "sun_direction": turn @ sky.to_sun() if (sky := scene.environment.sky) else 0,
+        "subsurface_steps": render.subsurface_steps,
         "seed": np.uint32(render.seed).view(np.int32),
         "planned_samples": render.spp,
         "pattern_rows": grid_rows(render.spp),

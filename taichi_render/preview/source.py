@@ -56,5 +56,6 @@ class SceneSource:
 
 
 def _files_named_in(scene: Scene) -> Iterator[Path]:
-    for table in (scene.environment, *scene.textures.values(), *scene.objects, *scene.layers):
+    named = *scene.textures.values(), *scene.media.values()
+    for table in (scene.environment, *named, *scene.objects, *scene.layers):
         yield from (value for _, value in table if isinstance(value, Path))

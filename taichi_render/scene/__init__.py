@@ -37,6 +37,7 @@ from taichi_render.scene.settings import (
     Ground,
     RenderSettings,
     ShadowBuffer,
+    Sky,
     Stage,
 )
 from taichi_render.scene.textures import CheckerTexture, ImageTexture, NoiseTexture, Texture
@@ -82,6 +83,7 @@ __all__ = [
     "RenderSettings",
     "Scene",
     "ShadowBuffer",
+    "Sky",
     "Sphere",
     "SphereLight",
     "SpotLight",

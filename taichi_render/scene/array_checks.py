@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.errors import Place
-from taichi_render.limits import MAX_COORDINATE, MAX_POINTS
+from taichi_render.limits import MAX_COORDINATE, MAX_GRID_VALUES, MAX_POINTS
 from taichi_render.rows import SMALL_MESH
 from taichi_render.scene.base import fail_at
 from taichi_render.scene.objects import VERTEX_ATTRIBUTES, Mesh, Object, Points
@@ -62,6 +62,21 @@ def _check_finite(place: Place, rows: object) -> None:
         row = int(np.argwhere(~(np.abs(rows) <= MAX_COORDINATE))[0][0])
         cause = f"must be finite numbers within ±{MAX_COORDINATE:g}, not {rows[row].tolist()}"
         raise fail_at((*place, row), cause)
+
+
+def fault_in_grid(key: str, grid: NDArray[Any]) -> str | None:
+    if grid.size > MAX_GRID_VALUES:
+        return f"a grid may have at most {MAX_GRID_VALUES:,} values, not {grid.size:,}"
+    most = 1 if key == "albedo" else MAX_COORDINATE
+    if grid.min() >= 0 and float(grid.max()) <= most:
+        return None
+    at = np.unravel_index(np.argmin((grid >= 0) & (grid <= np.float64(most))), grid.shape)
+    return f"must be from 0 to {most:g}, but is {grid[at]} at {list(map(int, at))}"
+
+
+def check_grid(place: Place, grid: object) -> None:
+    if isinstance(grid, np.ndarray) and (fault := fault_in_grid(str(place[-1]), grid)):
+        raise fail_at(place, fault)
 
 
 def _check_points(place: Place, points: Points) -> None:

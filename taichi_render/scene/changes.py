@@ -85,4 +85,6 @@ def only_camera_changed(before: Scene, after: Scene) -> bool:
         up = scene.stage.up_vector() @ scene.environment.world_from_environment()
         return scene.film.filter, scene.camera.pinhole_diameter is None, np.round(up, 3)
 
+    if after.environment.medium is not None:  # it reaches to the camera
+        return False
     return only_view_changed(before, after) and same(tabulated(before), tabulated(after))

@@ -14,6 +14,7 @@ from taichi_render.scene.lights import DirectionalLight, Light
 from taichi_render.scene.metering import Reading, Values, albedos, glow_of
 from taichi_render.scene.root import Scene
 from taichi_render.scene.subject import Subject
+from taichi_render.scene.values import is_nonzero
 
 _LIT = 0.02
 """A room's lamps give its median point more light, and an object's glowing part gives less."""
@@ -39,7 +40,8 @@ class Lighting(NamedTuple):
 def holds_own_light(scene: Scene) -> bool:
     used = {item.material_name for item in scene.objects}
     glowing = (material.emits() for name, material in scene.materials.items() if name in used)
-    return bool(scene.lights) or any(glowing)
+    flames = (is_nonzero(medium.emission) for medium in scene.media.values())
+    return bool(scene.lights) or any(glowing) or any(flames)
 
 
 def _level(light: Values) -> float:

@@ -318,6 +318,14 @@ class Principled(Anisotropic):
     """The share of the diffuse light that leaves on the other side, as through a leaf."""
     diffuse_transmission_color: ColorOrTexture = WHITE
     """The colour of that light."""
+    subsurface: FractionOrTexture = 0.0
+    """The share of the diffuse light that spreads under the surface, as in wax or skin."""
+    subsurface_color: ColorOrTexture | None = None
+    """The colour that a thick piece then has. By default `color`."""
+    subsurface_radius: Color = grey(0.01)
+    """The mean free path under the surface, in metres, for red, green and blue."""
+    subsurface_anisotropy: Annotated[float, Field(strict=True, ge=-0.99, le=0.99)] = 0.0
+    """Above 0, light is scattered forward there."""
     iridescence: FractionOrTexture = 0.0
     """The strength of a thin film's interference, as on a soap bubble."""
     iridescence_ior: Ior = 1.3
@@ -365,6 +373,8 @@ class NoSurface(MaterialBase):
     """Only the boundary of a medium. Rays pass it unchanged."""
 
     type: Literal["none"] = "none"
+    priority: Priority = 0
+    """Where bodies overlap the higher fills the space. Among equals the smaller body does."""
 
     def traits(self) -> Traits:
         return Traits()

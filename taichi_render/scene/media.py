@@ -3,11 +3,14 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PlainValidator, model_validator
 
 from taichi_render.scene.base import Table, fail_at
-from taichi_render.scene.values import ARRAY_SCHEMA, BLACK, Color, Matrix, as_array
+from taichi_render.scene.values import ARRAY_SCHEMA, BLACK, Color, Matrix, as_array, floats
+
+GRID_KEYS = ("density", "albedo")
 
 
 def _is_grid(shape: tuple[int, ...]) -> bool:
@@ -37,10 +40,12 @@ class Medium(Table):
     albedo: Path | Grid | None = Field(default=None, repr=False)
     """A grid of the share of `scattering` that is kept. The rest is absorbed."""
     matrix: Matrix | None = None
-    """Places the cube 0..1 that the grids fill. By default they fill the object's box."""
+    """Places the grids' cube 0..1 in the world. By default it is the object's own box."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.matrix is not None and not np.linalg.det(floats(self.matrix)):
+            raise fail_at(("matrix",), "it flattens the cube to nothing")
         if self.matrix is not None and self.density is None and self.albedo is None:
             raise fail_at(("matrix",), "it places the grids, and there is no 'density' or 'albedo'")
         return self

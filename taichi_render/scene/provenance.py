@@ -30,6 +30,8 @@ class FileFacts:
     """It was made for viewers that bring their own environment and exposure."""
     spans_shutter: bool = False
     """Its objects are at their start when the shutter opens, and at their `end` when it closes."""
+    has_endless_air: bool = False
+    """`environment.medium` has no end, even if that shuts out the sky."""
     relative_ior: bool | None = None
     bare_material: Material | None = None
     """What its format puts in the place of no material."""

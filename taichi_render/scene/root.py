@@ -6,13 +6,13 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from taichi_render.errors import Place
-from taichi_render.scene.array_checks import check_objects, check_pixels
+from taichi_render.scene.array_checks import check_grid, check_objects, check_pixels
 from taichi_render.scene.base import Table, fail_at, scene_errors, suggest
 from taichi_render.scene.camera import Camera
 from taichi_render.scene.layers import Layer
 from taichi_render.scene.lights import Light
 from taichi_render.scene.materials import Material
-from taichi_render.scene.media import Medium
+from taichi_render.scene.media import GRID_KEYS, Medium
 from taichi_render.scene.objects import GivenObject, Object
 from taichi_render.scene.provenance import FileFacts, Props
 from taichi_render.scene.settings import DepthCue, Environment, Film, RenderSettings, Stage
@@ -82,6 +82,7 @@ class Scene(Table):
                 raise fail_at(("objects", index, "material"), cause)
             if not isinstance(item.material, str | None):
                 places["objects", index, "material"] = item.material
+        self._check_media()
         for place, material in places.items():
             for key, use in material.texture_uses():
                 if use.texture not in self.textures:
@@ -94,6 +95,21 @@ class Scene(Table):
             check_pixels(("layers", index, "image"), layer.image)
         check_objects(self.objects)
         return self
+
+    def _check_media(self) -> None:
+        uses: dict[Place, str] = {
+            ("objects", index, "interior"): item.interior
+            for index, item in enumerate(self.objects)
+            if item.interior is not None
+        }
+        if self.environment.medium is not None:
+            uses["environment", "medium"] = self.environment.medium
+        for place, name in uses.items():
+            if name not in self.media:
+                raise fail_at(place, f"unknown medium '{name}'; {suggest(name, list(self.media))}")
+        for name, medium in self.media.items():
+            for key in GRID_KEYS:
+                check_grid(("media", name, key), getattr(medium, key))
 
     def material_of(self, item: Object) -> Material | None:
         return self.materials[item.material] if isinstance(item.material, str) else item.material

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from taichi_render.imaging.choices import ToneMap
 from taichi_render.limits import MAX_BOUNCES, MAX_PICTURE_PIXELS, MAX_PICTURE_SIDE, MAX_SPP
@@ -22,6 +22,8 @@ from taichi_render.scene.values import (
     Positive,
     Vec3,
     Vec4,
+    floats,
+    grey,
 )
 
 IntegratorName = Literal[
@@ -89,6 +91,8 @@ class RenderSettings(Table):
     """Samples per pixel."""
     bounces: Annotated[int, Field(ge=0, le=MAX_BOUNCES)] = 8
     """0 shows emitters only, 1 direct light. Mitsuba's `max_depth` is one more."""
+    subsurface_steps: Annotated[int, Field(ge=1, le=4096)] = 256
+    """Of a walk under a surface, which counts as one bounce. Further steps are made longer."""
     sampler: Literal["sobol", "regular", "jittered", "poisson", "poisson_disc"] = "sobol"
     """The pattern of the samples in a pixel."""
     seed: Annotated[int, Field(ge=0, lt=1 << 32)] = 0
@@ -131,13 +135,38 @@ class RenderSettings(Table):
     """Classic integrators: surfaces within this distance block ambient light."""
 
 
+class Sky(Table):
+    """A clear sky and its sun, as the Earth's atmosphere makes them."""
+
+    sun_elevation: Annotated[float, Field(strict=True, ge=-18, le=90)] = 45.0
+    """Degrees above the horizon."""
+    sun_azimuth: Number = 45.0
+    """Degrees from +z towards +x, as `camera.azimuth` is."""
+    haze: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
+    """Dust and droplets: 0 is pure air, 1 a clear day, and 10 a murky one."""
+    ground: Color = grey(0.2)
+    """The colour of the land below the horizon."""
+
+    def to_sun(self) -> NDArray[np.float64]:
+        up, across = math.radians(self.sun_elevation), math.radians(self.sun_azimuth)
+        return floats(
+            [math.sin(across) * math.cos(up), math.sin(up), math.cos(across) * math.cos(up)]
+        )
+
+
+SUN_ANGLE = 0.533
+"""Its diameter, in degrees."""
+
+
 class Environment(Table):
-    """Light from infinitely far away: a colour, or an equirectangular map."""
+    """Light from infinitely far away: a colour, an equirectangular map, or a sky."""
 
     color: Color | None = None
     """Radiance from every direction; with a map, a tint."""
     image: Path | Pixels | None = None
     """A file or an array, with +Y at the top and −Z at the centre."""
+    sky: Sky | None = None
+    """A physical sky with its sun. A map takes its place."""
     studio: bool | None = None
     """The studio of `stage.look`. By default it is on when nothing else lights the scene."""
     intensity: NonNegative = 1.0
@@ -148,6 +177,14 @@ class Environment(Table):
     """Whether the camera sees it directly."""
     medium: str | None = None
     """The name of the entry of `media` that fills the space between objects."""
+
+    _sunlight: tuple[float, ...] | None = PrivateAttr(default=None)
+    """Once `sky` has been made into `image`: what its sun makes of a white surface that faces it."""
+
+    @field_validator("sky", mode="before")
+    @classmethod
+    def _take_flag(cls, sky: object) -> object:
+        return {True: {}, False: None}[sky] if isinstance(sky, bool) else sky
 
     def world_from_environment(self) -> NDArray[np.float64]:
         """The 3×3 matrix of `rotation`."""

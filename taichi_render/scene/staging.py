@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from taichi_render.errors import key_error, warn
+from taichi_render.scene.advice import CLASSIC_INTEGRATORS
 from taichi_render.scene.base import suggest
 from taichi_render.scene.camera import Camera
 from taichi_render.scene.changes import shutter_of_objects
@@ -21,7 +22,7 @@ from taichi_render.scene.objects import Rectangle
 from taichi_render.scene.provenance import Props
 from taichi_render.scene.reuse import Stages
 from taichi_render.scene.root import Scene
-from taichi_render.scene.settings import Film
+from taichi_render.scene.settings import SUN_ANGLE, Environment, Film
 from taichi_render.scene.subject import Subject, find_subject
 from taichi_render.scene.transforms import affine, euler_rotation, rotation_about
 from taichi_render.scene.values import floats
@@ -55,8 +56,20 @@ def stage(scene: Scene, stages: Stages | None = None) -> Scene:
     if not np.array_equal(turn, np.eye(3)):
         environment = environment.turned(turn)
     scene = scene.model_copy(update={"camera": camera, "environment": environment})
+    if environment._sunlight and scene.render.integrator in CLASSIC_INTEGRATORS:
+        scene = scene.model_copy(update={"lights": [*scene.lights, _sun_as_lamp(environment)]})
     scene._props = replace(_props(scene, subject, lighting), is_seen_from_front=from_front)
     return scene
+
+
+def _sun_as_lamp(environment: Environment) -> DirectionalLight:
+    assert environment.sky is not None
+    return DirectionalLight(
+        direction=tuple(-environment.world_from_environment() @ environment.sky.to_sun()),
+        color=tuple(floats(environment._sunlight) * floats(environment.color or 1)),
+        intensity=environment.intensity,
+        angle=SUN_ANGLE,
+    )
 
 
 def _with(scene: Scene, table: str, **keys: Any) -> Scene:

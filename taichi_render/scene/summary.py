@@ -22,6 +22,7 @@ def summarize(scene: Scene) -> dict[str, Any]:
         else None
     )
     light = "map" if environment.image is not None else "studio" if environment.studio else None
+    light = "sky" if environment._sunlight else light
     return {
         "objects": sum(map(copies_of, scene.objects)),
         "triangles": triangle_count(scene),

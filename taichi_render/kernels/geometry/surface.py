@@ -45,6 +45,12 @@ class Surface(Struct):
     bulge: f32  # how far above the facet that surface may lie
 
 
+@ti.func
+def point_in_volume(position: vec3, time: f32) -> Surface:
+    """It has no normal, so rays start right at it."""
+    return Surface(position, time=time, object=NONE, triangle=NONE, instance=NONE)
+
+
 def interpolate(
     first: Expression, second: Expression, third: Expression, b: Expression
 ) -> Expression:

@@ -18,7 +18,7 @@ from taichi_render.kernels.geometry.surface import spawn_ray
 from taichi_render.kernels.jobs import Job, job
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.structs import Flat, Struct
-from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3
+from taichi_render.kernels.lang.types import Ref, f32, i32, u1, vec2, vec3
 from taichi_render.kernels.lang.vectors import columns, dot, max_component, mean, minimum
 from taichi_render.kernels.layouts import NONE, Mapping, MaterialFlag
 from taichi_render.kernels.lights.environment import environment_light
@@ -26,7 +26,9 @@ from taichi_render.kernels.materials import facets
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.bsdf import base_color, facet_weights
 from taichi_render.kernels.media.dispersion import UNDISPERSED
-from taichi_render.kernels.media.medium import Medium, medium_from, medium_towards
+from taichi_render.kernels.media.haze import Haze, add_stretch
+from taichi_render.kernels.media.medium import AIR, Medium, across, medium_from, medium_towards
+from taichi_render.kernels.media.stretch import stretch_of
 from taichi_render.kernels.sampling.sampler import first_random_state, start_sample
 
 CENTRAL = -1
@@ -73,6 +75,10 @@ class Sight(Struct):
     differentials: Differentials
     weight: vec3
     medium: Medium
+    bounces: i32
+    reached: f32  # with media, as are the next two
+    owner: i32  # of the volume that it is in
+    haze: Haze
 
 
 @ti.func
@@ -89,15 +95,15 @@ def _central_ray(scene: Ref, pixel: i32) -> Ray:
 
 
 @ti.func
-def _record_surface(scene: Ref, seen: Ref, si: Ref) -> None:
+def _record_surface(scene: Ref, seen: Ref, si: Ref, visibility: vec3) -> None:
     surface = si.surface
     seen.hits += 1.0
     is_prop = False
     if ti.static(scene.features.catchers):
         is_prop = scene.objects[surface.object].source == NONE
     if not is_prop:
-        seen.albedo += base_color(scene.features, si.material)
-        seen.normal += surface.shading_normal
+        seen.albedo += base_color(scene.features, si.material) * visibility
+        seen.normal += surface.shading_normal * mean(visibility)
     if seen.object_id == 0.0 and not is_prop:
         position, axes = camera_pose(scene, surface.time)
         seen.object_id = f32(scene.objects[surface.object].source + 1)
@@ -107,6 +113,38 @@ def _record_surface(scene: Ref, seen: Ref, si: Ref) -> None:
         seen.face = surface.triangle - scene.objects[surface.object].first_triangle
         seen.barycentric = surface.barycentric
         seen.uv = chart_at(scene, surface, Mapping.UV).place
+
+
+@ti.func
+def _record_haze(scene: Ref, seen: Ref, sight: Ref, stopped: u1) -> None:
+    """A volume is the thing seen if it hides the surface, or if there is none."""
+    haze, ray = sight.haze, sight.ray
+    seen.albedo += haze.albedo
+    if seen.object_id == 0.0 and haze.object != NONE and (haze.is_solid or not stopped):
+        position, axes = camera_pose(scene, ray.time)
+        seen.object_id, seen.row = f32(scene.objects[haze.object].source + 1), f32(haze.object)
+        seen.position, seen.geometric_normal = (
+            ray.origin + ray.direction * haze.distance,
+            -ray.direction,
+        )
+        seen.depth = dot(seen.position - position, columns(axes)[2])
+
+
+@ti.func
+def _look_through(scene: Ref, sight: Ref, stopped: u1, si: Ref) -> bool:
+    """Add a stretch to the haze, and say whether the ray goes on beyond a boundary."""
+    end = ti.select(stopped, si.surface.distance, sight.ray.t_max)
+    stretch = stretch_of(scene, sight.medium, sight.ray, sight.reached, end, stopped)
+    if stretch.volume != 0:
+        add_stretch(
+            scene, sight.haze, stretch, ti.select(sight.medium.inside == AIR, NONE, sight.owner)
+        )
+    goes_on, sight.reached = stopped and si.is_boundary, 0.0
+    if goes_on:
+        sight.ray.t_min, sight.reached = si.t, si.surface.distance
+        sight.medium = across(scene, sight.medium, si.surface)
+        sight.owner = ti.select(si.surface.front, si.surface.object, sight.owner)
+    return goes_on
 
 
 @ti.func
@@ -139,38 +177,56 @@ def _look_on(scene: Ref, seen: Ref, sight: Ref, si: Ref) -> None:
 
 
 @ti.func
+def _guide(scene: Ref, seen: Ref, sight: Ref, stopped: u1, si: Ref) -> bool:
+    """Add the end of a ray to the denoiser's guides, and say whether to look on from there."""
+    is_surface, is_direct, glow = stopped, sight.bounces == 0, vec3(0.0)
+    if ti.static(scene.features.catchers):
+        is_surface = stopped and (si.material.flags & MaterialFlag.CATCHER) == 0
+        is_direct = is_direct and is_surface == stopped
+    if ti.static(scene.features.media):  # the picture has noise in what shows through them
+        is_direct = is_direct and mean(sight.haze.left) > 0.999
+        seen.guide_albedo += sight.weight * sight.haze.albedo
+        sight.weight *= sight.haze.left
+    if is_surface:
+        glow = materials.emitted(scene, si)
+    elif sight.bounces > 0 or scene.settings.environment_visible:
+        glow = environment_light(scene, sight.ray.direction)[0]
+    if is_direct:
+        seen.emission += glow * scene.settings.exposure
+    else:
+        seen.guide_albedo += sight.weight * minimum(glow, 1.0)
+    if is_surface:
+        _look_on(scene, seen, sight, si)
+    return is_surface and max_component(sight.weight) >= _FAINTEST and sight.bounces < _MOST_BOUNCES
+
+
+@ti.func
 def _look(scene: Ref, seen: Ref, pixel: i32, index: i32, for_denoiser: Ref) -> None:
     sampler = start_sample(scene, ti.select(scene.launch.apart, ~pixel, pixel), ti.max(index, 0))
     random_state = first_random_state(sampler)
     ray, differentials = camera_ray(scene, pixel, sampler)
-    sight = Sight(ray, differentials, vec3(1.0), medium_from(scene.settings.camera_medium))
-    sight.medium.wavelength = UNDISPERSED
     if index == CENTRAL:
-        sight.ray = _central_ray(scene, pixel)
-    for bounces in range(_MOST_BOUNCES + 1 if ti.static(for_denoiser) else 1):
-        purpose = ti.select(bounces == 0, Purpose.CAMERA, Purpose.NEAREST)
+        ray = _central_ray(scene, pixel)
+    medium, clear = medium_from(scene.settings.camera_medium), Haze(vec3(1.0), object=NONE)
+    sight, goes_on = Sight(ray, differentials, vec3(1.0), medium, 0, ray.t_min, NONE, clear), True
+    sight.medium.wavelength = UNDISPERSED
+    while goes_on:
+        purpose = ti.select(sight.bounces == 0, Purpose.CAMERA, Purpose.NEAREST)
         stopped, si = cast(
             scene, sight.ray, sight.differentials, purpose, random_state, sight.medium, sight.weight
         )
-        is_catcher = False
-        if ti.static(scene.features.catchers):
-            is_catcher = stopped and (si.material.flags & MaterialFlag.CATCHER) != 0
-        if stopped and bounces == 0:
-            _record_surface(scene, seen, si)
-        if ti.static(for_denoiser):
-            glow = vec3(0.0)
-            if stopped and not is_catcher:
-                glow = materials.emitted(scene, si)
-            elif bounces > 0 or scene.settings.environment_visible:
-                glow = environment_light(scene, sight.ray.direction)[0]
-            if bounces == 0 and not is_catcher:
-                seen.emission += glow * scene.settings.exposure
-            else:
-                seen.guide_albedo += sight.weight * minimum(glow, 1.0)
-            if stopped and not is_catcher:
-                _look_on(scene, seen, sight, si)
-            if not stopped or is_catcher or max_component(sight.weight) < _FAINTEST:
-                break
+        goes_on = False
+        if ti.static(scene.features.media):
+            goes_on = _look_through(scene, sight, stopped, si)
+        if not goes_on:
+            if sight.bounces == 0:
+                if ti.static(scene.features.media):
+                    _record_haze(scene, seen, sight, stopped)
+                if stopped:
+                    _record_surface(scene, seen, si, sight.haze.left)
+            if ti.static(for_denoiser):
+                goes_on = _guide(scene, seen, sight, stopped, si)
+                sight.bounces, sight.haze = sight.bounces + 1, clear
 
 
 @functools.cache

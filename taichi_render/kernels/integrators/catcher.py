@@ -10,7 +10,7 @@ import taichi as ti
 from taichi_render.kernels.film import luminance
 from taichi_render.kernels.geometry.frame import frame_about, to_world
 from taichi_render.kernels.geometry.placement import placement_of, point_in_object
-from taichi_render.kernels.integrators.common import Caught, ShadowRay
+from taichi_render.kernels.integrators.common import Caught, ShadowRay, unveiled
 from taichi_render.kernels.lang.types import PI, Ref, f32, vec3, vec4
 from taichi_render.kernels.lang.vectors import clamp, dot, length, maximum
 from taichi_render.kernels.layouts import NONE
@@ -91,7 +91,8 @@ def catch_shadow(scene: Ref, path: Ref, surface: Ref, u: vec4) -> ShadowRay:
     caught = Caught(True, vec3(0.0), 0.0)
     if path.bounces == 0:
         background *= scene.settings.environment_visible
-        path.alpha, caught.alpha = strength, strength
+        caught.alpha = strength * unveiled(scene, path)
+        path.alpha = 1.0 - unveiled(scene, path) + caught.alpha
     path.radiance += background * (1.0 - strength)
     caught.background = background * strength
     ray = shadow_ray(scene, surface, chosen)

@@ -5,6 +5,8 @@ Direct light is found twice: by a ray to a point on a light (NEE), and by the BS
 happens to meet one. MIS weighs the two so that they sum to one estimate (Veach and Guibas 1995).
 """
 
+from typing import Any
+
 import taichi as ti
 
 from taichi_render.kernels.cast import Purpose
@@ -21,7 +23,7 @@ from taichi_render.kernels.lights.environment import environment_light
 from taichi_render.kernels.lights.sampling import light_pdf, sample_light
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.common import DELTA_PDF
-from taichi_render.kernels.media.medium import Medium
+from taichi_render.kernels.media.medium import AIR, Medium
 
 MOST_SURVIVAL = 0.95
 """So that even a path between perfect mirrors ends."""
@@ -44,6 +46,7 @@ class ShadowRay(Struct):
     emitter: i32  # if set, the ray must end on it, and what it emits there multiplies `radiance`
     medium: Medium
     caught: Caught
+    reached: f32  # with media: the distance that `radiance` has been attenuated over
 
 
 @ti.func
@@ -52,28 +55,42 @@ def power_heuristic(pdf: f32, other_pdf: f32) -> f32:
 
 
 @ti.func
-def next_event(
-    scene: Ref, surface: Ref, context: Ref, evaluate: Ref, bsdf: Ref, u: vec3
+def weigh_light(
+    scene: Ref, surface: Ref, context: Ref, evaluate: Ref, bsdf: Ref, light: Ref
 ) -> ShadowRay:
-    """NEE: sample one light. `evaluate(bsdf, wi)` gives the surface's `BsdfEval`."""
+    """`evaluate(bsdf, wi)` gives the surface's `BsdfEval`."""
     shadow = ShadowRay()
-    if ti.static(scene.features.samples_lights):
-        light = sample_light(scene, context, surface.time, u)
-        if light.pdf > 0.0 and max_component(light.radiance) > 0.0:
-            scattered = evaluate(bsdf, light.wi)
-            if max_component(scattered.value) > 0.0:
-                bsdf_pdf = ti.select(light.is_delta, 0.0, scattered.pdf)
-                weight = power_heuristic(light.pdf, bsdf_pdf) / light.pdf
-                if ti.static(scene.features.caustic_photons):
-                    distance = length(light.target - context.position)
-                    weight *= weight_below(context.ceiling, light.source, distance)
-                radiance = scattered.value * light.radiance * weight
-                shadow = ShadowRay(True, shadow_ray(scene, surface, light), radiance, light.emitter)
+    if light.pdf > 0.0 and max_component(light.radiance) > 0.0:
+        scattered = evaluate(bsdf, light.wi)
+        if max_component(scattered.value) > 0.0:
+            bsdf_pdf = ti.select(light.is_delta, 0.0, scattered.pdf)
+            weight = power_heuristic(light.pdf, bsdf_pdf) / light.pdf
+            if ti.static(scene.features.caustic_photons):
+                distance = length(light.target - context.position)
+                weight *= weight_below(context.ceiling, light.source, distance)
+            radiance = scattered.value * light.radiance * weight
+            shadow = ShadowRay(True, shadow_ray(scene, surface, light), radiance, light.emitter)
     return shadow
 
 
-def shadow_purpose(shadow: Expression) -> Expression:
-    purpose = ti.select(shadow.emitter == NONE, int(Purpose.SHADOW), int(Purpose.TO_LIGHT))
+def next_event(
+    scene: Any, surface: Any, context: Any, evaluate: Any, bsdf: Any, u: Expression
+) -> ShadowRay:
+    """NEE: sample one light, and weigh it."""
+    if not scene.features.samples_lights:
+        return ShadowRay()
+    light = sample_light(scene, context, surface.time, u)
+    return weigh_light(scene, surface, context, evaluate, bsdf, light)
+
+
+def takes_any_hit(scene: Any, shadow: Expression) -> Expression:
+    """Not if it must read its emitter, or will hardly get there without leaving a volume."""
+    takes = shadow.emitter == NONE
+    return takes & (shadow.medium.inside == AIR) if scene.features.media else takes
+
+
+def shadow_purpose(scene: Any, shadow: Expression) -> Expression:
+    purpose = ti.select(takes_any_hit(scene, shadow), int(Purpose.SHADOW), int(Purpose.TO_LIGHT))
     return purpose | ti.select(shadow.caught.applies, int(Purpose.CAUGHT), 0)
 
 
@@ -133,3 +150,8 @@ def clamped(scene: Ref, radiance: vec3, is_indirect: u1) -> vec3:
     if max_component(radiance) > scene.settings.clamp and is_indirect:
         scale = scene.settings.clamp / max_component(radiance)
     return radiance * scale
+
+
+def unveiled(scene: Any, path: Expression) -> Expression:
+    """How much of what lies behind shows through the media that a camera ray has passed."""
+    return luminance(path.throughput) if scene.features.media else 1.0

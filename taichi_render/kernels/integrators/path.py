@@ -1,8 +1,8 @@
 """The path tracer (Kajiya 1986), with NEE, MIS and Russian roulette from `common`.
 
-`visit` and `scatter` are the algorithm, and `guided` has what learning adds to it. `follow` casts
-the rays that they ask for, one path to a thread; `path_wavefront` runs the same steps for many
-paths at once.
+`visit` and `scatter` are the algorithm, `guided` has what learning adds to it, and `volumetric`
+what media do. `follow` casts the rays that they ask for, one path to a thread; `path_wavefront`
+runs the same steps for many paths at once.
 """
 
 import taichi as ti
@@ -23,6 +23,7 @@ from taichi_render.kernels.integrators.common import (
     russian_roulette,
     shadow_purpose,
     unoccluded_light,
+    unveiled,
 )
 from taichi_render.kernels.integrators.guided import (
     Learning,
@@ -31,6 +32,7 @@ from taichi_render.kernels.integrators.guided import (
     start_learning,
     trail_of_path,
 )
+from taichi_render.kernels.integrators.volumetric import attenuate, may_go_under, travel
 from taichi_render.kernels.lang.compiler import Expression
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import FAR, Ref, f32, i32, u1, u32, vec3
@@ -43,6 +45,7 @@ from taichi_render.kernels.lights.common import GlossyLobe, LightSampleContext
 from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.materials.common import DELTA_PDF
 from taichi_render.kernels.media.medium import Medium, medium_from, medium_towards, transmittance
+from taichi_render.kernels.media.subsurface import SubsurfaceWalk
 from taichi_render.kernels.sampling.sampler import (
     FIRST_PATH_GROUP,
     SHUTTER_GROUP,
@@ -79,6 +82,10 @@ class Path(Struct):
     learning: Learning
     blur: Blur
     deposit: Deposit
+    reached: f32  # with media: the distance along its ray that has been travelled
+    stretches: i32
+    walk: SubsurfaceWalk
+    waiting: ShadowRay  # a surface's, while that of the volume before it is under way
 
 
 @ti.func
@@ -92,7 +99,28 @@ def visit(scene: Ref, path: Ref, stopped: u1, si: Ref) -> ShadowRay:
 
 @ti.func
 def meet(scene: Ref, path: Ref, stopped: u1, si: Ref, at_vertex: Ref) -> ShadowRay:
-    """`at_vertex` is `visit`, or stands in for it. It ends a path at a shadow catcher."""
+    """`at_vertex` is `visit`, or stands in for it."""
+    shadow = ShadowRay()
+    if ti.static(scene.features.volumetric):
+        shadow, arrives = travel(scene, path, stopped, si)
+        if arrives:
+            path.waiting = _meet_surface(scene, path, stopped, si, at_vertex)
+        if not shadow.pending:
+            _take_waiting(path, shadow)
+    else:
+        shadow = _meet_surface(scene, path, stopped, si, at_vertex)
+    return shadow
+
+
+@ti.func
+def _take_waiting(path: Ref, shadow: Ref) -> None:
+    shadow.become(path.waiting)
+    path.waiting.pending = False
+
+
+@ti.func
+def _meet_surface(scene: Ref, path: Ref, stopped: u1, si: Ref, at_vertex: Ref) -> ShadowRay:
+    """It ends a path at a shadow catcher."""
     shadow = at_vertex(scene, path, stopped, si)
     if ti.static(scene.features.catchers):
         is_wanted = stopped and (si.material.flags & MaterialFlag.CATCHER) != 0
@@ -131,7 +159,11 @@ def scatter(scene: Ref, path: Ref, si: Ref, shading: Ref) -> ShadowRay:
     attach_guide(scene, si, shading)
     shadow = _sample_light(scene, path, si, shading, group)
     u = draw(scene, path.sampler, group + 1)
-    _sample_bsdf(scene, path, si, shading, u.xyz)
+    goes_under = False
+    if ti.static(scene.features.subsurface):
+        goes_under = may_go_under(scene, path, si, shading, u)
+    if not goes_under:
+        _sample_bsdf(scene, path, si, shading, u.xyz)
     plays = path.bounces >= scene.settings.roulette_start
     if ti.static(scene.features.learning):
         learned_roulette(scene, path, shading, _survival(path), plays, u.w)
@@ -147,13 +179,20 @@ def add_light(scene: Ref, path: Ref, radiance: vec3) -> None:
 
 
 @ti.func
-def add_shadow_ray(scene: Ref, path: Ref, shadow: Ref, arrived: vec3) -> None:
-    radiance = arrived
-    if ti.static(scene.features.catchers):
-        if shadow.caught.applies:
-            path.alpha -= shadow.caught.alpha * luminance(arrived)
-            radiance *= shadow.caught.background
-    add_light(scene, path, radiance)
+def settle_shadow_ray(scene: Ref, path: Ref, shadow: Ref, stopped: u1, si: Ref) -> None:
+    """Add what it brings. Among media it may be pending still, or be the next one."""
+    shadow.pending = False
+    if ti.static(scene.features.media):
+        shadow.pending = attenuate(scene, shadow, stopped, si, path.random_state)
+    if not shadow.pending:
+        radiance = unoccluded_light(scene, shadow, stopped, si)
+        if ti.static(scene.features.catchers):
+            if shadow.caught.applies:
+                path.alpha -= shadow.caught.alpha * luminance(radiance)
+                radiance *= shadow.caught.background
+        add_light(scene, path, radiance)
+        if ti.static(scene.features.media):
+            _take_waiting(path, shadow)
 
 
 @ti.func
@@ -167,7 +206,7 @@ def _add_emission(scene: Ref, path: Ref, si: Ref) -> None:
 def _add_environment(scene: Ref, path: Ref) -> None:
     radiance = escaped_light(scene, path.context, path.ray.direction, path.pdf)
     if path.bounces == 0:
-        path.alpha = 0.0
+        path.alpha = 1.0 - unveiled(scene, path)
         radiance *= scene.settings.environment_visible
     add_light(scene, path, path.throughput * radiance)
 
@@ -232,6 +271,9 @@ def start_path(scene: Ref, pixel: i32, index: i32, branch: i32) -> Path:
     )  # fmt: skip
     if ti.static(scene.features.bodies):
         path.medium = medium_from(scene.settings.camera_medium)
+    if ti.static(scene.features.volumetric):
+        path.reached = ray.t_min
+        path.random_state += u32(branch) * 0x3C6EF372
     if ti.static(scene.features.dispersion):
         path.medium.wavelength = draw(scene, sampler, SHUTTER_GROUP).y
     if ti.static(scene.features.learning):
@@ -261,14 +303,12 @@ def follow(scene: Ref, path: Ref, at_vertex: Ref) -> None:
         ray, differentials, purpose = path.ray, path.differentials, purpose_of(path)
         medium, weight = path.medium, vec3(1.0)
         if shadow.pending:
-            ray, differentials, purpose = shadow.ray, Differentials(), shadow_purpose(shadow)
+            ray, differentials, purpose = shadow.ray, Differentials(), shadow_purpose(scene, shadow)
             medium = shadow.medium
         stopped, si = cast(scene, ray, differentials, purpose, path.random_state, medium, weight)
         if shadow.pending:
-            shadow.pending = False
-            add_shadow_ray(
-                scene, path, shadow, weight * unoccluded_light(scene, shadow, stopped, si)
-            )
+            shadow.medium, shadow.radiance = medium, shadow.radiance * weight
+            settle_shadow_ray(scene, path, shadow, stopped, si)
         else:
             path.medium, path.throughput = medium, path.throughput * weight
             shadow = meet(scene, path, stopped, si, at_vertex)

@@ -24,9 +24,9 @@ from taichi_render.kernels.integrators.common import (
     ShadowRay,
     clamped,
     shadow_purpose,
-    unoccluded_light,
+    takes_any_hit,
 )
-from taichi_render.kernels.integrators.path import Path, add_shadow_ray, meet, purpose_of
+from taichi_render.kernels.integrators.path import Path, meet, purpose_of, settle_shadow_ray
 from taichi_render.kernels.integrators.path_samples import (
     finish_sample,
     has_more_branches,
@@ -35,9 +35,9 @@ from taichi_render.kernels.integrators.path_samples import (
     visit_of,
 )
 from taichi_render.kernels.interaction import blank_interaction, finished
+from taichi_render.kernels.lang.compiler import assign
 from taichi_render.kernels.lang.structs import Flat, Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, vec3
-from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.learning.tables import Training
 
 
@@ -66,7 +66,8 @@ def _shadow_rays_look(features: Features) -> bool:
 def _overlaps(features: Features) -> bool:
     """A shadow ray that looks at surfaces takes random numbers from its own path, and a catcher's
     changes its alpha."""
-    return features.layout == CPU_LAYOUT and not (_shadow_rays_look(features) or features.catchers)
+    is_simple = not (_shadow_rays_look(features) or features.catchers or features.volumetric)
+    return features.layout == CPU_LAYOUT and is_simple
 
 
 def stored_slot(features: Features) -> Flat:
@@ -74,7 +75,11 @@ def stored_slot(features: Features) -> Flat:
     used = {
         "differentials": features.footprints,
         "medium": features.bodies,
-        "shadow.medium": features.nesting,
+        "shadow.medium": features.nesting or features.media,
+        "reached": features.media,
+        "stretches": features.volumetric,
+        "walk": features.subsurface,
+        "waiting": features.media,
         "outer": features.nesting,
         "owed": _overlaps(features),
         "caught": features.catchers,
@@ -95,13 +100,13 @@ def _follow_shadow_ray(scene: Ref, path: Ref, shadow: Ref, any_hit: Ref, driver:
     si, settled = blank_interaction(scene), True
     if ti.static(has_to_look):
         settled = examine(
-            scene, shadow.ray, hit, Differentials(), shadow_purpose(shadow), path.random_state,
+            scene, shadow.ray, hit, Differentials(), shadow_purpose(scene, shadow), path.random_state,
             shadow.medium, shadow.radiance, any_hit, si,
         )  # fmt: skip
     if settled:
-        shadow.pending = False
-        arrived = unoccluded_light(scene, shadow, is_found(hit), finished(scene, si))
-        add_shadow_ray(scene, path, shadow, arrived)
+        settle_shadow_ray(scene, path, shadow, is_found(hit), finished(scene, si))
+        if ti.static(scene.features.media):
+            assign(any_hit, takes_any_hit(scene, shadow))
 
 
 @ti.func
@@ -113,7 +118,7 @@ def _follow_path(scene: Ref, slot: Ref, path: Ref, driver: Ref) -> None:
     )  # fmt: skip
     if settled:
         slot.shadow = meet(scene, path, is_found(hit), finished(scene, si), visit_of(scene))
-        slot.shadow_any_hit = slot.shadow.emitter == NONE
+        slot.shadow_any_hit = takes_any_hit(scene, slot.shadow)
 
 
 @ti.func

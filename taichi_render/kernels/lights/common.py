@@ -75,6 +75,7 @@ class LightSample(Struct):
     target: vec3  # where the shadow ray ends, unless the light is distant
     emitter: i32  # NONE, or the one whose surface must be read: what it emits multiplies `radiance`
     source: Source  # only with caustic photons
+    lamp: i32  # only with media: one more than the index of a point or spot light, or 0
 
 
 @ti.func

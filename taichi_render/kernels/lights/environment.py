@@ -6,11 +6,20 @@ sampling is already the best for it, and needs no shadow ray.
 
 import taichi as ti
 
-from taichi_render.kernels.lang.types import PI, Ref, f32, i32, vec2, vec3
-from taichi_render.kernels.lang.vectors import apply, apply_transposed, length, maximum, on_circle
+from taichi_render.kernels.geometry.frame import frame_about, to_world
+from taichi_render.kernels.lang.types import BELOW_ONE, PI, Ref, f32, i32, vec2, vec3
+from taichi_render.kernels.lang.vectors import (
+    apply,
+    apply_transposed,
+    length,
+    length_squared,
+    maximum,
+    minimum,
+    on_circle,
+)
 from taichi_render.kernels.layouts import NONE, Wrap
 from taichi_render.kernels.lights.common import LightSample
-from taichi_render.kernels.sampling.warps import invert_cdf
+from taichi_render.kernels.sampling.warps import in_cone, invert_cdf
 from taichi_render.kernels.textures.image import bilinear
 
 
@@ -57,12 +66,30 @@ def environment_light(scene: Ref, direction: vec3) -> tuple[vec3, f32]:
         pmf = scene.tables[row + 1] - scene.tables[row]
         pmf *= scene.tables[column + 1] - scene.tables[column]
         pdf = _cell_pdf(settings, pmf, level)
+    if ti.static(scene.features.sun):
+        pdf *= 1.0 - settings.sun_pmf
+        # As a chord, since the cosine of so small an angle would be mostly rounding.
+        if length_squared(direction - settings.sun_direction) < 2.0 * settings.sun_spread:
+            radiance += settings.sun_radiance
+            pdf += settings.sun_pmf / (2 * PI * settings.sun_spread)
     return radiance, pdf
 
 
 @ti.func
 def sample_environment(scene: Ref, u: vec2) -> LightSample:
-    return sample_by_table(scene, scene.settings.environment_table, u)
+    settings, light = scene.settings, LightSample()
+    if ti.static(scene.features.sun):
+        if u.x < settings.sun_pmf:
+            in_disk = in_cone(settings.sun_spread, vec2(u.x / settings.sun_pmf, u.y))
+            light.wi = to_world(frame_about(settings.sun_direction), in_disk)
+        else:
+            rest = minimum((u.x - settings.sun_pmf) / (1.0 - settings.sun_pmf), BELOW_ONE)
+            light.wi = sample_by_table(scene, settings.environment_table, vec2(rest, u.y)).wi
+        light.radiance, light.pdf = environment_light(scene, light.wi)
+        light.is_distant, light.emitter = True, NONE
+    else:
+        light = sample_by_table(scene, settings.environment_table, u)
+    return light
 
 
 @ti.func

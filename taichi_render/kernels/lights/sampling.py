@@ -51,6 +51,8 @@ def sample_light(scene: Ref, context: Ref, time: f32, u: vec3) -> LightSample:
             light = sample_lamp(scene.lamps[lamp], context.position, u.xy)
             if ti.static(features.caustic_photons):
                 light.source = lamp_source(scene.lamps[lamp])
+            if ti.static(features.media):
+                light.lamp = ti.select(light.is_distant, 0, lamp + 1)
     if ti.static(features.emitters):
         if emitter != NONE:
             light = sample_emitter(scene, _chosen(scene, emitter), context.position, time, u.xy)

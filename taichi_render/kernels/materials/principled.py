@@ -83,6 +83,8 @@ def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
         material.metallic,
     )
     between = color * color * maximum(1.0 - _reflected(albedo, 1.0, 1.0), 0.0)
+    if ti.static(bsdf.features.subsurface):
+        under *= 1.0 - material.subsurface
     if ti.static(bsdf.features.translucency):
         behind = (1.0 - dielectric) * mean(material.diffuse_transmission_color)
         under = mix(under, behind, material.diffuse_transmission)
@@ -108,6 +110,8 @@ def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     between = tint * (lost.x * lost.y / maximum(lost.z, 1e-4))
 
     color, pmf, cosine = material.color, 1.0, abs(wi.z) * (1 / PI)
+    if ti.static(bsdf.features.subsurface):
+        color *= 1.0 - material.subsurface
     if ti.static(bsdf.features.translucency):
         share, is_behind = material.diffuse_transmission, wi.z < 0.0
         color = ti.select(
@@ -116,6 +120,15 @@ def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
         between = ti.select(is_behind, 0.0, between)
         pmf = ti.select(is_behind, translucent_pmf(bsdf), 1.0 - translucent_pmf(bsdf))
     return BsdfEval(mix(color * diffuse, between, material.metallic) * cosine, pmf * cosine)
+
+
+@ti.func
+def subsurface_weight(bsdf: Ref, wo: vec3) -> f32:
+    """The share of light that goes under the surface, which `body` leaves out."""
+    material, albedo = bsdf.material, albedo_at(bsdf, wo.z, bsdf.roughness)
+    left = maximum(1.0 - _reflected(albedo, _greatest_f0(bsdf), material.specular), 0.0)
+    diffuse = (1.0 - material.metallic) * (1.0 - material.transmission)
+    return left * diffuse * (1.0 - material.diffuse_transmission) * material.subsurface
 
 
 @ti.func

@@ -1,8 +1,8 @@
 """The bodies that a ray is in, and Beer's law along it. Every integrator keeps one `Medium`.
 
-A *body* is the inside of an object that refracts. Its number is its precedence, and in the low bits
-one more than the index of the first material of the same substance; 0 is the air. Where bodies
-overlap the greatest number fills the space, and the surfaces of the others are *false* there
+A *body* is the inside of an object that refracts, or that has an `interior`. Its number is its
+precedence, and in the low bits one more than the material row of its substance; 0 is air.
+Where bodies overlap the greatest number fills the space, and the others' surfaces are *false* there
 (Schmidt and Budge, "Simple Nested Dielectrics in Ray Traced Images", 2002).
 """
 
@@ -120,6 +120,15 @@ def meet_body(scene: Ref, medium: Ref, si: Ref) -> bool:
             if abs(si.ior - 1.0) < _LEAST_STEP and si.material.roughness > 0.0:
                 si.ior = 1.0 + _LEAST_STEP
     return is_true
+
+
+@ti.func
+def volume_in(scene: Ref, medium: Ref) -> i32:
+    """The row of its `Volume`, or 0."""
+    row = scene.settings.air_volume
+    if medium.inside != AIR:
+        row = _material_in(scene, medium.inside).volume
+    return row
 
 
 @ti.func

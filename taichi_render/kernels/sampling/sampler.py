@@ -20,6 +20,7 @@ SOBOL_BITS = 16
 CAMERA_GROUP = 0  # the place in the pixel, and on the lens
 SHUTTER_GROUP = 1  # the time, and a pinhole's diffraction
 FIRST_PATH_GROUP = 2
+FIRST_VOLUME_GROUP = 1 << 16  # beyond those of any bounce
 
 # 2³² over the plastic number and its square. Their multiples fill a square evenly (Roberts, 2018).
 _EVEN_STEPS = (0xC13FA9A9 - 2**32, 0x91E10DA6 - 2**32)

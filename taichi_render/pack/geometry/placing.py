@@ -96,10 +96,10 @@ def shapes_of(scene: Scene) -> dict[int, Object]:
 
 
 def _bare(scene: Scene, item: Object) -> Object:
-    keys: dict[str, Any] = {"material": None, "shading": None}
+    keys: dict[str, Any] = {"material": None, "shading": None, "interior": None}
     if isinstance(item, Mesh) and item.moves and not may_bend(scene, item):
         keys |= {"vertices": vertices_at(item, scene.shutter()[0]), "end_vertices": None}
-    elif item.material is None and item.shading is None:
+    elif item.material is None and item.shading is None and item.interior is None:
         return item
     return item.with_state(item.__dict__ | keys, item.private())
 

@@ -21,6 +21,8 @@ from taichi_render.scene import (
     Conductor,
     Diffuse,
     Material,
+    Medium,
+    NoSurface,
     Phong,
     Plastic,
     Principled,
@@ -29,6 +31,7 @@ from taichi_render.scene import (
     TextureRef,
     Unlit,
 )
+from taichi_render.scene.media_advice import is_boundary, scatters_below
 from taichi_render.scene.metals import METALS
 from taichi_render.scene.values import floats, is_nonzero
 
@@ -36,7 +39,7 @@ _FIELDS = layouts.Material.dtype
 _GREY, _WHITE = Diffuse(), Diffuse(color=1.0)
 _CLAY = Plastic(color=(0.3, 0.37, 0.48), roughness=0.28, color_shift=False)
 """Dark enough to stand out on the product set, and glossy enough to show its form."""
-_CATCHER = Unlit(color=0.0)
+_CATCHER, _NOTHING = Unlit(color=0.0), Diffuse(opacity=0.0)
 _CUT_OUT, _WALL = int(MaterialFlag.CUT_OUT), int(MaterialFlag.WALL | MaterialFlag.BACK_CULLED)
 
 
@@ -63,6 +66,7 @@ def _flags(material: Material, is_nested: bool) -> int:
         MaterialFlag.NORMAL_MAPPED: bool(material.normal_map or material.bump),
         MaterialFlag.CASTS_CAUSTICS: casts_caustics(material),
         MaterialFlag.COMPLEX_IOR: keys.get("metal") is not None or keys.get("eta") is not None,
+        MaterialFlag.SUBSURFACE: scatters_below(material),
         MaterialFlag.COLOR_SHIFT: keys.get("color_shift") is True,
     }
     if isinstance(material, Phong):
@@ -98,6 +102,7 @@ class MaterialUse(NamedTuple):
     material: Material
     flags: int = 0
     """Those that come from the object."""
+    interior: Medium | None = None
 
 
 @dataclass(eq=False)
@@ -116,6 +121,12 @@ class PackedMaterials:
     def of_objects(self, geometry: Geometry) -> NDArray[Any]:
         """The record of each."""
         return for_each_copy(geometry.placed, self.indices)
+
+
+def _with_interior(use: MaterialUse, interior: Medium) -> MaterialUse:
+    if is_boundary(use.material):
+        return MaterialUse(use.material, MaterialFlag.BOUNDARY | MaterialFlag.TRANSMITS, interior)
+    return use._replace(interior=interior)
 
 
 def material_uses(scene: Scene, placed: list[Placed]) -> list[MaterialUse]:
@@ -137,8 +148,15 @@ def material_uses(scene: Scene, placed: list[Placed]) -> list[MaterialUse]:
         else:
             default = _WHITE if group.has_colors else _CLAY if is_product else _GREY
             flags = _CUT_OUT * group.has_vertex_alpha | _WALL * (group.source in walls)
-            uses.append(MaterialUse(own.get(item.material_name) or default, flags))
+            use = MaterialUse(own.get(item.material_name) or default, flags)
+            uses.append(_with_interior(use, scene.media[item.interior]) if item.interior else use)
     return uses
+
+
+def _surface_of(use: MaterialUse) -> Material:
+    if use.flags & MaterialFlag.BOUNDARY:
+        return _GREY
+    return _NOTHING if isinstance(use.material, NoSurface) else use.material
 
 
 def pack_materials(
@@ -147,10 +165,13 @@ def pack_materials(
     keys = [(id(use.material), use.flags) for use in uses]
     distinct = dict(zip(keys, uses, strict=True))
     numbers = {key: number for number, key in enumerate(distinct)}
-    used = [use.material for use in distinct.values()]
+    used = [_surface_of(use) for use in distinct.values()]
     packer = _RowPacker(tuple(sorted({material.type for material in used})), textures)
     records = layouts.Material.from_fields(
-        [packer.row(*use, is_nested) for use in distinct.values()]
+        [
+            packer.row(m, use.flags, is_nested)
+            for m, use in zip(used, distinct.values(), strict=True)
+        ]
     )
     return PackedMaterials(
         records, layouts.Binding.from_fields(packer.binder.rows), [numbers[key] for key in keys],
@@ -166,7 +187,7 @@ class _RowPacker:
         self._albedo_tables: dict[int, tuple[int, NDArray[Any]]] = {}
 
     def row(self, material: Material, own_flags: int, is_nested: bool) -> dict[str, Any]:
-        row: dict[str, Any] = {"ior": 1.0, "opacity_cutoff": -1.0}
+        row: dict[str, Any] = {"ior": 1.0, "opacity_cutoff": -1.0, "subsurface_color": -1.0}
         for key, value in material:
             if key in (_FIELDS.names or ()) and value is not None:
                 factor = np.asarray(value.factor if isinstance(value, TextureRef) else value)

@@ -18,6 +18,7 @@ from taichi_render.runtime.film.ledger import Ledger
 from taichi_render.runtime.film.sums import Sums
 from taichi_render.runtime.result import metadata_of
 from taichi_render.scene import Scene
+from taichi_render.scene.media_advice import without_media
 
 
 def under_look_of(checkpoint: Path | None, scene: Scene) -> Scene:
@@ -56,8 +57,9 @@ class Checkpointer:
     def _take_first_reading(self, wanted: Fingerprint) -> None:
         """If the checkpoint is from before some of a model's keys were read, do without them."""
         materials = {name: each.as_first_read() for name, each in self.scene.materials.items()}
-        earlier = self.scene.model_copy(update={"materials": materials})
-        if not differences(wanted, fingerprint(earlier)):
+        earlier = without_media(self.scene).model_copy(update={"materials": materials})
+        is_read = self.scene._read_with is not None or not self.scene.media
+        if is_read and not differences(wanted, fingerprint(earlier)):
             self.scene, self._fingerprint = earlier, wanted
 
     def is_due(self) -> bool:

@@ -27,8 +27,9 @@ Fingerprint = dict[str, str]
 _IGNORED = frozenset(
     {
         "version",
-        "materials",  # these two count where they are used
+        "materials",  # these three count where they are used
         "textures",
+        "media",
         "camera.name",
         "objects.name",
         "render.spp",  # which samples are taken
@@ -94,14 +95,18 @@ class _Describer:
         self._named: dict[str, dict[str, Any]] = {
             "material": scene.materials,
             "texture": scene.textures,
+            "interior": scene.media,
+            "medium": scene.media,
         }
+        # A sky's map is computed, and its last bits differ between machines.
+        self._ignored = _IGNORED | ({"environment.image"} if scene.environment._sunlight else set())
         self._hashes: dict[tuple[int, bool], str] = {}
 
     def table(self, table: Table, path: str) -> dict[str, Any]:
         defaults, described = _defaults(type(table)), {}
         for key, value in table:
             place = f"{path}.{key}" if path else key
-            if place in _IGNORED or (key in defaults and value is defaults[key]):
+            if place in self._ignored or (key in defaults and value is defaults[key]):
                 continue
             description = self._value(value, key, place)
             if key not in defaults or description != self._value(defaults[key], key, place):

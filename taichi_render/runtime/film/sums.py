@@ -44,7 +44,7 @@ class Sums:
         """The mean colour and alpha. A pixel with no samples is black."""
         counts = np.maximum(self.counts, 1)
         image = np.divide(self.color, counts[..., None], out=np.empty(self.color.shape, np.float32))
-        return image, (self.alpha / counts).astype(np.float32) if transparent else None
+        return image, (self.alpha / counts).astype(np.float32).clip(0, 1) if transparent else None
 
     def warn_of_discarded(self) -> None:
         if self.discarded_example is not None:

@@ -100,13 +100,15 @@ def cast_next_ray(scene: Ref, walk: Ref) -> tuple[bool, SurfaceInteraction]:
 
 
 @ti.func
-def _fall_off(scene: Ref, walk: Ref, surface: Ref) -> None:
+def fall_off(scene: Ref, walk: Ref, surface: Ref) -> None:
     """A lamp's law goes on through mirrors and clear glass. Its flaps act on what it lights."""
-    lamp = scene.lamps[walk.start.lamp]
-    walk.travelled += surface.distance
-    walk.falloff = beyond_inverse_square(lamp, walk.travelled)
-    if lamp.kind == LampKind.SPOT and walk.bounces == 0:
-        walk.throughput *= within_flaps(lamp, surface.position)
+    if ti.static(scene.features.lamps):
+        if walk.start.lamp != NONE:
+            lamp = scene.lamps[walk.start.lamp]
+            walk.travelled += surface.distance
+            walk.falloff = beyond_inverse_square(lamp, walk.travelled)
+            if lamp.kind == LampKind.SPOT and walk.bounces == 0:
+                walk.throughput *= within_flaps(lamp, surface.position)
 
 
 @ti.func
@@ -121,9 +123,7 @@ def arrive(scene: Ref, walk: Ref, stopped: Ref, si: Ref) -> bool:
             walk.start.flux *= materials.emitted(scene, si)
             walk.start.emitter, landed = NONE, False
     if landed:
-        if ti.static(features.lamps):
-            if walk.start.lamp != NONE:
-                _fall_off(scene, walk, surface)
+        fall_off(scene, walk, surface)
         walk.throughput *= transmittance(scene, walk.medium, surface.distance)
     walk.alive = walk.alive and max_component(flux_of(walk)) > 0.0
     return landed and walk.alive

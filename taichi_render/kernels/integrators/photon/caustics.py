@@ -7,11 +7,14 @@ are drawn from a histogram, the *aim*, which the host makes from where earlier p
 import taichi as ti
 
 from taichi_render.kernels.film import luminance
+from taichi_render.kernels.geometry.surface import point_in_volume
 from taichi_render.kernels.integrators.light.adjoint import shading_from_light
 from taichi_render.kernels.integrators.light.walk import (
     Walk,
     arrive,
     cast_next_ray,
+    fall_off,
+    flux_of,
     numbers_to_start,
     scatter,
     walk_from,
@@ -32,12 +35,27 @@ from taichi_render.kernels.integrators.photon.tracing import (
     leave_photon,
 )
 from taichi_render.kernels.jobs import job
-from taichi_render.kernels.lang.types import BELOW_ONE, TINY, Ref, f32, i32, u1, vec3, vec4
+from taichi_render.kernels.lang.types import (
+    BELOW_ONE,
+    FAR,
+    TINY,
+    Ref,
+    f32,
+    i32,
+    u1,
+    vec2,
+    vec3,
+    vec4,
+)
 from taichi_render.kernels.lang.vectors import maximum, minimum
 from taichi_render.kernels.layouts import NONE
 from taichi_render.kernels.lights.common import Ceiling, weight_below
 from taichi_render.kernels.lights.emission import emit
 from taichi_render.kernels.materials import shading as materials
+from taichi_render.kernels.media.flight import fly
+from taichi_render.kernels.media.medium import across
+from taichi_render.kernels.media.stretch import stretch_of
+from taichi_render.kernels.sampling.sampler import next_random
 from taichi_render.kernels.sampling.warps import invert_cdf
 
 _AIM_BUFFERS = {"aim_cdf": f32, "aim_bins": i32}
@@ -65,14 +83,47 @@ def _above_ceiling(scene: Ref, walk: Ref, travelled: f32, is_sharp: u1) -> f32:
     return 1.0 - weight_below(ceiling, walk.start.source, travelled)
 
 
+@ti.func
+def _cross_volume(
+    scene: Ref, path: i32, landings: Ref, walk: Ref, reached: Ref, stopped: u1, si: Ref
+) -> bool:
+    """Whether it gets to the end of its ray. Paths find what it would do after a collision."""
+    end, arrives = ti.select(stopped, si.surface.distance, FAR), True
+    stretch = stretch_of(scene, walk.medium, walk.ray, reached, end, stopped)
+    reached = 0.0
+    if stretch.volume != 0 and walk.start.emitter == NONE:
+        u = vec2(next_random(walk.random_state), next_random(walk.random_state))
+        flight = fly(scene, stretch, flux_of(walk), False, u, walk.random_state)
+        walk.throughput *= flight.weight
+        if flight.scatters:
+            point = point_in_volume(walk.ray.origin, walk.ray.time)
+            point.distance = stretch.start + flight.distance
+            point.position += walk.ray.direction * point.distance
+            fall_off(scene, walk, point)
+            # Whoever gathers it multiplies by the coefficient where they stand.
+            walk.throughput /= maximum(flight.scattering, TINY)
+            if walk.bounces > 0:
+                leave_photon(scene, path, landings, walk, point, 0.0)
+            walk.alive, arrives = False, False
+    if arrives and stopped and si.is_boundary:
+        walk.ray.t_min, reached, arrives = si.t, si.surface.distance, False
+        walk.medium = across(scene, walk.medium, si.surface)
+    return arrives
+
+
 @job(PHOTON_BUFFERS | _AIM_BUFFERS, aim_layers=i32, aim_side=i32, **PHOTON_NUMBERS)
 @ti.func
 def trace_caustics(scene: Ref, path: i32) -> None:
     """Each path has one slot."""
     walk, landings, travelled = _start_aimed_walk(scene, path), 0, 0.0
+    # Light from afar has crossed the air before its ray starts.
+    reached = ti.select(walk.start.source.intensity > 0.0, 0.0, -FAR)
     while walk.alive:
         stopped, si = cast_next_ray(scene, walk)
-        if arrive(scene, walk, stopped, si):
+        arrives = True
+        if ti.static(scene.features.media):
+            arrives = _cross_volume(scene, path, landings, walk, reached, stopped, si)
+        if arrives and arrive(scene, walk, stopped, si):
             travelled += si.surface.distance
             shading = shading_from_light(scene, si, -walk.ray.direction)
             # The parts of its light that it takes on through a delta lobe, and through the others.

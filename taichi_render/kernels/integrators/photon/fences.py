@@ -33,7 +33,7 @@ _MOST_SAG = 0.35
 def fence_in(scene: Ref, photon: Ref, time: f32) -> None:
     normal, radius = photon.normal, scene.launch.radius
     frame, nearest, second = frame_about(normal), vec3(0.0), vec3(0.0)
-    for side in range(4):
+    for side in range(ti.select(length_squared(normal) > 0.0, 4, 0)):  # none in a volume
         direction = ti.select(side & 1, frame.x, frame.y) * ti.select(side & 2, 1.0, -1.0)
         ray = free_ray(photon.position + normal * (_LIFT * radius), direction, time)
         ray.t_max = radius * 2**0.5

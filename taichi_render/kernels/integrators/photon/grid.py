@@ -115,10 +115,16 @@ def place_in_launch(scene: Ref, path: i32) -> tuple[i32, i32]:
 def photon_weight(scene: Ref, photon: Ref, position: vec3, normal: vec3) -> f32:
     """From its flux to the radiance × solid angle that it brings to a point.
 
-    Density estimation with Epanechnikov's kernel, 2(1 − d²/r²) / πr².
+    Density estimation with Epanechnikov's kernel, 2(1 − d²/r²) / πr². In a volume, where neither
+    has a normal, it is 15(1 − d²/r²) / 8πr³.
     """
     inverse_r2, offset = 1.0 / square(scene.launch.radius), position - photon.position
     nearness, weight = 1.0 - length_squared(offset) * inverse_r2, 0.0
+    if ti.static(scene.features.media):
+        is_in_volume = length_squared(normal) == 0.0
+        if is_in_volume and length_squared(photon.normal) == 0.0:
+            weight = maximum(nearness, 0.0) * inverse_r2 * (15 / (8 * PI)) / scene.launch.radius
+        nearness = ti.select(is_in_volume, 0.0, nearness)
     if nearness > 0.0:
         # In a corner, photons on the other wall make up for the part of the disk that it cuts
         # off. Those on its far side would be a leak.

@@ -1,0 +1,1 @@
+"""Media as the volumes and grids of `kernels.media`."""
