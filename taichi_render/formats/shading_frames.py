@@ -33,13 +33,18 @@ def with_right_handed_tangents(arrays: Arrays) -> Arrays:
     along_u = (dv2[:, None] * edges[:, 0] - dv1[:, None] * edges[:, 1]) * np.sign(uv_areas)[:, None]
     along_u[uv_areas == 0] = edges[uv_areas == 0, 0]
     tangents = np.column_stack([unit_rows(along_u), np.ones(len(faces))]).astype(np.float32)
+    return with_own_corners(arrays) | {"tangents": tangents.repeat(3, axis=0)}
+
+
+def with_own_corners(arrays: Arrays) -> Arrays:
+    """The same triangles, of which none shares a vertex with another."""
+    corners = arrays["faces"].ravel()
     split = {
-        key: arrays[key][faces.ravel()]
+        key: arrays[key][corners]
         for key in ("vertices", *VERTEX_ATTRIBUTES)
         if arrays.get(key) is not None
     }
-    split["faces"] = np.arange(faces.size, dtype=np.int32).reshape(-1, 3)
-    return arrays | split | {"tangents": tangents.repeat(3, axis=0)}
+    return arrays | split | {"faces": np.arange(len(corners), dtype=np.int32).reshape(-1, 3)}
 
 
 def brushed(along: float, across: float) -> dict[str, float]:

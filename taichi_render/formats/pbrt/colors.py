@@ -19,15 +19,16 @@ from taichi_render.formats.words import parse_numbers
 from taichi_render.scene.metals import METALS
 from taichi_render.scene.values import floats
 
-# The chromaticities x and y of red, green and blue.
+# The chromaticities x and y of red, green, blue and white.
+_D65 = (0.3127, 0.329)
 COLOR_SPACES = {
-    "srgb": ((0.64, 0.33), (0.3, 0.6), (0.15, 0.06)),
-    "dci-p3": ((0.68, 0.32), (0.265, 0.69), (0.15, 0.06)),
-    "rec2020": ((0.708, 0.292), (0.17, 0.797), (0.131, 0.046)),
-    "aces2065-1": ((0.7347, 0.2653), (0.0, 1.0), (0.0001, -0.077)),
+    "srgb": ((0.64, 0.33), (0.3, 0.6), (0.15, 0.06), _D65),
+    "dci-p3": ((0.68, 0.32), (0.265, 0.69), (0.15, 0.06), _D65),
+    "rec2020": ((0.708, 0.292), (0.17, 0.797), (0.131, 0.046), _D65),
+    "aces2065-1": ((0.7347, 0.2653), (0.0, 1.0), (0.0001, -0.077), (0.3217, 0.3377)),
 }
 _ILLUMINANTS = {
-    "A": (0.4476, 0.4074), "D50": (0.3457, 0.3585), "D65": (0.3127, 0.3290),
+    "A": (0.4476, 0.4074), "D50": (0.3457, 0.3585), "D65": _D65,
     "F1": (0.3131, 0.3373), "F2": (0.3721, 0.3753), "F3": (0.4091, 0.3943),
     "F4": (0.4402, 0.4033), "F5": (0.3138, 0.3453), "F6": (0.3779, 0.3884),
     "F7": (0.3129, 0.3293), "F8": (0.3459, 0.3588), "F9": (0.3742, 0.3728),
@@ -50,10 +51,12 @@ def _rgb_of(x: float, y: float) -> Vector:
 
 
 @cache
-def _srgb_from(space: str) -> Vector:
-    """White stays white."""
-    primaries = np.column_stack([_rgb_of(*primary) for primary in COLOR_SPACES[space]])
-    return floats(primaries * np.linalg.solve(primaries, np.ones(3)))
+def srgb_from(space: str, is_light: bool) -> Vector:
+    """A white light has the colour of its space's white. A white surface stays white."""
+    *primaries, white = (_rgb_of(*each) for each in COLOR_SPACES[space])
+    white = white / COLOR_SPACES[space][3][1] if is_light else np.ones(3)
+    matrix = np.column_stack(primaries)
+    return floats(matrix * np.linalg.solve(matrix, white))
 
 
 def color(entity: Entity, name: str, default: object, is_light: bool = False) -> Vector:
@@ -70,7 +73,7 @@ def color(entity: Entity, name: str, default: object, is_light: bool = False) ->
         case "rgb" | "color":
             value = entity.vector(name, 0, 0, 0)
             if entity.color_space != "srgb":
-                value = _srgb_from(entity.color_space) @ value
+                value = srgb_from(entity.color_space, is_light) @ value
         case _:
             value = entity.numbers(name, 1)
     if isinstance(value, Spectrum):
@@ -130,7 +133,7 @@ def _named(name: str) -> Vector | None:
     match name.split("-"):
         case ["metal", metal, "eta" | "k" as part]:
             indices = METALS["brass"] if metal == "CuZn" else conductors().get(metal.lower())
-            return None if indices is None else floats(indices[part == "k"])
+            return None if indices is None else floats(indices[int(part == "k")])
         case ["stdillum" | "illum", lamp] if lamp in _ILLUMINANTS:
             return _rgb_of(*_ILLUMINANTS[lamp]) / _ILLUMINANTS[lamp][1]
     return np.full(3, _GLASSES[name][0]) if name in _GLASSES else None

@@ -106,8 +106,8 @@ class Entity:
             return None
         if count is not None and len(values) != count:
             raise self.error(f"'{name}' needs {count:,} number(s), not {len(values):,}")
-        if len(values) and (peak := max(values.max(), -float(values.min()))) > most:
-            raise self.error(f"'{name}': {why_not_a_number(f'{peak:g}')}")
+        if found.peak > most:
+            raise self.error(f"'{name}': {why_not_a_number(f'{found.peak:g}')}")
         return values
 
     def rows(self, name: str, width: int) -> NDArray[Any]:

@@ -15,9 +15,13 @@ from taichi_render.formats import quadrics
 from taichi_render.formats.pbrt.entities import Entity
 from taichi_render.formats.ply import read_ply_mesh
 from taichi_render.formats.quadrics import Arrays
-from taichi_render.formats.shading_frames import with_right_handed_tangents, wound_by_normals
+from taichi_render.formats.shading_frames import (
+    with_own_corners,
+    with_right_handed_tangents,
+    wound_by_normals,
+)
 from taichi_render.formats.subdivision import loop_surface
-from taichi_render.rows import area_normals, compact_positions, unit_rows
+from taichi_render.rows import area_normals, unit_rows
 from taichi_render.scene import Disk, Sphere
 from taichi_render.scene.transforms import Matrix4, affine
 
@@ -47,12 +51,8 @@ class Solid:
         """pbrt gives every triangle the same UVs, where a mesh has none."""
         if self.arrays.get("uvs") is not None:
             return self.arrays
-        corners = self.arrays["faces"].ravel()
-        split: Arrays = {
-            k: self.arrays[k][corners] for k in ("vertices", "normals") if k in self.arrays
-        }
-        split["faces"] = np.arange(len(corners), dtype=np.int32).reshape(-1, 3)
-        return self.arrays | split | {"uvs": np.tile(_TRIANGLE_UVS, (len(corners) // 3, 1))}
+        uvs = np.tile(_TRIANGLE_UVS, (len(self.arrays["faces"]), 1))
+        return with_own_corners(self.arrays) | {"uvs": uvs}
 
     @cached_property
     def with_tangents(self) -> Arrays:
@@ -97,6 +97,11 @@ class Solids:
 
     def _translate(self, shape: Entity) -> Solid | None:
         shape.skip("faceIndices", "discarddegenerateUVs")
+        if any(
+            name in shape and not len(shape.parameters[name].values) for name in ("P", "indices")
+        ):
+            shape.replace("it is empty, and is left out")
+            return None
         match shape.type:
             case "trianglemesh":
                 return _solid(_shaded(_inline_mesh(shape, 3)))
@@ -119,6 +124,7 @@ class Solids:
             raise shape.error(f"curved shapes may make at most {MAX_MADE_TRIANGLES:,} triangles")
 
     def _ply(self, shape: Entity) -> Solid:
+        shape.skip("edgelength")  # of the displacement, which gets the warning
         if (path := shape.file("filename")) not in self._of_files:
             with errors_in(shape.place):
                 mesh = read_ply_mesh(path)
@@ -130,7 +136,6 @@ class Solids:
         vertices = shape.rows("P", 3)
         faces = _faces(shape, 3, len(vertices))
         wanted = shape.integer(shape.either("levels", "nlevels"), 3)
-        shape.skip("scheme")
         levels = min(wanted, max(int(math.log(_MOST_SUBDIVIDED_TRIANGLES / len(faces), 4)), 1))
         if levels < wanted:
             shape.warn(f"it is subdivided {levels} times, not {wanted}, to save memory")
@@ -218,7 +223,7 @@ def _faces(shape: Entity, corners: int, vertices: int) -> NDArray[np.int32]:
 def _inline_mesh(shape: Entity, corners: int) -> Arrays:
     vertices = shape.rows("P", 3)
     arrays = {
-        "vertices": compact_positions(vertices),
+        "vertices": vertices.astype(np.float32),
         "faces": _faces(shape, corners, len(vertices)),
     }
     for key, name, width in ("normals", "N", 3), ("uvs", shape.either("uv", "st"), 2):

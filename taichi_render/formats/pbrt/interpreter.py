@@ -13,7 +13,7 @@ from taichi_render.formats.assets import find_asset
 from taichi_render.formats.pbrt.colors import COLOR_SPACES
 from taichi_render.formats.pbrt.entities import Context, Entity, Name
 from taichi_render.formats.pbrt.statements import Parameter, Statement, read_statements
-from taichi_render.limits import MAX_COORDINATE, MAX_NESTING
+from taichi_render.limits import MAX_NESTING
 from taichi_render.rows import unit_rows
 from taichi_render.scene.base import suggest
 from taichi_render.scene.transforms import Matrix4, affine, rotation_about, shift_by
@@ -94,8 +94,6 @@ def _error(statement: Statement, cause: str) -> SceneError:
 
 def _matrix(statement: Statement) -> Matrix4:
     numbers = statement.arguments
-    if abs(numbers).max() > MAX_COORDINATE:
-        raise _error(statement, f"its numbers must be within ±{MAX_COORDINATE:g}")
     match statement.directive:
         case "Translate":
             return shift_by(numbers)
@@ -125,6 +123,7 @@ class _Interpreter:
         self._groups: dict[str, Group] = {}
         self._path, self._open_files = path, [path.resolve()]
         self._files: dict[Path, list[Statement]] = {}
+        self._firsts: dict[object, Entity] = {}
         self._repeated = 0
         self._has_ended = False
 
@@ -158,9 +157,9 @@ class _Interpreter:
             case "Shape":
                 self._scene.shapes.append((self._entity(statement), state))
             case "Material":
-                self._set(material=self._entity(statement))
+                self._set(material=self._first_like(self._entity(statement)))
             case "AreaLightSource":
-                self._set(area_light=self._entity(statement))
+                self._set(area_light=self._first_like(self._entity(statement)))
             case "LightSource":
                 self._scene.lights.append(self._entity(statement))
             case "Texture" | "MakeNamedMaterial" | "MakeNamedMedium":
@@ -248,12 +247,18 @@ class _Interpreter:
             entity.parameters = defaults | parameters
             entity.optional = frozenset(defaults.keys() - parameters.keys())
         definitions = self._context.definitions
-        for key, (kind, values) in entity.parameters.items():
+        for key, (kind, values, _) in entity.parameters.items():
             if kind == "texture" or (kind == "string" and key in _MIXED_MATERIALS):
                 names = ((table, n) for table in ("float", "spectrum", "material") for n in values)
                 entity.known |= {name: definitions[name] for name in names if name in definitions}
         self._scene.entities.append(entity)
         return entity
+
+    def _first_like(self, entity: Entity) -> Entity:
+        """Exporters state a material again for each shape. It need be translated only once."""
+        values = ((name, each.type, *each.values) for name, each in entity.parameters.items())
+        key = entity.directive, entity.type, entity.color_space, *values, *entity.known.values()
+        return self._firsts.setdefault(key, entity)
 
     def _define(self, statement: Statement) -> None:
         entity, name = self._entity(statement), statement.arguments[0]
@@ -281,7 +286,9 @@ class _Interpreter:
     def _group(self, statement: Statement) -> Group:
         if self._state.group is not None:
             raise _error(statement, "pbrt does not allow it inside an object")
-        return self._groups.setdefault(statement.arguments[0], Group(statement))
+        if statement.arguments[0] not in self._groups:
+            self._groups[statement.arguments[0]] = Group(statement)
+        return self._groups[statement.arguments[0]]
 
     def _group_to_define(self, statement: Statement) -> Group:
         group = self._group(statement)

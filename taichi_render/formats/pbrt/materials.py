@@ -18,6 +18,7 @@ _FRACTIONS = (
 )  # fmt: skip
 # Version 3 cuts a surface away only where its alpha is 0.
 _LEAST_ALPHA = 1e-4
+_OPAQUE = plain(1)
 
 
 class Materials:
@@ -30,7 +31,9 @@ class Materials:
 
     def of_shape(self, shape: Entity, material: Entity | None, glow: dict[str, Any]) -> str:
         """The name of the shape's material. Call it once the geometry has read its parameters."""
-        alpha = self._textures.limited(shape, self._textures.number(shape, "alpha", 1))
+        alpha = self._textures.fraction(shape, "alpha", 1) if "alpha" in shape else _OPAQUE
+        if "shadowalpha" in shape and self._textures.fraction(shape, "shadowalpha", 1) != alpha:
+            shape.warn("its shadow follows 'alpha', not 'shadowalpha'")
         own = {name: value for name, value in shape.parameters.items() if name not in shape.read}
         if own and shape.is_v3:  # a shape's parameters take the place of its material's
             base = material or Entity("Material", "matte", shape.place, shape.context)
@@ -68,7 +71,7 @@ def _finished(shape: Entity, surface: Surface, alpha: Paint, glow: dict[str, Any
     if glow and (surface.model is NoSurface or not alpha.peak()):
         shape.warn("an area light cannot be invisible, so it has a black surface")
         return GREY.with_keys(color=plain(0), **glow)
-    if alpha != plain(1) and surface.model is not NoSurface:
+    if alpha != _OPAQUE and surface.model is not NoSurface:
         surface = surface.with_keys(opacity=alpha)
         if shape.is_v3:
             surface = surface.with_keys(opacity_cutoff=_LEAST_ALPHA)

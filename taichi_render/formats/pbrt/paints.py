@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from taichi_render.formats.importing import Named
 from taichi_render.formats.pbrt.entities import Entity
+from taichi_render.formats.pbrt.projections import Projection, Rows
 from taichi_render.formats.spectra import Vector
 from taichi_render.imaging.texels import linear_values
 from taichi_render.scene import CheckerTexture, ImageTexture, TextureRef
 from taichi_render.scene.values import floats
-
-Rows = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Layout:
     """Where a pattern's texels lie on a surface."""
 
     matrix: Rows = ((1, 0, 0), (0, 1, 0))
-    projection: Rows | None = None
+    projection: Projection | None = None
     """Gives u and v from a point of the world, in place of the surface's own."""
     wrap: str = "repeat"
     filter: str = "bilinear"
@@ -48,7 +47,8 @@ class Pattern:
 
     @cached_property
     def peak(self) -> float:
-        return float(linear_values(self.pixels.max(keepdims=True), self.is_srgb).max())
+        """Whole numbers are taken to reach white, as the scene's own checks take them."""
+        return float(self.pixels.max()) if self.pixels.dtype.kind == "f" else 1.0
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Palette:
 
     def __init__(self) -> None:
         self.named: Named[ImageTexture | CheckerTexture] = Named()
-        self.projections: dict[str, Rows] = {}
+        self.projections: dict[str, Projection] = {}
         self._names: dict[Pattern, str] = {}
         self._combined: dict[tuple[object, ...], Paint] = {}
 
@@ -131,7 +131,7 @@ def _clipped(values: Any) -> Any:
 def _texels(paint: Paint, like: Pattern) -> NDArray[np.float32]:
     """At the size of another pattern. What is grey keeps to one channel."""
     pattern = paint.pattern if paint.pattern and paint.pattern.layout == like.layout else None
-    factor = np.float32(paint.factor if pattern else paint.mean()).reshape(3)  # type: ignore[arg-type]
+    factor = np.array(paint.factor if pattern else paint.mean(), np.float32)
     factor = factor[:1] if factor.min() == factor.max() else factor
     if pattern is None:
         return factor

@@ -18,7 +18,7 @@ from taichi_render.formats.pbrt.textures import Textures
 from taichi_render.formats.quadrics import SPHERE_TURN, Arrays
 from taichi_render.limits import MAX_INSTANCES
 from taichi_render.scene import Disk, Mesh, Object, Sphere
-from taichi_render.scene.materials import MaterialBase, NoSurface
+from taichi_render.scene.materials import Anisotropic, MaterialBase, NoSurface
 from taichi_render.scene.objects import Pose
 from taichi_render.scene.transforms import Matrix4, affine
 from taichi_render.scene.values import floats
@@ -36,6 +36,7 @@ class Shapes:
         self._textures, self._materials, self._media = textures, materials, media
         self._solids = Solids()
         self._copies: dict[Group, tuple[Any, list[Motion]]] = {}
+        self._uses: dict[int, list[str]] = {}
         self._instances = self._moving_instances = 0
 
     def objects(self, shapes: list[tuple[Entity, State]]) -> Iterator[Object]:
@@ -82,11 +83,13 @@ class Shapes:
         self, shape: Entity, solid: Solid, material: MaterialBase
     ) -> tuple[type[Sphere | Disk | Mesh], Arrays, Matrix4]:
         """The class of the object, the keys of its geometry, and its own transform."""
-        textures = [use.texture for _, use in material.texture_uses()]
+        if id(material) not in self._uses:
+            self._uses[id(material)] = [use.texture for _, use in material.texture_uses()]
+        textures = self._uses[id(material)]
         projections = list(
             dict.fromkeys(filter(None, map(self._textures.projections.get, textures)))
         )
-        is_brushed = bool(getattr(material, "anisotropy", 0))
+        is_brushed = isinstance(material, Anisotropic) and material.anisotropy
         if solid.exact is Sphere and not projections:
             return Sphere, {}, solid.matrix @ affine(SPHERE_TURN)
         if solid.exact is Disk and not textures and not is_brushed:
@@ -96,9 +99,8 @@ class Shapes:
             arrays = solid.with_tangents
         if projections:
             if len(projections) > 1:
-                shape.warn("of several planar mappings, the first serves for all")
-            rows = floats(projections[0]) @ shape.to_world @ solid.matrix
-            arrays = arrays | {"uvs2": arrays["vertices"] @ rows[:, :3].T + rows[:, 3]}
+                shape.warn("of several mappings from space, the first serves for all")
+            arrays = projections[0].onto(arrays, shape.to_world @ solid.matrix)
         return Mesh, arrays, solid.matrix
 
     def _interior(
@@ -106,12 +108,17 @@ class Shapes:
     ) -> str | None:
         """For pbrt the inside is behind the surface, which need not be within it."""
         inside, outside = state.media
-        if inside == outside or not (isinstance(material, NoSurface) or material.traits().has_body):
+        if inside == outside:
+            return None
+        traits, is_clear = material.traits(), isinstance(material, NoSurface)
+        if not (is_clear or traits.transmits or traits.translucent):
             return None
         if state.is_reversed != solid.faces_inward:
             inside, outside = outside, inside
         name = self._media.name(shape, inside)
-        return name or (self._media.name(shape, outside) and self._media.vacuum())
+        if name is None and (is_clear or traits.has_body) and self._media.name(shape, outside):
+            return self._media.vacuum()
+        return name
 
     def _placements(self, shape: Entity, state: State) -> Iterator[tuple[Motion, Any]]:
         """The motion of each object that the shape needs, and its `instances`."""

@@ -1,5 +1,6 @@
 """A file's text as statements: a directive, its arguments, and its named parameters."""
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,7 @@ from taichi_render.errors import SceneError
 from taichi_render.formats.archives import gunzip
 from taichi_render.formats.text import decode_text, read_bytes
 from taichi_render.formats.words import Source, parse_numbers, why_not_a_number
+from taichi_render.limits import MAX_COORDINATE
 from taichi_render.scene.base import suggest
 
 _NUMBER_ARGUMENTS = {
@@ -44,7 +46,9 @@ _TOKEN = re.compile(
     rb'|(?P<word>[^\s"#[\]]+)|(?P<stray>\S)' % (_QUOTED, _QUOTED)
 )
 _ITEM = re.compile(rb'#.*|(%b|[^\s"#]+)' % _QUOTED)
-_NOT_A_NUMBER = re.compile(rb"(?<!\S)(?![-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d\d?)?(?!\S))\S+")
+_ODD_WORD = re.compile(rb"(?<!\S)(?![-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d\d?)?(?!\S))\S+")
+# Up to here Python reads a list sooner than NumPy does.
+_SHORT_LIST_BYTES = 400
 _STRAYS = {
     b'"': "a string is not closed on its line",
     b"[": "a list is not closed, or the file is cut short",
@@ -55,6 +59,8 @@ _STRAYS = {
 class Parameter(NamedTuple):
     type: str
     values: NDArray[Any] | list[str]
+    peak: float = 0.0
+    """The size of the largest number."""
 
 
 class Statement(NamedTuple):
@@ -118,12 +124,14 @@ class _Parser:
         if count := _NUMBER_ARGUMENTS.get(directive):
             wanted = f"{count} numbers after {directive}"
             if self._is_next("list"):
-                numbers = self._numbers(*self._take(wanted, "list").span("list"))
+                numbers, peak = self._numbers(*self._take(wanted, "list").span("list"))
             else:
                 words = [self._take(wanted, "word") for _ in range(count)]
-                numbers = self._numbers(words[0].start(), words[-1].end())
+                numbers, peak = self._numbers(words[0].start(), words[-1].end())
             if len(numbers) != count:
                 raise self._error(token, f"expected {wanted}, not {len(numbers)}")
+            if peak > MAX_COORDINATE:
+                raise self._error(token, why_not_a_number(f"{peak:g}"))
             return numbers
         if directive not in _NAME_ARGUMENTS:
             hint = suggest(directive[:40], [*_NAME_ARGUMENTS, *_NUMBER_ARGUMENTS])
@@ -149,26 +157,33 @@ class _Parser:
             items = [_unquoted(item) for item in _ITEM.findall(text, start, end) if item]
             if items or kind in _TEXT_TYPES:
                 return name, Parameter(kind, items)
-        return name, Parameter(kind, self._numbers(start, end, kind == "integer"))
+        return name, Parameter(kind, *self._numbers(start, end, kind == "integer"))
 
-    def _numbers(self, start: int, end: int, are_whole: bool = False) -> NDArray[Any]:
+    def _numbers(self, start: int, end: int, are_whole: bool = False) -> tuple[NDArray[Any], float]:
         text = self._source.text[start:end]
         if b"#" in text:
             text = re.sub(rb"#.*", lambda comment: b" " * len(comment[0]), text)
-        visible = np.frombuffer(b" " + text, np.uint8) > ord(" ")
-        count = int(np.count_nonzero(visible[1:] > visible[:-1]))
-        # NumPy reads integers five times as fast.
-        numbers = parse_numbers(text, count, np.int64) if are_whole else None
-        if numbers is None:
-            numbers = parse_numbers(text, count, np.float64)
-        if numbers is None or not np.isfinite(numbers).all():
-            words = _NOT_A_NUMBER.finditer(text)
-            bad = next((word for word in words if not _is_finite(word[0])), None)
-            cause = why_not_a_number((bad[0] if bad else text).decode())
-            raise self._source.error(start + (bad.start() if bad else 0), cause)
-        return numbers
+        if numbers := _parsed(text, are_whole):
+            return numbers
+        bad = next((word for word in _ODD_WORD.finditer(text) if not _parsed(word[0])), None)
+        cause = why_not_a_number((bad[0] if bad else text).decode())
+        raise self._source.error(start + (bad.start() if bad else 0), cause)
 
 
-def _is_finite(word: bytes) -> bool:
-    number = parse_numbers(word, 1, np.float64)
-    return number is not None and bool(np.isfinite(number[0]))
+def _parsed(text: bytes, are_whole: bool = False) -> tuple[NDArray[Any], float] | None:
+    """The numbers and the size of the largest, or None unless all are finite numbers."""
+    if len(text) < _SHORT_LIST_BYTES and b"_" not in text:
+        try:
+            values = list(map(float, text.split()))
+        except ValueError:
+            return None
+        is_finite = math.isfinite(sum(values))
+        return (np.array(values), max(map(abs, values), default=0)) if is_finite else None
+    visible = np.frombuffer(b" " + text, np.uint8) > ord(" ")
+    count = int(np.count_nonzero(visible[1:] > visible[:-1]))
+    # NumPy reads integers five times as fast.
+    numbers = parse_numbers(text, count, np.int64) if are_whole else None
+    if numbers is None and (numbers := parse_numbers(text, count, np.float64)) is None:
+        return None
+    peak = max(float(numbers.max(initial=0)), -float(numbers.min(initial=0)))
+    return (numbers, peak) if math.isfinite(peak) else None

@@ -86,11 +86,11 @@ class Surfaces:
             case "diffuse" | "matte":
                 material.skip_if_default(sigma=0)
                 name = "Kd" if material.type == "matte" else "reflectance"
-                return Surface(Diffuse, {"color": self._reflectance(material, name, 0.5)})
+                return Surface(Diffuse, {"color": self._textures.reflectance(material, name, 0.5)})
             case "conductor" | "metal":
                 return self._conductor(material, "", 0.01 * (material.type == "metal"))
             case "mirror":
-                tint = self._reflectance(material, "Kr", 0.9)
+                tint = self._textures.reflectance(material, "Kr", 0.9)
                 return Surface(Conductor, {"color": tint, "eta": 0.0, "k": 1.0})
             case "dielectric" | "thindielectric" | "glass":
                 return self._dielectric(material)
@@ -115,12 +115,6 @@ class Surfaces:
         material.replace("this material is not supported, so it is grey and matte")
         return GREY
 
-    def _reflectance(self, material: Entity, name: str, default: object) -> Paint:
-        return self._textures.reflectance(material, name, default)
-
-    def _fraction(self, material: Entity, name: str, default: float) -> Paint:
-        return self._textures.limited(material, self._textures.number(material, name, default))
-
     def _perturbed(self, material: Entity, surface: Surface) -> Surface:
         heights = self._textures.number(material, material.either("displacement", "bumpmap"), 0)
         has_map = material.text("normalmap")
@@ -138,7 +132,7 @@ class Surfaces:
             for axis in "uv"
         )
         curve: Callable[[Any], Any] = _from_v3_roughness if material.is_v3 else _from_v4_roughness
-        is_smooth = along == across == plain(0) and material.type in ("glass", "subsurface")
+        is_smooth = along == across == plain(0) and material.type.endswith(("glass", "subsurface"))
         if not material.flag("remaproughness", True) or is_smooth:
             curve = _from_alpha
         along, across = (self._textures.combine(material, curve, each) for each in (along, across))
@@ -159,7 +153,7 @@ class Surfaces:
     def _conductor(self, material: Entity, prefix: str, roughness: float) -> Surface:
         keys = self._facets(material, roughness, prefix, brushes=True)
         if "reflectance" in material:
-            paint = self._reflectance(material, "reflectance", 1.0)
+            paint = self._textures.reflectance(material, "reflectance", 1.0)
             if paint.pattern:
                 return Surface(Conductor, keys | {"color": paint})
             head_on = np.minimum(paint.mean(), 0.9999)
@@ -173,8 +167,8 @@ class Surfaces:
         if material.type == "thindielectric":
             return Surface(Dielectric, {"ior": keys["ior"], "thin": True})
         if material.type == "glass":
-            keys["color"] = self._reflectance(material, "Kt", 1.0)
-            keys["specular_color"] = self._reflectance(material, "Kr", 1.0)
+            keys["color"] = self._textures.reflectance(material, "Kt", 1.0)
+            keys["specular_color"] = self._textures.reflectance(material, "Kr", 1.0)
         return Surface(Dielectric, keys | self._facets(material, 0.0, brushes=True))
 
     def _through_coat(self, material: Entity) -> float:
@@ -184,7 +178,7 @@ class Surfaces:
         return math.exp(-_COAT_PATH * max(self._textures.level(material, "thickness", 0.01), 0))
 
     def _coated_diffuse(self, material: Entity) -> Surface:
-        pigment = self._reflectance(material, "reflectance", 0.5)
+        pigment = self._textures.reflectance(material, "reflectance", 0.5)
         keys = {"color": pigment.times(self._through_coat(material))}
         ior = self._ior(material, "eta", 1.5)["ior"]
         return Surface(Plastic, keys | {"ior": ior} | self._facets(material, 0.0))
@@ -201,12 +195,16 @@ class Surfaces:
 
     def _plastic(self, material: Entity) -> Surface:
         """Version 3 adds its lobes up, and so may return more light than it gets."""
-        body, highlight = (self._reflectance(material, name, 0.25) for name in ("Kd", "Ks"))
+        body, highlight = (
+            self._textures.reflectance(material, name, 0.25) for name in ("Kd", "Ks")
+        )
         keys = self._facets(material, 0.1) | {"color": body, "specular_color": highlight}
         if material.type == "uber":
-            mirror, clear = (self._reflectance(material, name, 0.0) for name in ("Kr", "Kt"))
+            mirror, clear = (
+                self._textures.reflectance(material, name, 0.0) for name in ("Kr", "Kt")
+            )
             keys["ior"] = self._ior(material, material.either("eta", "index"), 1.5)["ior"]
-            keys["opacity"] = self._reflectance(material, "opacity", 1.0)
+            keys["opacity"] = self._textures.reflectance(material, "opacity", 1.0)
             if mirror.level() > highlight.level() or clear.level() > body.level():
                 keys |= {"specular_color": mirror, "roughness": plain(0)}
             if clear.level() > body.level():
@@ -218,8 +216,8 @@ class Surfaces:
     def _substrate(self, material: Entity) -> Surface:
         material.warn("it is approximated by glTF's material")
         return Surface(Principled, self._facets(material, 0.1, brushes=True)).with_keys(
-            color=self._reflectance(material, "Kd", 0.5),
-            specular_color=self._reflectance(material, "Ks", 0.5).times(1 / _GLASS_F0),
+            color=self._textures.reflectance(material, "Kd", 0.5),
+            specular_color=self._textures.reflectance(material, "Ks", 0.5).times(1 / _GLASS_F0),
         )
 
     def _translucent(self, material: Entity) -> Surface:
@@ -256,7 +254,7 @@ class Surfaces:
         scale, anisotropy = material.positive("scale", 1), material.number("g", 0)
         material.skip_if_default(Kr=1, Kt=1)
         if material.type == "kdsubsurface" or "reflectance" in material:
-            albedo = self._reflectance(material, material.either("reflectance", "Kd"), 0.5)
+            albedo = self._textures.reflectance(material, material.either("reflectance", "Kd"), 0.5)
             return albedo, scale * self._textures.mean(material, "mfp", 1.0), anisotropy
         if measured := preset(material, "name"):
             anisotropy = 0.0  # those coefficients are reduced already
@@ -277,13 +275,13 @@ class Surfaces:
         material.skip("sheentint")
         thin, level = material.flag("thin"), self._textures.level
         gloss = min(max(level(material, "clearcoatgloss", 1), 0), 1)
-        base = self._reflectance(material, "color", 0.5)
+        base = self._textures.reflectance(material, "color", 0.5)
         return Surface(Principled, {"color": base, "thin": thin}).with_keys(
             ior=self._ior(material, "eta", 1.5)["ior"],
-            metallic=self._fraction(material, "metallic", 0),
-            roughness=self._fraction(material, "roughness", 0.5),
-            transmission=self._fraction(material, "spectrans", 0),
-            clearcoat=self._fraction(material, "clearcoat", 0).times(0.25),
+            metallic=self._textures.fraction(material, "metallic", 0),
+            roughness=self._textures.fraction(material, "roughness", 0.5),
+            transmission=self._textures.fraction(material, "spectrans", 0),
+            clearcoat=self._textures.fraction(material, "clearcoat", 0).times(0.25),
             clearcoat_roughness=math.sqrt(blend(0.1, 0.001, gloss)),
             diffuse_transmission=thin * min(level(material, "difftrans", 1) / 2, 1),
             diffuse_transmission_color=base,
@@ -296,7 +294,7 @@ class Surfaces:
             brown * _EUMELANIN + self._textures.level(material, "pheomelanin", 0) * _PHEOMELANIN
         )
         shade = np.exp(-_HAIR_DARKENING * np.sqrt(color(material, "sigma_a", melanin)))
-        paint = self._reflectance(material, material.either("reflectance", "color"), shade)
+        paint = self._textures.reflectance(material, material.either("reflectance", "color"), shade)
         return Surface(Plastic, {"color": paint, "color_shift": False, "roughness": plain(0.5)})
 
     def _mix(self, material: Entity) -> Surface:
@@ -307,7 +305,7 @@ class Surfaces:
         if len(names) != 2:
             raise material.error(f"it needs two materials, not {len(names)}")
         parts = [self.named(material, name) for name in names]
-        amount = self._fraction(material, "amount", 0.5)
+        amount = self._textures.fraction(material, "amount", 0.5)
         heavier = parts[amount.level() >= 0.5]
         if amount in (plain(0), plain(1)):
             return heavier

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.errors import errors_in
 from taichi_render.formats.pbrt.colors import color
 from taichi_render.formats.pbrt.entities import Entity
-from taichi_render.formats.pbrt.paints import Layout, Paint, Palette, Pattern, Rows, blend, plain
+from taichi_render.formats.pbrt.images import read_image
+from taichi_render.formats.pbrt.paints import Layout, Paint, Palette, Pattern, blend, plain
+from taichi_render.formats.pbrt.projections import Projection, as_rows
 from taichi_render.formats.spectra import Vector
-from taichi_render.formats.texture_files import read_texture, white_level
+from taichi_render.formats.texture_files import white_level
 from taichi_render.imaging.color import luminance
 from taichi_render.imaging.texels import has_alpha
 from taichi_render.scene.values import floats
@@ -22,19 +23,16 @@ MAX_DEPTH = 50
 """Of textures or materials that are made of others."""
 _WRAPS = {"repeat": "repeat", "clamp": "clamp", "black": "clamp", "octahedralsphere": "clamp"}
 _FILTERS = {"point": "nearest"} | dict.fromkeys(("bilinear", "trilinear", "ewa"), "bilinear")
+_MAPPINGS = ("uv", "planar", "spherical", "cylindrical")
 _SOLID_MEANS = {"fbm": 0.0, "windy": 0.0, "wrinkled": 0.4, "marble": (0.75, 0.75, 0.78)}
 # The share of a plane that dots cover: half the cells have one, of radius 0.35.
 _DOTTED = 0.19
 
 
-def _rows(matrix: object) -> Rows:
-    return tuple(map(tuple, floats(matrix).tolist()))
-
-
 def _moved(layout: Layout, scale: object, offset: object = 0) -> Layout:
     matrix = floats(layout.matrix) * floats(scale).reshape(-1, 1)
     matrix[:, 2] += floats(offset)
-    return replace(layout, matrix=_rows(matrix))
+    return replace(layout, matrix=as_rows(matrix))
 
 
 def _inverted(values: Any) -> Any:
@@ -71,6 +69,9 @@ class Textures(Palette):
     def number(self, owner: Entity, name: str, default: float) -> Paint:
         return self.color(owner, name, default, "float")
 
+    def fraction(self, owner: Entity, name: str, default: float) -> Paint:
+        return self.limited(owner, self.number(owner, name, default))
+
     def reflectance(self, owner: Entity, name: str, default: object) -> Paint:
         return self.limited(owner, self.color(owner, name, default))
 
@@ -97,8 +98,7 @@ class Textures(Palette):
             owner.warn(f"the image '{owner.text(name)}' was not found, and is left out")
             return None
         if path not in self._images:
-            with errors_in(owner.place):
-                self._images[path] = read_texture(path, owner.warn)
+            self._images[path] = read_image(owner, path)
         if (pixels := self._images[path]) is None:
             return None
         if (key := (path, layout, is_srgb, prefers_alpha)) not in self._patterns:
@@ -203,18 +203,9 @@ def _drawn(texture: Entity, pixels: NDArray[Any], layout: Layout) -> Paint:
 
 
 def _layout(texture: Entity) -> Layout:
-    mapping = texture.text("mapping", "uv")
-    offset = texture.number("udelta", 0), texture.number("vdelta", 0)
-    if mapping == "planar":
-        axes = floats([texture.vector("v1", 1, 0, 0), texture.vector("v2", 0, 1, 0)])
-        from_world = np.eye(4) if texture.is_v3 else _inverse(texture)
-        return _moved(Layout(projection=_rows(axes @ from_world[:3])), 1, offset)
-    if mapping != "uv":
-        texture.warn(f"the surface's UVs take the place of the mapping '{mapping}'")
-    return _moved(Layout(), (texture.number("uscale", 1), texture.number("vscale", 1)), offset)
-
-
-def _inverse(texture: Entity) -> NDArray[Any]:
-    if not abs(np.linalg.det(texture.to_world)) > 0:
-        raise texture.error("its transform flattens space")
-    return np.linalg.inv(texture.to_world)
+    mapping = texture.choice("mapping", "uv", {name: name for name in _MAPPINGS})
+    layout = Layout(projection=None if mapping == "uv" else Projection.of(texture, mapping))
+    if mapping in ("spherical", "cylindrical"):
+        return layout
+    scale = [texture.number(f"{axis}scale", 1) for axis in "uv"] if mapping == "uv" else 1
+    return _moved(layout, scale, [texture.number(f"{axis}delta", 0) for axis in "uv"])

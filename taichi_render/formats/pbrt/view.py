@@ -39,6 +39,8 @@ def read_view(scene: Description) -> tuple[Camera, Film]:
     with errors_in(film.place, keys_only=True):
         our_film = Film(**keys)
 
+    if "Camera" not in scene.options:  # such as a file that is meant to be included
+        return Camera(), our_film
     # Rows for x and y, from the low side to the high. The film's y runs down.
     window = _screen_window(camera, size[0] / size[1])
     shares = np.array([pixels[0] / size[0], 1 - pixels[1, ::-1] / size[1]])
