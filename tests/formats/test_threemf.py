@@ -85,6 +85,13 @@ def test_other_model_files_have_their_own_ids_colours_and_units(read):
     assert face_colors(scene) == approx(np.array([GREEN] * 4))
 
 
+def test_a_mesh_with_no_colour_takes_that_of_the_object_that_holds_it(read):
+    holder = assembly(1, 'objectid="2"').replace(">", ' pid="5" pindex="1">', 1)
+    mesh = tetrahedron(2, on_faces=[""] * 3 + ['pid="5" p1="0"'])
+    scene = read(model(colors(5, "#FF0000", "#0000FF") + holder + mesh))
+    assert face_colors(scene) == approx(np.array([BLUE] * 3 + [RED]))
+
+
 def test_a_base_material_keeps_its_name_colour_and_opacity(read):
     group = bases(5, lid="#80808080", body="#FF000000")
     scene = read(model(group + tetrahedron(1, 'pid="5" pindex="1"', ['p1="0"'])))

@@ -15,6 +15,7 @@ from taichi_render.formats.threemf.properties import FINISH_TAGS, GROUP_TAGS, Pr
 from taichi_render.formats.threemf.slicers import Project, Volume
 from taichi_render.limits import MAX_COORDINATE, MAX_INSTANCES
 
+_BUILD = -1  # in place of an id: the build holds its items as an object holds its components
 _METRES = {
     "micron": 1e-6,
     "millimeter": 1e-3,
@@ -54,6 +55,7 @@ class ModelFile:
                 and table.setdefault(node.integer("id"), node) is not node
             ):
                 raise node.error(f"the id {node.integer('id')} is used twice")
+        self.groups = {key: node for key, node in self.resources.items() if node.tag in GROUP_TAGS}
 
     def _warn_of_unknown(self, parent: Node) -> None:
         for node in parent.all("*"):
@@ -64,9 +66,8 @@ class ModelFile:
 
     @cached_property
     def lists(self) -> Lists:
-        groups = {key: node for key, node in self.resources.items() if node.tag in GROUP_TAGS}
         meshes = {key: node for key, node in self.objects.items() if _has_triangles(node)}
-        return Lists(groups, meshes, self.package.warnings)
+        return Lists(self.tree, self.groups, meshes, self.package.warnings)
 
     @cached_property
     def properties(self) -> Properties:
@@ -75,12 +76,14 @@ class ModelFile:
 
 @dataclass(frozen=True)
 class Use:
-    """An object in one filament. It bears the name of its first use."""
+    """An object in one filament or colour. It bears the name of its first use."""
 
     file: ModelFile
     id: int
     filament: int
     name: str = field(compare=False)
+    inherited: tuple[ModelFile, int, int] | None = None
+    """A group and an entry. SOLIDWORKS colours the object that holds a mesh, not the mesh."""
 
     @property
     def node(self) -> Node:
@@ -95,7 +98,7 @@ class Build:
 
     def placed_meshes(self) -> Iterator[tuple[Use, Matrices]]:
         """Each object that has triangles, and its matrices from the file's units to metres."""
-        top = Use(self._root, -1, 0, "")
+        top = Use(self._root, _BUILD, 0, "")
         links, order = self._graph(top)
         placements: dict[Use, list[Matrices]] = defaultdict(list, {top: [np.eye(4)[None]]})
         for use in order:
@@ -150,8 +153,12 @@ class Build:
         ]
 
     def _links(self, parent: Use, references: list[Node]) -> Iterator[tuple[Use, Matrices]]:
-        has_settings = parent.file.is_root and parent.id >= 0
-        volumes = self._project.components(parent.node) if has_settings else []
+        inherited, is_object = parent.inherited, parent.id != _BUILD
+        if is_object and references and (group := parent.node.integer("pid", "0")):
+            if group not in parent.file.groups:
+                raise parent.node.bad("pid", "the id of a group of materials or colours")
+            inherited = parent.file, group, parent.node.integer("pindex", "0")
+        volumes = self._project.components(parent.node) if is_object and parent.file.is_root else []
         for node, volume in zip(references, volumes or [Volume()] * len(references), strict=True):
             file, key = self._file_of(node, parent.file), node.integer("objectid")
             if key not in file.objects:
@@ -165,7 +172,7 @@ class Build:
                 matrix = np.eye(4)
                 numbers = node.numbers("transform", 12, "1 0 0 0 1 0 0 0 1 0 0 0")
                 matrix[:3] = np.reshape(numbers, (4, 3)).T * (1, 1, 1, parent.file.metres)
-                yield Use(file, key, filament, name or parent.name), matrix
+                yield Use(file, key, filament, name or parent.name, inherited), matrix
 
     def _file_of(self, node: Node, own: ModelFile) -> ModelFile:
         if not (reference := node.attributes.get("path")):

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from taichi_render.errors import SceneError
 from taichi_render.formats.importing import Warnings
 from taichi_render.formats.threemf.package import USUAL_MODEL, Node, parse_xml
-from taichi_render.limits import MAX_TRIANGLES
 
 _ENTRY_TAGS = {
     "vertices": b"vertex",
@@ -64,24 +63,23 @@ class Geometry:
 
 
 class Lists:
-    def __init__(self, groups: dict[int, Node], objects: dict[int, Node], warnings: Warnings):
+    def __init__(
+        self, root: Node, groups: dict[int, Node], objects: dict[int, Node], warnings: Warnings
+    ):
         self._groups, self._objects = groups, objects
         free_ids = (number for number in count(1) if number not in groups)
         self._picture_id = next(free_ids)
         self._ids = dict(zip(objects, free_ids, strict=False))
         self._triangles = {key: _triangles(node) for key, node in objects.items()}
         self._collapsed: dict[int, list[int]] = {}
-        first = next(iter(objects.values()))
-        if sum(text.count(b"<triangle") for text in self._triangles.values()) > MAX_TRIANGLES:
-            raise first.error(f"a scene may have at most {MAX_TRIANGLES:,} triangles")
         complaint = self._read()
         if self._model is None and self._remove_collapsed_triangles():
             complaint = self._read()
         if complaint:
             self._raise_first_fault()
             if self._model is None:
-                raise SceneError(f"{first.file}: its meshes cannot be read: {complaint}")
-            warnings.add(str(first.file), f"part of a mesh is left out: {complaint}")
+                raise SceneError(f"{root.file}: its meshes cannot be read: {complaint}")
+            warnings.add(str(root.file), f"part of a mesh is left out: {complaint}")
         self._resources: dict[int, Any] = {}
         self._group_ids = np.zeros(len(groups) + len(objects) + 2, np.int64)
         resources = self._model.GetResources()

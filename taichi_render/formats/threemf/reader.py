@@ -14,6 +14,7 @@ from taichi_render.formats.threemf.build import Build, Use
 from taichi_render.formats.threemf.package import Package
 from taichi_render.formats.threemf.properties import Finish, Group
 from taichi_render.formats.threemf.slicers import Project
+from taichi_render.limits import MAX_TRIANGLES
 from taichi_render.rows import number_rows, rank_rows, split_rows
 from taichi_render.scene import ImageTexture, Mesh, Principled, Scene, TextureRef
 from taichi_render.scene.provenance import FileFacts
@@ -47,7 +48,7 @@ class _Meshes:
     def __init__(self, project: Project) -> None:
         self.materials: Named[Principled] = Named()
         self.textures: Named[ImageTexture] = Named()
-        self._project = project
+        self._project, self._triangles = project, 0
         self._material_names: dict[object, str] = {}
         self._texture_names: dict[int, str] = {}
 
@@ -58,11 +59,17 @@ class _Meshes:
             use.node, geometry.numbers, use.filament, use.file.is_root
         )
         printed = np.flatnonzero(numbers)
+        self._triangles += len(printed)
+        if self._triangles > MAX_TRIANGLES:
+            raise use.node.error(f"a scene may have at most {MAX_TRIANGLES:,} triangles")
         looks: dict[tuple[int, Finish], list[tuple[Group, Any, Any]]] = {}
         for key, chosen in _by_label(printed, geometry.groups[printed]):
             group, entries = filaments, geometry.entries[chosen]
             if key:
                 group = use.file.properties.group(key)
+            elif use.inherited:
+                file, key, entry = use.inherited
+                group, entries = file.properties.group(key), np.full_like(entries, entry)
             elif filaments:  # slicers print in the first where a filament does not exist
                 known = np.where(numbers[chosen] > len(filaments.colors), 1, numbers[chosen])
                 entries = (known - 1)[:, None].repeat(3, axis=1)
