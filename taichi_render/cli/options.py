@@ -21,7 +21,8 @@ SceneName = Annotated[
     str,
     Argument(
         metavar="SCENE",
-        help="A built-in name, or a TOML, JSON, glTF, GLB, OBJ, PLY, STL or Mitsuba XML file.",
+        help="A built-in name, or a TOML, JSON, glTF, GLB, USD, OBJ, PLY, STL, 3MF, pbrt or "
+        "Mitsuba XML file.",
     ),
 ]
 Size = Annotated[str | None, _of_scene(metavar="WxH", help="The picture's size, such as 1280x720.")]
