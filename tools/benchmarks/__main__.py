@@ -18,6 +18,7 @@ BENCHMARKS = {
     "threads": "all cores beside one",
     "startup": "time to the first pass, from a cold and a warm kernel cache",
     "scale": "time and memory to load and build a million triangles, and ten million",
+    "formats": "time to load each file format, beside trimesh and Mitsuba 3",
     "whitted": "mirror and glass spheres beside POV-Ray",
     "adaptive": "time to equal error with --noise, beside even sampling",
     "photon": "error in equal time of photon mapping beside path tracing",

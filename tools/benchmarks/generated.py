@@ -2,6 +2,9 @@
 
 import json
 import struct
+import zipfile
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -50,12 +53,82 @@ def write_ply(path: Path, surface: Surface) -> Path:
     return path
 
 
+def _lines(line: str, rows: NDArray[Any]) -> Iterator[str]:
+    for part in np.array_split(rows, len(rows) // 100_000 + 1):
+        yield line * len(part) % tuple(part.ravel().tolist())
+
+
 def write_obj(path: Path, surface: Surface) -> Path:
     vertices, faces = surface
     with path.open("w") as file:
-        for line, rows in (("v %.6f %.6f %.6f\n", vertices), ("f %d %d %d\n", faces + 1)):
-            for part in np.array_split(rows, len(rows) // 100_000 + 1):
-                file.write(line * len(part) % tuple(part.ravel().tolist()))
+        file.writelines(_lines("v %.6f %.6f %.6f\n", vertices))
+        file.writelines(_lines("f %d %d %d\n", faces + 1))
+    return path
+
+
+def write_stl(path: Path, surface: Surface) -> Path:
+    vertices, faces = surface
+    rows = np.zeros(len(faces), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "u2")])
+    rows["corners"] = vertices[faces]
+    path.write_bytes(struct.pack("<80xI", len(faces)) + rows.tobytes())
+    return path
+
+
+def write_serialized(path: Path, surface: Surface) -> Path:
+    """A Mitsuba scene, and its mesh beside it."""
+    vertices, faces = surface
+    mesh = path.with_suffix(".serialized")
+    body = struct.pack("<IxQQ", 0x1000, len(vertices), len(faces))
+    body = zlib.compress(body + vertices.tobytes() + faces.tobytes(), 1)
+    mesh.write_bytes(struct.pack("<HH", 0x041C, 4) + body + struct.pack("<QI", 0, 1))
+    shape = f'<shape type="serialized"><string name="filename" value="{mesh.name}"/></shape>'
+    return _write_scene(path, "0, 0, 4", "0, 0, 0", [shape])
+
+
+def write_pbrt(path: Path, surface: Surface) -> Path:
+    vertices, faces = surface
+    with path.open("w") as file:
+        file.write('WorldBegin\nLightSource "infinite"\nShape "trianglemesh" "point3 P" [\n')
+        file.writelines(_lines("%.6f %.6f %.6f\n", vertices))
+        file.writelines([']\n"integer indices" [\n', *_lines("%d %d %d\n", faces), "]\n"])
+    return path
+
+
+def write_usd(path: Path, surface: Surface) -> Path:
+    """As text or binary, by the suffix."""
+    from pxr import Usd, UsdGeom, Vt
+
+    vertices, faces = surface
+    stage = Usd.Stage.CreateInMemory()
+    mesh = UsdGeom.Mesh.Define(stage, "/Knot")
+    mesh.CreateSubdivisionSchemeAttr("none")
+    mesh.CreatePointsAttr(Vt.Vec3fArray.FromNumpy(vertices))
+    mesh.CreateFaceVertexIndicesAttr(Vt.IntArray.FromNumpy(faces.ravel()))
+    mesh.CreateFaceVertexCountsAttr(Vt.IntArray.FromNumpy(np.full(len(faces), 3, np.int32)))
+    stage.GetRootLayer().Export(str(path))
+    return path
+
+
+def write_3mf(path: Path, surface: Surface, is_colored: bool = False) -> Path:
+    """If it is coloured, each vertex has a colour of its own."""
+    vertices, faces = surface
+    schemas, colors = "http://schemas.microsoft.com/3dmanufacturing", ""
+    triangle = '<triangle v1="%d" v2="%d" v3="%d"/>\n'
+    if is_colored:
+        entries = "".join(_lines('<m:color color="#%06X"/>\n', np.arange(len(vertices))))
+        colors = f'<m:colorgroup id="2">{entries}</m:colorgroup>'
+        triangle = triangle.replace("/>", ' pid="2" p1="%d" p2="%d" p3="%d"/>')
+        faces = np.tile(faces, 2)
+    model = [
+        f'<model xmlns="{schemas}/core/2015/02" xmlns:m="{schemas}/material/2015/02">',
+        f'<resources>{colors}<object id="1"><mesh><vertices>',
+        *_lines('<vertex x="%.6f" y="%.6f" z="%.6f"/>\n', vertices),
+        "</vertices><triangles>",
+        *_lines(triangle, faces),
+        '</triangles></mesh></object></resources><build><item objectid="1"/></build></model>',
+    ]
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("3D/3dmodel.model", "".join(model))
     return path
 
 
