@@ -24,6 +24,7 @@ Motion = tuple[Matrix4, Matrix4]
 
 # A few files that each include the next twice would otherwise run for ever.
 MAX_REPEATED_STATEMENTS = 200_000
+_REPEATS_OF_A_LONG_FILE = 20
 _IDENTITY = np.eye(4)
 _ACTIVE = {"All": (True, True), "StartTime": (True, False), "EndTime": (False, True)}
 _TARGETS = {
@@ -124,7 +125,7 @@ class _Interpreter:
         self._path, self._open_files = path, [path.resolve()]
         self._files: dict[Path, list[Statement]] = {}
         self._firsts: dict[object, Entity] = {}
-        self._repeated = 0
+        self._repeated, self._most_repeated = 0, MAX_REPEATED_STATEMENTS
         self._has_ended = False
 
     def run(self) -> Description:
@@ -323,11 +324,12 @@ class _Interpreter:
             raise _error(statement, f"files are nested more than {MAX_NESTING // 2} deep")
         if path in self._files:
             self._repeated += len(self._files[path]) + 10  # finding a file is slow
-            if self._repeated > MAX_REPEATED_STATEMENTS:
-                most = f"{MAX_REPEATED_STATEMENTS:,} statements"
+            if self._repeated > self._most_repeated:
+                most = f"{self._most_repeated:,} statements"
                 raise _error(statement, f"files that are included again hold more than {most}")
         else:
             self._files[path] = read_statements(found)
+            self._most_repeated += _REPEATS_OF_A_LONG_FILE * len(self._files[path])
         self._open_files.append(path)
         for each in self._files[path]:
             self._execute(each)
