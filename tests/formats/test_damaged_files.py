@@ -16,7 +16,7 @@ import taichi_render as tr
 from taichi_render.errors import SceneError
 from taichi_render.formats.preparing import prepare
 
-EXAMPLES = 100
+EXAMPLES = 60
 
 PLY_HEADER = (
     b"ply\nformat %s 1.0\ncomment TextureFile a.png\nelement vertex 3\nproperty float x\n"

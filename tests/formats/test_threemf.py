@@ -299,6 +299,7 @@ BAD = {
     "line 4: 'color' of <color> must be #RRGGBB": model(
         colors(5, "red") + tetrahedron(1, 'pid="5"')
     ),
+    "line 5: 'u' of <tex2coord> must be a number": TEXTURED.replace('u="1"', 'u="0,5"'),
     "line 2: 'unit' of <model> must be one of": PLAIN.replace("meter", "ell"),
     "line 17: 'objectid' of <item> must be the id of": model(tetrahedron(2)),
     "line 17: 'transform' of <item> must be 12": PLAIN.replace("<item", '<item transform="1"'),

@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from taichi_render.formats.gltf.nodes import Matrices, invertible
+from taichi_render.formats.placing import Matrices, invertible
 from taichi_render.formats.threemf.lists import Lists
 from taichi_render.formats.threemf.package import Node, Package
 from taichi_render.formats.threemf.properties import FINISH_TAGS, GROUP_TAGS, Properties

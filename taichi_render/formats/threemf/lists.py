@@ -46,7 +46,10 @@ _COLLAPSED = re.compile(
 )
 _FOREIGN_ATTRIBUTE = re.compile(rb"""\s(?:\w+:|paint_)\w+\s*=\s*(?:"[^"<]*"|'[^'<]*')""")
 _NO_GROUP = re.compile(rb"<triangle(?![^>]*\spid\b)(?=[^>]*\sp1\b)")
-_BAD_COLOR = re.compile(rb"""<m:color\b(?![^>]*\bcolor\s*=\s*["']#(?:[0-9a-fA-F]{2}){3,4}["'])""")
+# In these entries lib3mf takes a value that it cannot read for 0, and says nothing.
+_NUMBER = rb"""\s*=\s*["']\s*[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*["']"""
+_BAD_UV = re.compile(rb"<m:tex2coord(?!(?=[^>]*\su%s)[^>]*\sv%s)" % (_NUMBER, _NUMBER))
+_BAD_COLOR = re.compile(rb"""<m:color(?![^>]*\scolor\s*=\s*["']#(?:[0-9a-fA-F]{2}){3,4}["'])""")
 _UNKNOWN_ATTRIBUTE = 32935  # the code of one of lib3mf's warnings
 
 
@@ -101,11 +104,13 @@ class Lists:
         return Geometry(vertices, faces, numbers, groups, entries)
 
     def colors(self, group_id: int) -> NDArray[np.uint8]:
-        if _BAD_COLOR.search(_entries(self._groups[group_id])):  # lib3mf would make it black
+        if _BAD_COLOR.search(_entries(self._groups[group_id])):
             self._raise_first_fault()
         return _entry_by_entry(self._resources[group_id], "colorgroup_getcolor", 4, np.uint8)
 
     def uvs(self, group_id: int) -> NDArray[np.float64]:
+        if _BAD_UV.search(_entries(self._groups[group_id])):
+            self._raise_first_fault()
         group = self._resources[group_id]
         return _entry_by_entry(group, "texture2dgroup_gettex2coord", 2, np.float64)
 

@@ -101,11 +101,11 @@ class Properties:
 
     def _read_texture2dgroup(self, node: Node) -> Group:
         source = self._follow(node, "texid", key := node.integer("texid"), "texture2d")
-        if key not in self._textures:
-            self._textures[key] = self._read_texture(source)
         uvs = self._lists.uvs(node.integer("id"))
         if not (np.abs(uvs) <= MAX_COORDINATE).all():
             raise node.error(f"its coordinates must be numbers within ±{MAX_COORDINATE:g}")
+        if key not in self._textures:
+            self._textures[key] = self._read_texture(source)
         is_cut_off = [source.attributes.get(f"tilestyle{axis}") == "none" for axis in "uv"]
         if (np.abs(uvs[:, is_cut_off] - 0.5) > 0.501).any():
             cause = "the tile style 'none' is shown as 'clamp'"

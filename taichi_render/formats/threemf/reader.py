@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,13 @@ def read_threemf(path: Path, options: ReadOptions) -> Scene:
     return scene
 
 
+class _Piece(NamedTuple):
+    group: Group
+    faces: NDArray[np.int32]
+    entries: NDArray[np.int64]
+    """Of each corner, in the group."""
+
+
 class _Meshes:
     def __init__(self, project: Project) -> None:
         self.materials: Named[Principled] = Named()
@@ -62,7 +69,7 @@ class _Meshes:
         self._triangles += len(printed)
         if self._triangles > MAX_TRIANGLES:
             raise use.node.error(f"a scene may have at most {MAX_TRIANGLES:,} triangles")
-        looks: dict[tuple[int, Finish], list[tuple[Group, Any, Any]]] = {}
+        looks: dict[tuple[int, Finish], list[_Piece]] = {}
         for key, chosen in _by_label(printed, geometry.groups[printed]):
             group, entries = filaments, geometry.entries[chosen]
             if key:
@@ -79,28 +86,27 @@ class _Meshes:
             if entries.min() < 0 or entries.max() >= len(group.colors):
                 raise use.node.error(f"a triangle names an entry that group {key} does not have")
             for finish, some in _by_finish(group, entries[:, 0]):
-                piece = group, geometry.faces[chosen[some]], entries[some]
+                piece = _Piece(group, geometry.faces[chosen[some]], entries[some])
                 looks.setdefault((id(group.texture), finish), []).append(piece)
         for (_, finish), pieces in looks.items():
             yield self._colored(geometry.vertices, finish, pieces)
 
     def _colored(
-        self, vertices: NDArray[Any], finish: Finish, pieces: list[tuple[Group, Any, Any]]
+        self, vertices: NDArray[Any], finish: Finish, pieces: list[_Piece]
     ) -> dict[str, Any]:
-        """Each piece is a group, its faces, and their corners' entries in it."""
-        first, _, first_entries = pieces[0]
-        faces = np.concatenate([faces for _, faces, _ in pieces])
-        colors = np.concatenate([g.colors[:, :3].take(rows, axis=0) for g, _, rows in pieces])
+        """One colour goes into the material; several go to the faces, or to the vertices."""
+        first, faces = pieces[0].group, np.concatenate([piece.faces for piece in pieces])
+        colors = np.concatenate([p.group.colors[:, :3].take(p.entries, axis=0) for p in pieces])
         is_plain = bool((colors == colors[0, 0]).all())
         at_corners = {}
         if first.texture:
-            at_corners["uvs"] = np.concatenate([np.asarray(g.uvs)[rows] for g, _, rows in pieces])
+            at_corners["uvs"] = np.concatenate([np.asarray(p.group.uvs)[p.entries] for p in pieces])
         if not is_plain and (colors != colors[:, :1]).any():
             at_corners["colors"] = colors
         keys = _indexed(vertices, faces, **at_corners)
         if not is_plain and "colors" not in keys:
             keys["face_colors"] = colors[:, 0].copy()
-        name = first.names[first_entries[0, 0]] if first.names and is_plain else ""
+        name = first.names[pieces[0].entries[0, 0]] if first.names and is_plain else ""
         color = tuple(colors[0, 0].tolist()) if is_plain else _WHITE
         return keys | {"material": self._material(name, color, finish, first.texture)}
 
@@ -132,10 +138,9 @@ def _by_finish(group: Group, entries: NDArray[Any]) -> Iterator[tuple[Finish, ND
     used, places = np.unique(entries, return_inverse=True)
     numbers: dict[Finish, int] = {}
     labels = np.array([numbers.setdefault(group.finishes[entry], len(numbers)) for entry in used])
-    for finish, (_, some) in zip(
-        numbers, _by_label(np.arange(len(entries)), labels[places]), strict=True
-    ):
-        yield finish, some
+    finishes = list(numbers)
+    for label, some in _by_label(np.arange(len(entries)), labels[places]):
+        yield finishes[label], some
 
 
 def _indexed(vertices: NDArray[Any], faces: NDArray[Any], **at_corners: Any) -> dict[str, Any]:
