@@ -10,7 +10,7 @@ import pytest
 import taichi_render
 
 PACKAGE = Path(taichi_render.__file__).parent
-# What each layer may import, beside itself, `errors`, `inputs`, `limits`, `normals` and `rows`.
+# What each layer may import, beside itself, the modules at the top of the package.
 ALLOWED = {
     "imaging": set(),
     "scene": {"imaging"},

@@ -64,7 +64,7 @@ def _read_npy(data: bytes, path: Path) -> NDArray[Any]:
         is_first = npy.read_magic(file) == (1, 0)
         header = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
     except (ValueError, SyntaxError, TypeError, TokenError) as error:
-        raise SceneError(f"{path}: its header is damaged ({str(error):.80})") from None
+        raise SceneError(f"{path}: its header is damaged ({error!s:.80})") from None
     shape, is_fortran, kind = header
     if kind.kind not in "fiub":
         raise SceneError(f"{path}: expected an array of numbers, not of {kind}")

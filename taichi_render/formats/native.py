@@ -114,7 +114,12 @@ def _parse_json(text: str, path: Path) -> Any:
         return table
 
     try:
-        return json.loads(text, object_pairs_hook=without_repeats)
+        data = json.loads(text, object_pairs_hook=without_repeats)
+        if "\\ud" in text.lower():
+            json.dumps(data, ensure_ascii=False).encode()
+        return data
+    except UnicodeEncodeError:
+        raise _syntax_error(path, text, None, "a string holds half of a surrogate pair") from None
     except json.JSONDecodeError as error:
         cause = error.msg if text.strip() else "the file is empty"
         if text[: error.pos].rstrip().endswith(",") and text.startswith(("]", "}"), error.pos):

@@ -148,6 +148,7 @@ class Packer:
         is_classic = scene.render.integrator in CLASSIC_INTEGRATORS
         sky = run(pack_environment_map, pixels, color, mip_mapped=is_classic)
         sun = sun_settings(scene, sky.brightness)
+        brightness = brightness_with(sun, sky.brightness)
         bounds = _without_floor(geometry) if scene._props.floor else bvh.bounds
         glowing, size = _glowing(scene, geometry, materials, self._stages), math.dist(*bounds)
         lights = run(
@@ -156,7 +157,7 @@ class Packer:
             glowing,
             geometry.shutter,
             size,
-            sky.brightness,
+            brightness,
             build,
             self._stages,
         )
@@ -215,9 +216,7 @@ class Packer:
         )
         features = with_media_features(features, volumes, grids)
         by_group = {group: use.material for group, use in zip(geometry.placed, uses, strict=True)}
-        brightness = (
-            brightness_with(sun, sky.brightness) if len(sky.images) else float(luminance(color))
-        )
+        brightness = brightness if len(sky.images) else float(luminance(color))
         return PackedScene(
             scene, arrays, features, geometry, by_group, bounds, lights.bounds, brightness
         )

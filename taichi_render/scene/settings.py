@@ -179,7 +179,7 @@ class Environment(Table):
     """The name of the entry of `media` that fills the space between objects."""
 
     _sunlight: tuple[float, ...] | None = PrivateAttr(default=None)
-    """Once `sky` has been made into `image`: what its sun makes of a white surface that faces it."""
+    """Once `sky` is in `image`: what its sun makes of a white surface that faces it."""
 
     @field_validator("sky", mode="before")
     @classmethod
@@ -212,7 +212,7 @@ class Stage(Table):
     """A bright set with a floor shadow, or a grey studio. A model file starts as `product`."""
     up: Literal["y", "z"] | None = None
     """The axis that is up. It turns the automatic camera, the lights and the floor, not the model.
-    By default `y`; for an STL file on the product set, `z`."""
+    By default `y`; on the product set, `z` for STL and 3MF, and what a USD file says."""
     shadow: bool | None = None
     """Whether a floor catches the scene's shadow. By default the product set has one, under its own
     light or a map, unless the film is transparent."""

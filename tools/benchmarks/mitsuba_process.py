@@ -47,6 +47,7 @@ def _render(
             "sampler": pattern,
             **keys,
         }
+        | ({"medium": own.get_medium()} if own.get_medium() else {})
     )
     began = time.perf_counter()
     image = np.array(mitsuba.render(scene, sensor=sensor, seed=seed))[..., :3]

@@ -132,7 +132,7 @@ def run(options: Options) -> None:
         cells += [f.their_best, f"{f.offset:+.2%}"]
         if options.cycles:
             cells.append(_beside_cycles(options, name, path, comparison.ours))
-        print_row(name, *cells)
+        print_row(Path(name).stem, *cells)
     mitsuba.close()
     if set(PUBLIC_SCENES) <= found.keys():
         public = [found[name] for name in PUBLIC_SCENES]

@@ -11,8 +11,9 @@ from pydantic.fields import FieldInfo
 
 from manual.pages import DOCS
 from taichi_render.limits import MAX_COORDINATE
-from taichi_render.scene import Scene, layers, objects, values
+from taichi_render.scene import Scene, layers, media, objects, values
 from taichi_render.scene.base import Table
+from taichi_render.scene.materials import MaterialBase
 
 PAGE = DOCS / "scene-reference.md"
 MARK = "<!-- tools/reference writes the rest of this page from taichi_render/scene. -->"
@@ -38,6 +39,9 @@ _NAMED_KINDS = [
     (values.Rows3Or4, "array (n, 3 or 4)"),
     (values.Pixels, "pixels"),
     (objects.Faces, "lists of indices"),
+    (objects.Radii, "number > 0, or array (n)"),
+    (objects.MaterialOrName, "name or material"),
+    (media.Grid, "array (x, y, z) or (x, y, z, 3)"),
     (layers.Depth, "number, file or array"),
     (bool, "true or false"),
     (str, "string"),
@@ -137,6 +141,7 @@ def _paragraphs() -> Iterator[str]:
             yield from _section(key, field)
         for table in tables:
             inner.update(*(_tables_in(own.annotation) for own in table.model_fields.values()))
+    inner = {table for table in inner if not issubclass(table, MaterialBase)}
     yield "## Inner tables"
     for table in sorted(inner, key=lambda table: table.__name__):
         yield f"### {table.__name__}"

@@ -15,7 +15,7 @@ from taichi_render.formats.text import decode_text, read_bytes
 _MATERIAL_EXTENSIONS = (
     *("clearcoat", "emissive_strength", "ior", "pbrSpecularGlossiness", "sheen", "specular"),
     *("transmission", "unlit", "volume", "anisotropy", "diffuse_transmission", "dispersion"),
-    *("iridescence", "variants"),
+    *("iridescence", "variants", "volume_scatter"),
 )
 SUPPORTED_EXTENSIONS = {
     *(f"KHR_materials_{name}" for name in _MATERIAL_EXTENSIONS),

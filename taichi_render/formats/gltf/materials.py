@@ -14,8 +14,9 @@ from taichi_render.formats.importing import Named
 from taichi_render.imaging.arrays import quantize, to_unit
 from taichi_render.imaging.texels import has_alpha
 from taichi_render.limits import MAX_COORDINATE
-from taichi_render.scene import NormalMap, Principled, TextureRef, Unlit
+from taichi_render.scene import Medium, NormalMap, Principled, TextureRef, Unlit
 from taichi_render.scene.values import BLACK, WHITE
+from taichi_render.slabs import single_scattering_albedo
 
 Keys = dict[str, Any]
 Channel = Literal["r", "g", "b", "a"]
@@ -35,11 +36,13 @@ class Look:
     uv_sets: list[int]
     """The numbers of the TEXCOORD attributes that the material expects as `uvs` and `uvs2`."""
     uses_alpha: bool
+    interior: str | None
 
 
 class Materials:
     def __init__(self, textures: Textures, variant: int | None) -> None:
         self.named: Named[Principled | Unlit] = Named()
+        self.media: Named[Medium] = Named()
         self._textures, self._variant = textures, variant
         self._looks: dict[int | None, Look] = {}
 
@@ -56,7 +59,10 @@ class Materials:
             reading = _Reading(entry, self._textures)
             with errors_in(entry.place, keys_only=True):
                 name = self.named.add(entry.name or f"material_{index}", reading.material())
-            self._looks[index] = Look(name, reading.uv_sets, reading.alpha_mode != "OPAQUE")
+            interior = reading.interior and self.media.add(name, reading.interior)
+            self._looks[index] = Look(
+                name, reading.uv_sets, reading.alpha_mode != "OPAQUE", interior
+            )
         return self._looks[index]
 
 
@@ -67,6 +73,7 @@ class _Reading:
         self._entry = entry
         self._textures = textures
         self.uv_sets: list[int] = []
+        self.interior: Medium | None = None
         self.alpha_mode = entry.choice("alphaMode", _ALPHA_MODES, "OPAQUE")
 
     def material(self) -> Principled | Unlit:
@@ -88,6 +95,7 @@ class _Reading:
             keys["roughness"] = self._fraction(pbr, "roughness", 1.0, "g", "metallicRoughness")
         keys |= self._emission(both_sides) | self._layers() | self._transmission()
         later = self._brushing() | self._film() | self._translucency(keys)
+        later |= self._scattering(keys | later)
         first = Principled(**keys) if later else None
         return Principled(**keys | later).first_read_as({key: getattr(first, key) for key in later})
 
@@ -227,6 +235,27 @@ class _Reading:
             keys["diffuse_transmission_color"] = self._color(leaf, f"{stem}Color", WHITE)
             keys |= self._volume()
         return keys
+
+    def _scattering(self, earlier: Keys) -> Keys:
+        """A walk under a diffuse surface; or in clear glass, an `interior`."""
+        scatter, extinction = self._extension("volume_scatter"), earlier.get("absorption")
+        if scatter is None or extinction is None:
+            return {}
+        stem = "multiscatterColor"
+        factor = scatter.numbers(f"{stem}Factor" if f"{stem}Factor" in scatter else stem, BLACK)
+        g = min(max(scatter.number("scatterAnisotropy", 0.0), -0.99), 0.99)
+        if share := earlier.get("diffuse_transmission"):
+            radius = 1 / np.maximum(extinction * (1 - g), 1 / MAX_COORDINATE)
+            keys = {"subsurface": share, "subsurface_radius": radius, "subsurface_anisotropy": g}
+            keys["subsurface_color"] = self._tinted(scatter, f"{stem}Texture", factor)
+            return keys | {"diffuse_transmission": 0.0, "absorption": BLACK}
+        if f"{stem}Texture" in scatter:
+            scatter.warn("inside clear glass, the texture of the scattered colour is left out")
+        scattering = extinction * single_scattering_albedo(np.clip(factor, 0, 1), g).clip(0, 1)
+        self.interior = Medium(
+            scattering=scattering, absorption=extinction - scattering, anisotropy=g
+        )
+        return {"absorption": BLACK}
 
     def _brushing(self) -> Keys:
         brushing = self._extension("anisotropy")

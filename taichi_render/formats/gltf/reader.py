@@ -97,6 +97,7 @@ def _read(contents: _Contents, options: ReadOptions) -> Scene:
         lights=[*lights],
         objects=[*meshes],
         materials={**materials.named.entries},
+        media=materials.media.entries,
         textures={**textures.named.entries},
     )
     scene._file = FileFacts(

@@ -10,6 +10,7 @@ from taichi_render.formats.importing import choose_camera
 from taichi_render.formats.mitsuba import sensors
 from taichi_render.formats.mitsuba.emitters import read_emitters
 from taichi_render.formats.mitsuba.materials import Materials
+from taichi_render.formats.mitsuba.media import Media
 from taichi_render.formats.mitsuba.parser import parse
 from taichi_render.formats.mitsuba.plugins import Plugin
 from taichi_render.formats.mitsuba.shapes import read_shapes
@@ -29,7 +30,9 @@ def read_mitsuba(path: Path, options: ReadOptions) -> Scene:
     with errors_in(path, keys_only=True):
         scene = Scene(**tables)
     cameras = tuple(sensor.id or "" for sensor in plugins[0].children("sensor"))
-    scene._file = FileFacts(cameras=cameras, needs_studio=needs_studio, relative_ior=True)
+    scene._file = FileFacts(
+        cameras=cameras, needs_studio=needs_studio, relative_ior=True, has_endless_air=True
+    )
     return scene
 
 
@@ -48,16 +51,29 @@ def _tables(scene: Plugin, options: ReadOptions) -> tuple[dict[str, Any], bool]:
         tables["render"] = RenderSettings(**settings)
 
     textures = Textures()
-    materials = Materials(textures, with_media="vol" in integrator.type)
+    media = Media(textures, are_rendered="vol" in integrator.type)
+    materials = Materials(textures, media)
     tables["lights"], environment = read_emitters(scene, textures)
     tables["environment"] = environment or Environment()
     tables["objects"] = read_shapes(scene, materials)
+    filled = {item.interior for item in tables["objects"]}
+    # One that fills a shape is around the camera only where that shape is.
+    if sensor and (air := media.name_of(sensor.child("medium"))) not in filled:
+        tables["environment"].medium = air
+    for name in _exteriors(scene, media) - filled - {tables["environment"].medium, None}:
+        scene.warn(f"the medium '{name}' is left out, as it is no shape's interior or the sensor's")
+    filled.add(tables["environment"].medium)
+    tables["media"] = {name: each for name, each in media.named.entries.items() if name in filled}
     if integrator.flag("hide_emitters"):
         tables["environment"].visible = False
         if any("emission" in item.model_fields_set for item in materials.named.entries.values()):
             integrator.warn("'hide_emitters' hides the environment, but not area emitters")
     tables |= {"materials": materials.named.entries, "textures": textures.named.entries}
     return tables, environment is None
+
+
+def _exteriors(scene: Plugin, media: Media) -> set[str | None]:
+    return {media.name_of(shape.properties.get("exterior")) for shape in scene.children("shape")}
 
 
 def _choose_sensor(scene: Plugin, options: ReadOptions) -> Plugin | None:

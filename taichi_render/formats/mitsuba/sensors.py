@@ -130,7 +130,7 @@ def integrator_keys(integrator: Plugin) -> dict[str, Any]:
     if integrator.type == "direct":
         integrator.skip("shading_samples", "emitter_samples", "bsdf_samples")
         return {"bounces": 1}
-    if integrator.type != "path":
+    if integrator.type not in ("path", "volpath", "volpathmis", "volpath_simple", "prbvolpath"):
         integrator.replace("it is not supported, so 'path' takes its place")
     max_depth = integrator.integer("max_depth", -1)
     if max_depth < -1:

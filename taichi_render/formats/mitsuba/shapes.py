@@ -79,7 +79,7 @@ class _Builder:
             shape.replace("this shape is not supported, and is left out")
             return None
         shape.skip("silhouette_sampling_weight")
-        material, surface = self._materials.of_shape(shape, _v_flipped(shape))
+        material, surface, keys["interior"] = self._materials.of_shape(shape, _v_flipped(shape))
         keys |= {"name": shape.id, "material": material, "flip_normals": shape.flag("flip_normals")}
         keys["matrix"] = shape.transform() @ _own_transform(shape)
         with errors_in(shape.place, keys_only=True):

@@ -28,7 +28,7 @@ def read_pbrt(path: Path, options: ReadOptions) -> Scene:
         entity.report_unread()
     with errors_in(path, keys_only=True):
         scene = Scene(**tables)
-    scene._file = FileFacts(needs_studio=needs_studio, relative_ior=True)
+    scene._file = FileFacts(needs_studio=needs_studio, relative_ior=True, has_endless_air=True)
     return scene
 
 

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from taichi_render.errors import SceneError
 from taichi_render.formats.importing import Warnings
 from taichi_render.formats.threemf.package import USUAL_MODEL, Node, parse_xml
-from taichi_render.limits import MAX_TRIANGLES
 
 _ENTRY_TAGS = {
     "vertices": b"vertex",
@@ -47,7 +46,10 @@ _COLLAPSED = re.compile(
 )
 _FOREIGN_ATTRIBUTE = re.compile(rb"""\s(?:\w+:|paint_)\w+\s*=\s*(?:"[^"<]*"|'[^'<]*')""")
 _NO_GROUP = re.compile(rb"<triangle(?![^>]*\spid\b)(?=[^>]*\sp1\b)")
-_BAD_COLOR = re.compile(rb"""<m:color\b(?![^>]*\bcolor\s*=\s*["']#(?:[0-9a-fA-F]{2}){3,4}["'])""")
+# In these entries lib3mf takes a value that it cannot read for 0, and says nothing.
+_NUMBER = rb"""\s*=\s*["']\s*[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*["']"""
+_BAD_UV = re.compile(rb"<m:tex2coord(?!(?=[^>]*\su%s)[^>]*\sv%s)" % (_NUMBER, _NUMBER))
+_BAD_COLOR = re.compile(rb"""<m:color(?![^>]*\scolor\s*=\s*["']#(?:[0-9a-fA-F]{2}){3,4}["'])""")
 _UNKNOWN_ATTRIBUTE = 32935  # the code of one of lib3mf's warnings
 
 
@@ -64,24 +66,23 @@ class Geometry:
 
 
 class Lists:
-    def __init__(self, groups: dict[int, Node], objects: dict[int, Node], warnings: Warnings):
+    def __init__(
+        self, root: Node, groups: dict[int, Node], objects: dict[int, Node], warnings: Warnings
+    ):
         self._groups, self._objects = groups, objects
         free_ids = (number for number in count(1) if number not in groups)
         self._picture_id = next(free_ids)
         self._ids = dict(zip(objects, free_ids, strict=False))
         self._triangles = {key: _triangles(node) for key, node in objects.items()}
         self._collapsed: dict[int, list[int]] = {}
-        first = next(iter(objects.values()))
-        if sum(text.count(b"<triangle") for text in self._triangles.values()) > MAX_TRIANGLES:
-            raise first.error(f"a scene may have at most {MAX_TRIANGLES:,} triangles")
         complaint = self._read()
         if self._model is None and self._remove_collapsed_triangles():
             complaint = self._read()
         if complaint:
             self._raise_first_fault()
             if self._model is None:
-                raise SceneError(f"{first.file}: its meshes cannot be read: {complaint}")
-            warnings.add(str(first.file), f"part of a mesh is left out: {complaint}")
+                raise SceneError(f"{root.file}: its meshes cannot be read: {complaint}")
+            warnings.add(str(root.file), f"part of a mesh is left out: {complaint}")
         self._resources: dict[int, Any] = {}
         self._group_ids = np.zeros(len(groups) + len(objects) + 2, np.int64)
         resources = self._model.GetResources()
@@ -103,11 +104,13 @@ class Lists:
         return Geometry(vertices, faces, numbers, groups, entries)
 
     def colors(self, group_id: int) -> NDArray[np.uint8]:
-        if _BAD_COLOR.search(_entries(self._groups[group_id])):  # lib3mf would make it black
+        if _BAD_COLOR.search(_entries(self._groups[group_id])):
             self._raise_first_fault()
         return _entry_by_entry(self._resources[group_id], "colorgroup_getcolor", 4, np.uint8)
 
     def uvs(self, group_id: int) -> NDArray[np.float64]:
+        if _BAD_UV.search(_entries(self._groups[group_id])):
+            self._raise_first_fault()
         group = self._resources[group_id]
         return _entry_by_entry(group, "texture2dgroup_gettex2coord", 2, np.float64)
 

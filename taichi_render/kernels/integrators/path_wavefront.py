@@ -100,8 +100,8 @@ def _follow_shadow_ray(scene: Ref, path: Ref, shadow: Ref, any_hit: Ref, driver:
     si, settled = blank_interaction(scene), True
     if ti.static(has_to_look):
         settled = examine(
-            scene, shadow.ray, hit, Differentials(), shadow_purpose(scene, shadow), path.random_state,
-            shadow.medium, shadow.radiance, any_hit, si,
+            scene, shadow.ray, hit, Differentials(), shadow_purpose(scene, shadow),
+            path.random_state, shadow.medium, shadow.radiance, any_hit, si,
         )  # fmt: skip
     if settled:
         settle_shadow_ray(scene, path, shadow, is_found(hit), finished(scene, si))

@@ -16,6 +16,7 @@ from taichi_render.kernels.media.homogeneous import beer, of_channel
 from taichi_render.kernels.media.phase import sample_henyey_greenstein
 from taichi_render.kernels.media.stretch import channel_pmfs
 from taichi_render.kernels.sampling.sampler import next_random
+from taichi_render.slabs import single_scattering_albedo
 
 _STEPS_PER_DOUBLING, _DOUBLINGS = 16, 16
 _FAINT = 0.2
@@ -29,14 +30,6 @@ class SubsurfaceWalk(Struct):
     anisotropy: f32
     distance: f32  # to the next collision
     entered_front: i32
-
-
-@ti.func
-def single_scattering_albedo(color: vec3, anisotropy: f32) -> vec3:
-    """With which a thick slab has this colour, by van de Hulst's similarity relation."""
-    a = clamp(color, 0.0, 1.0)
-    s = 4.09712 + 4.20863 * a - ti.sqrt(9.59217 + a * (41.6808 + 17.7126 * a))
-    return clamp((1.0 - s * s) / (1.0 - anisotropy * s * s), 0.0, 1.0)
 
 
 @ti.func
@@ -56,9 +49,8 @@ def begin_walk(scene: Ref, path: Ref, si: Ref) -> None:
     color = ti.select(material.subsurface_color < 0.0, material.color, material.subsurface_color)
     # Forward scattering takes more steps to go as far.
     extinction = 1.0 / maximum(material.subsurface_radius * (1.0 - g), 1e-12)
-    path.walk = SubsurfaceWalk(
-        1, extinction, single_scattering_albedo(color, g), g, 0.0, si.surface.front
-    )
+    albedo = clamp(single_scattering_albedo(clamp(color, 0.0, 1.0), g, ti.sqrt), 0.0, 1.0)
+    path.walk = SubsurfaceWalk(1, extinction, albedo, g, 0.0, si.surface.front)
     _aim(scene, path, path.walk)
 
 

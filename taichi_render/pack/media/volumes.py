@@ -118,7 +118,7 @@ class _Writer:
         limit = _DEEPEST_VOXEL / float((sides / np.maximum(keys["density_size"], 32)).min())
         if greatest > limit:
             warn(
-                f"a grid is opaque within a fraction of a voxel; it is limited to {limit:.3g} per metre"
+                f"a grid is opaque within a part of a voxel, and is limited to {limit:.3g} a metre"
             )
         keys["most_density"] = min(limit / max(greatest, 1e-30), 1)
         keys["majorant_scale"] = max(greatest, _GLOW_SAMPLES / sides.max() * keys["emission"].any())
@@ -165,7 +165,7 @@ def pack_volumes(
     parts = (
         materials.records,
         substances,
-        Material.zeros(not first_row),
+        Material.zeros(int(not first_row)),
         Volume.from_fields(volumes).view(Material.dtype),
     )
     rows = np.concatenate(parts, out=Material.zeros(sum(map(len, parts))))

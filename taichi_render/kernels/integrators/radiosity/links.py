@@ -123,7 +123,7 @@ def cast_link(scene: Ref, index: i32) -> None:
     for turn in range(ti.select(shadow.pending, 0, 1), ti.select(pdf > 0.0, 2, 1)):
         ray, purpose = spawn_ray(surface, wi), Purpose.SAMPLED
         if turn == 0:
-            ray, purpose = shadow.ray, shadow_purpose(shadow)
+            ray, purpose = shadow.ray, shadow_purpose(scene, shadow)
         medium, weight = Medium(), vec3(1.0)
         stopped, si = cast(scene, ray, Differentials(), purpose, random_state, medium, weight)
         if turn == 0:
