@@ -62,7 +62,7 @@ def unit_rows(rows: NDArray[Any]) -> NDArray[Any]:
 def area_normals(corners: NDArray[Any]) -> NDArray[np.float64]:
     """For (n, 3, 3) triangle corners, normals whose length is the area."""
     (x, y, z), (u, v, w) = ((corners[:, i] - corners[:, 0]).T.astype(np.float64) for i in (1, 2))
-    return np.stack([y * w - z * v, z * u - x * w, x * v - y * u], axis=1) / 2
+    return np.asarray(np.stack([y * w - z * v, z * u - x * w, x * v - y * u], axis=1) / 2)
 
 
 def sum_rows(

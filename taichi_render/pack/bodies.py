@@ -82,7 +82,8 @@ def _substance_keys(uses: list[MaterialUse]) -> dict[int, tuple[float, ...]]:
     keys = {}
     for index, (material, _, interior) in enumerate(uses):
         if (refracts := has_body[id(material)]) or interior is not None:
-            own = material.__dict__ if refracts else {"priority": getattr(material, "priority", 0)}
+            own: dict[str, Any] = {"priority": getattr(material, "priority", 0)}
+            own |= material.__dict__ if refracts else {}
             medium = media.setdefault(id(interior), len(media) + 1) if interior else 0
             absorption = own.get("absorption", (0, 0, 0))
             keys[index] = (

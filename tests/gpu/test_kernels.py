@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 import pytest
 from support.rendering import on_device, render, require_backend
-from support.scenes import everything, staged
+from support.scenes import everything, misty, staged
 
 import taichi_render as tr
 from taichi_render.kernels.features import Features
@@ -15,7 +15,9 @@ from taichi_render.runtime.device.scene import SOFTWARE_THREADS
 
 
 def test_the_checked_scenes_set_every_flag():
-    features = [on_device(tr.Scene(**tables)).features for tables in (everything(), staged())]
+    features = [
+        on_device(tr.Scene(**tables)).features for tables in (everything(), staged(), misty())
+    ]
     flags = [field.name for field in dataclasses.fields(Features) if field.type is bool]
     of_integrators = ["learning", "radiance_cache", "caustic_photons"]
     assert [flag for flag in flags if not any(getattr(f, flag) for f in features)] == of_integrators
@@ -38,11 +40,12 @@ def either_gpu_kernel(request, monkeypatch):
         ("cornell-box", "single"),
         pytest.param("everything", "wavefront", marks=pytest.mark.slow),
         pytest.param("staged", "wavefront", marks=pytest.mark.slow),
+        pytest.param("misty", "wavefront", marks=pytest.mark.slow),
     ],
     indirect=["either_gpu_kernel"],
 )
 def test_vulkan_gives_the_cpus_picture(name, either_gpu_kernel):
-    tables = {"everything": everything, "staged": staged}.get(name)
+    tables = {"everything": everything, "staged": staged, "misty": misty}.get(name)
     scene = tr.Scene(**tables()) if tables else small_box()
     vulkan = render(scene, "vulkan", spp=16)
     cpu, other_seed = (render(scene, spp=16, seed=seed) for seed in (0, 1))

@@ -90,3 +90,33 @@ def staged(own_catcher=False):
             {"type": "box", "scale": 0.2, "shadow_catcher": own_catcher},
         ],
     }
+
+
+def misty():
+    """With those two, the rest: media, a sky, points, and a mesh that bends."""
+    random = np.random.default_rng(0)
+    grids = {key: random.random((3, 4, 2, 3)).tolist() for key in ("density", "albedo")}
+    corners = np.array([[-3, -1, -3], [0, -1, 3], [3, -1, -3]])
+    return {
+        "camera": {"position": [0, 0, 5], "look_at": [0, 0, 0]},
+        "film": {"width": 24, "height": 24},
+        "render": {"bounces": 4},
+        "environment": {"sky": {}, "medium": "fog"},
+        "media": {"fog": {"scattering": 0.05}, "smoke": {"scattering": 3, "emission": 0.1, **grids}},
+        "lights": [{"type": "spot", "position": [0, 3, 1], "look_at": [0, 0, 0], "intensity": 9}],
+        "objects": [
+            {"type": "box", "scale": 0.6, "material": {"type": "none"}, "interior": "smoke"},
+            {
+                "type": "sphere", "radius": 0.4, "center": [1.2, 0, 0],
+                "material": {"type": "principled", "subsurface": 1, "subsurface_radius": 0.2},
+            },
+            {
+                "type": "points", "positions": (random.random((20, 3)) - [1.8, 0, 0]).tolist(),
+                "radius": 0.1, "colors": random.random((20, 3)).tolist(),
+            },
+            {
+                "type": "mesh", "faces": [[0, 1, 2]], "vertices": corners.tolist(),
+                "end_vertices": (corners * 1.1).tolist(),
+            },
+        ],
+    }  # fmt: skip

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from support.scenes import everything, staged
+from support.scenes import everything, misty, staged
 
 INTEGRATORS = (
     "path",
@@ -32,7 +32,8 @@ SINGLE = {"TAICHI_RENDER_GPU_KERNEL": "single"}
 def cases(folder: Path, data: Path) -> dict[str, Case]:
     """The scenes that are not built in are written into `folder`."""
     (folder / "everything.json").write_text(json.dumps(everything()))
-    for name, tables in {"staged": staged(), "caught": staged(own_catcher=True)}.items():
+    others = {"staged": staged(), "caught": staged(own_catcher=True), "misty": misty()}
+    for name, tables in others.items():
         (folder / f"{name}.json").write_text(json.dumps(tables))
     whole = f"render {folder}/everything.json"
     polygons = "--set render.shading=gouraud --set render.interpolation=screen"
@@ -56,6 +57,7 @@ def cases(folder: Path, data: Path) -> dict[str, Case]:
             f"render {folder}/staged.json --integrator distributed --set stage.shadow=false"
         ),
         "caught": Case(f"render {folder}/caught.json"),
+        "misty": Case(f"render {folder}/misty.json --integrator hybrid --denoise"),
         "raycast": Case("render shading --integrator raycast"),
         "probe": Case("probe whitted 4 4"),
         "layers": Case("render blue-screen"),

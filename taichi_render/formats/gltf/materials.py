@@ -59,7 +59,7 @@ class Materials:
             reading = _Reading(entry, self._textures)
             with errors_in(entry.place, keys_only=True):
                 name = self.named.add(entry.name or f"material_{index}", reading.material())
-            interior = reading.interior and self.media.add(name, reading.interior)
+            interior = self.media.add(name, reading.interior) if reading.interior else None
             self._looks[index] = Look(
                 name, reading.uv_sets, reading.alpha_mode != "OPAQUE", interior
             )

@@ -61,7 +61,7 @@ def read_meshes(
                 kind, arrays = Points, _as_points(entry, arrays, look)
             for placement in placements if kind is Points or len(arrays["faces"]) else ():
                 with errors_in(entry.place, keys_only=True):
-                    keys = arrays | placement | {"interior": look.interior}
+                    keys: dict[str, Any] = arrays | placement | {"interior": look.interior}
                     objects.append(kind(name=copies.name or None, material=look.name, **keys))
     return objects
 

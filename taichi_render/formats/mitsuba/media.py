@@ -30,7 +30,7 @@ class Media:
         if medium not in self._names:
             with errors_in(medium.place, keys_only=True):
                 made = self._medium(medium)
-            self._names[medium] = made and self.named.add(medium.id or medium.type, made)
+            self._names[medium] = self.named.add(medium.id or medium.type, made) if made else None
         return self._names[medium]
 
     def _medium(self, medium: Plugin) -> Medium | None:

@@ -97,6 +97,7 @@ def join_bvhs(bvh: SceneBvh, points: CloudBvh | None) -> dict[str, NDArray[Any]]
         "point_indices": points.hierarchy.primitives,
     }
     added: dict[str, NDArray[Any]] = {"node_bounds": points.node_bounds, "node_children": children}
+    more: NDArray[Any]
     for name, more in added.items():
         whole = aligned_zeros((len(arrays[name]) + len(more), *more.shape[1:]), more.dtype)
         arrays[name] = np.concatenate([arrays[name], more], out=whole)

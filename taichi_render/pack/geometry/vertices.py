@@ -1,7 +1,7 @@
 """The triangles and vertices of all stored meshes, end to end."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -60,11 +60,11 @@ def write_meshes(stored: list[Stored], before: MeshTables | None) -> MeshTables:
         or bends != bool(len(before.changes))
         or not np.array_equal(starts, before.starts)
     ):
-        counts = *starts[-1], starts[-1, 1] * bends
-        kinds = Triangle, Vertex, VertexExtras, VertexChange
+        triangles, vertices, extras = starts[-1]
         tables = MeshTables(
-            stored, starts, *(k.zeros(n) for k, n in zip(kinds, counts, strict=True))
-        )
+            stored, starts, Triangle.zeros(triangles), Vertex.zeros(vertices),
+            VertexExtras.zeros(extras), VertexChange.zeros(vertices * bends),
+        )  # fmt: skip
         new = moved = list(range(len(stored)))
     else:
         pairs = list(enumerate(zip(stored, before.stored, strict=True)))
@@ -72,11 +72,9 @@ def write_meshes(stored: list[Stored], before: MeshTables | None) -> MeshTables:
         moved = sorted(
             {*new, *(i for i, (a, b) in pairs if a.matrices.tobytes() != b.matrices.tobytes())}
         )
-        triangles = aligned_copy(before.triangles) if new else before.triangles
-        others = before.vertices, before.extras, before.changes
-        tables = MeshTables(
-            stored, starts, triangles, *(map(aligned_copy, others) if moved else others)
-        )
+        tables = replace(before, stored=stored, version=object())
+        for name in ["triangles"] * bool(new) + ["vertices", "extras", "changes"] * bool(moved):
+            setattr(tables, name, aligned_copy(getattr(before, name)))
         tables.moved_since = before.version, np.isin(range(len(stored)), moved)
     for batch in _batches(stored, new):
         _write_triangles(tables, batch)

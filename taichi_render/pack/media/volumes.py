@@ -60,7 +60,7 @@ def air_of(scene: Scene, geometry: Geometry) -> Air | None:
     )
     has_sky = has_sky or any(isinstance(light, DirectionalLight) for light in scene.lights)
     glows_for_ever = (
-        floats(medium.emission) > 1e12 * (floats(medium.absorption) + medium.scattering)
+        floats(medium.emission) > 1e12 * (floats(medium.absorption) + floats(medium.scattering))
     ).any()
     return Air(medium, box, not glows_for_ever and (scene._file.has_endless_air or not has_sky))
 
@@ -88,7 +88,7 @@ class _Writer:
         scattering = floats(medium.scattering)
         keys = {
             "scattering": scattering,
-            "extinction": scattering + medium.absorption,
+            "extinction": scattering + floats(medium.absorption),
             "emission": floats(medium.emission),
             "anisotropy": medium.anisotropy,
             "density": NONE,
