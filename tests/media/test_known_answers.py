@@ -95,7 +95,8 @@ def test_light_passes_the_boundaries_of_nested_media_on_its_way_to_a_surface():
     inner = tr.Box(scale=0.25, translate=(0.3, 0.2, 0), material=tr.NoSurface(), interior="inner")
     wall = tr.Rectangle(scale=9, translate=(0, 0, -1), material=tr.Diffuse(color=1))
     scene = looking_down_z(
-        None, inner, wall, sky=0, render={"bounces": 1}, lights=[tr.DirectionalLight(direction=(0, 0, -1))],
+        None, inner, wall, sky=0, render={"bounces": 1},
+        lights=[tr.DirectionalLight(direction=(0, 0, -1))],
         media={"m": tr.Medium(absorption=0.3), "inner": tr.Medium(absorption=COLORED)},
     )  # fmt: skip
     assert mean_of(scene, 1) == pytest.approx(np.exp(-2 * (0.3 * 1.5 + COLORED * 0.5)), rel=2e-3)

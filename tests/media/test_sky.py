@@ -47,7 +47,7 @@ def test_the_ground_gets_the_sun_and_the_sky_with_little_noise():
 
     scene.camera = tr.Camera(
         position=(0, 1, 0),
-        look_at=tr.Sky(sun_elevation=30, sun_azimuth=115).to_sun() + (0, 1, 0),
+        look_at=np.add(tr.Sky(sun_elevation=30, sun_azimuth=115).to_sun(), (0, 1, 0)),
         fov=0.7,
     )
     seen = render(scene, spp=64).mean(axis=(0, 1)) * np.radians(0.7) ** 2 / np.pi

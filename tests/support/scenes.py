@@ -102,7 +102,7 @@ def misty():
         "film": {"width": 24, "height": 24},
         "render": {"bounces": 4},
         "environment": {"sky": {}, "medium": "fog"},
-        "media": {"fog": {"scattering": 0.05}, "smoke": {"scattering": 3, "emission": 0.1, **grids}},
+        "media": {"fog": {"scattering": 0.05}, "smoke": {"scattering": 3, "emission": 1, **grids}},
         "lights": [{"type": "spot", "position": [0, 3, 1], "look_at": [0, 0, 0], "intensity": 9}],
         "objects": [
             {"type": "box", "scale": 0.6, "material": {"type": "none"}, "interior": "smoke"},

@@ -37,8 +37,9 @@ def _filled(shape: str, bsdf: str) -> str:
     return f'<shape type="{shape}"><bsdf type="{bsdf}"/><ref name="interior" id="m"/></shape>'
 
 
-def _even(extinction: str, albedo: str, anisotropy: float) -> str:
+def _even(scale: float, extinction: str, albedo: str, anisotropy: float) -> str:
     keys = f'<rgb name="sigma_t" value="{extinction}"/><rgb name="albedo" value="{albedo}"/>'
+    keys += f'<float name="scale" value="{scale}"/>'
     return _medium("homogeneous", keys, anisotropy)
 
 
@@ -57,9 +58,9 @@ def _smoke(folder: Path, side: int = 96) -> str:
 
 def run(options: Options) -> None:
     scenes = {
-        "lamp-in-fog": (_even("0.15", "0.9", 0.4), _LAMP, 6),
-        "coloured-cloud": (_even("1, 2, 4", "0.9", 0.2), _filled("sphere", "null") + _PANEL, 32),
-        "juice": (_even("2", "0.95, 0.7, 0.3", 0), _filled("sphere", "dielectric") + _SKY, 32),
+        "lamp-in-fog": (_even(0.15, "1", "0.9", 0.4), _LAMP, 6),
+        "cloud": (_even(4, "0.25, 0.5, 1", "0.9", 0.2), _filled("sphere", "null") + _PANEL, 32),
+        "juice": (_even(2, "1", "0.95, 0.7, 0.3", 0), _filled("sphere", "dielectric") + _SKY, 32),
         "smoke": (_smoke(options.scratch), _filled("cube", "null") + _SKY + _PANEL, 32),
     }  # fmt: skip
     for name, (medium, rest, depth) in scenes.items():

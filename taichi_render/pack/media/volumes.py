@@ -55,9 +55,7 @@ def air_of(scene: Scene, geometry: Geometry) -> Air | None:
         [1],
     ]
     environment, medium = scene.environment, scene.media[name]
-    has_sky = (
-        environment.studio or environment.image is not None or any(floats(environment.color or [0]))
-    )
+    has_sky = environment.studio or environment.image is not None or any(floats(environment.color))
     has_sky = has_sky or any(isinstance(light, DirectionalLight) for light in scene.lights)
     glows_for_ever = (
         floats(medium.emission) > 1e12 * (floats(medium.absorption) + floats(medium.scattering))
@@ -133,7 +131,7 @@ def pack_volumes(
     writer = _Writer(distinct_grids(uses, air), grids, first_word, geometry.origin)
     groups = for_each_copy(geometry.placed, range(len(uses)))[bodies.objects]
     fills_own_box = np.array(
-        [bool(u.interior and grids_of(u.interior) and not u.interior.matrix) for u in uses] or [0],
+        [bool(u.interior and grids_of(u.interior) and not u.interior.matrix) for u in uses],
         bool,
     )
     owners = np.where(fills_own_box[groups], bodies.objects, NONE)
