@@ -9,6 +9,7 @@ from taichi_render.errors import errors_in
 from taichi_render.formats.gltf.entries import Document
 from taichi_render.formats.gltf.nodes import Nodes
 from taichi_render.formats.importing import choose_camera
+from taichi_render.formats.placing import film_of_aspect
 from taichi_render.rows import unit_rows
 from taichi_render.scene import Camera, Film
 
@@ -54,14 +55,4 @@ def read_camera(document: Document, nodes: Nodes, wanted: str | int | None) -> t
         aspect = half_width / half_height
     keys |= {"position": position, "look_at": position + forward, "up": up}
     with errors_in(lens.place, keys_only=True):
-        return Camera(**keys), _film(aspect)
-
-
-def _film(aspect: float | None) -> Film:
-    """The default film, made wider or taller."""
-    film = Film()
-    if aspect is None:
-        return film
-    aspect = min(max(aspect, 1 / 16), 16)
-    side = film.height
-    return Film(width=round(side * max(aspect, 1)), height=round(side / min(aspect, 1)))
+        return Camera(**keys), film_of_aspect(aspect)

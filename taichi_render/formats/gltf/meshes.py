@@ -10,9 +10,10 @@ from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Document, Entry
 from taichi_render.formats.gltf.materials import Look, Materials
 from taichi_render.formats.gltf.mesh_arrays import MeshBuilder
-from taichi_render.formats.gltf.nodes import Matrices, Nodes, instance_matrices, invertible
+from taichi_render.formats.gltf.nodes import Matrices, Nodes, instance_matrices
 from taichi_render.formats.gltf.primitives import is_points, stated_triangles
 from taichi_render.formats.gltf.skins import joint_matrices
+from taichi_render.formats.placing import placement_keys
 from taichi_render.limits import MAX_INSTANCES, MAX_TRIANGLES
 from taichi_render.scene import Mesh, Points
 
@@ -42,7 +43,7 @@ def read_meshes(
     """Those that move or bend are at their end as the `later` nodes pose them."""
     objects: list[Mesh | Points] = []
     for pose, copies in _gather(document, nodes, later or nodes, builder.accessors).items():
-        placements = _placements(np.concatenate(copies.matrices), np.concatenate(copies.ends))
+        placements = placement_keys(np.concatenate(copies.matrices), np.concatenate(copies.ends))
         joints: list[Matrices | None] = [None, None]
         if pose.skin is not None and placements:
             skin = document.at("skins", pose.skin)
@@ -74,18 +75,6 @@ def _as_points(entry: Entry, arrays: dict[str, Any], look: Look) -> dict[str, An
         entry.warn("a texture is wrapped round each point, whatever its coordinates")
     used, keys = arrays["faces"][:, 0], {"vertices": "positions", "colors": "colors"}
     return {ours: arrays[key][used] for key, ours in keys.items() if key in arrays}
-
-
-def _placements(starts: Matrices, ends: Matrices) -> list[dict[str, Any]]:
-    """One for all the copies that stand still, and one for each that moves."""
-    moves = (starts != ends).any(axis=(1, 2))
-    still, placements = invertible(starts[~moves]), list[dict[str, Any]]()
-    if len(still):
-        placements.append({"matrix": still[0]} if len(still) == 1 else {"instances": still})
-    for pair in map(invertible, np.stack([starts[moves], ends[moves]], axis=1)):
-        if len(pair):
-            placements.append({"matrix": pair[0], "end": {"matrix": pair[-1]}})
-    return placements
 
 
 def _gather(

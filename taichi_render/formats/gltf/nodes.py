@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Document, Entry
+from taichi_render.formats.placing import Matrices as Matrices
+from taichi_render.formats.placing import invertible as invertible
 from taichi_render.limits import MAX_COORDINATE, MAX_INSTANCES
 from taichi_render.rows import unit_rows
-
-Matrices = NDArray[np.float64]
 
 _AT_REST = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
 _IDENTITY = tuple(np.eye(4).flat)
@@ -133,21 +133,3 @@ def instance_matrices(node: Entry, accessors: Accessors) -> Matrices:
     if not all(np.isfinite(part).all() for part in parts):
         raise attributes.error("an instance's transform is not finite")
     return compose(*parts)
-
-
-def invertible(matrices: Matrices) -> Matrices:
-    """Without the copies that are scaled to nothing, and with flattened ones barely thick.
-
-    Animations hide things with a scale of 0, and a scale of 0 on one axis makes a flat shape.
-    """
-    linear = matrices[:, :3, :3]
-    flat = ~(np.abs(np.linalg.det(unit_rows(linear.transpose(0, 2, 1)))) > 1e-12)
-    if not flat.any():
-        return matrices
-    left, stretches, right = np.linalg.svd(linear[flat])
-    visible = np.ones(len(matrices), bool)
-    visible[flat] = stretches[:, 1] > 1e-9 * stretches[:, 0]
-    stretches[:, 2] = 1e-6 * stretches[:, 1] * np.sign(np.linalg.det(left @ right))
-    repaired = matrices.copy()
-    repaired[flat, :3, :3] = left * stretches[:, None, :] @ right
-    return repaired[visible]
