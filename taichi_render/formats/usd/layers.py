@@ -37,6 +37,7 @@ class Layers:
         self.path, self.size = path, 0
         """`size` counts the bytes of all the layers."""
         self._root = path.absolute().parent
+        scratch.mkdir(0o700, exist_ok=True)  # old temporary files may have been swept away
         self._scratch = Path(tempfile.mkdtemp(dir=scratch))
         self._layers: dict[Path, Any] = {}
         self._pending: list[Any] = []

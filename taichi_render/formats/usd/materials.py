@@ -121,10 +121,13 @@ class Materials:
                 return found.model_copy(update={"factor": tuple(factor.tolist())})
             if found is None and source.fallback and source.channel:
                 found = (np.resize(source.fallback, 4)["rgba".index(source.channel)],)
+            # Without its map, the whole surface would glow.
             if (value := found or source.fallback) is None:
-                return None
+                return 0.0 if key == "emission" else None
             source = value
         if key == "normal_map":
+            if any(source[:2]):
+                prim.warn("a normal that no texture gives is ignored")
             return None
         values = np.resize(np.array(source, float), 3) * weight
         low, high = _PLAIN_NUMBERS.get(key, (0.0, 1.0 if key not in _COLORS[1:] else np.inf))

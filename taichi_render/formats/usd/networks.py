@@ -50,7 +50,14 @@ class Shader:
         """The attribute that gives an input its value, through any node graphs between."""
         socket = UsdShade.Shader(self.prim.usd).GetInput(name)
         found = socket.GetValueProducingAttributes() if socket else ()
-        return (self.prim.other(found[0].GetPrim()), found[0].GetName()) if found else None
+        if found:
+            return self.prim.other(found[0].GetPrim()), found[0].GetName()
+        for path in socket.GetAttr().GetConnections() if socket else ():
+            if not (node := self.prim.usd.GetStage().GetPrimAtPath(path.GetPrimPath())):
+                self.prim.warn("an input that is connected to nothing keeps its default")
+            elif node.IsA(UsdShade.Shader) and path.name.startswith("outputs:"):
+                return self.prim.other(node), path.name  # the output is used but not declared
+        return None
 
     def _upstream(self, name: str) -> "Shader | None":
         origin = self._origin(name)

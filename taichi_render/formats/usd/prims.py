@@ -112,7 +112,7 @@ class Prim:
         rows = np.array(value)
         if rows.size == 0 or rows.dtype.kind not in "biuf":
             return None
-        rows = rows.reshape(len(rows) if attribute.GetTypeName().isArray else 1, -1)
+        rows = rows.reshape(len(rows) if rows.ndim and attribute.GetTypeName().isArray else 1, -1)
         rows = rows.astype(np.float32, copy=False)
         if not (is_finite := np.abs(rows) <= MAX_COORDINATE).all():
             self.warn(f"values of '{name}' that are not finite are replaced by 0")

@@ -4,6 +4,7 @@ import importlib.util
 import itertools
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -50,9 +51,9 @@ class Answer(NamedTuple):
 class _Helper:
     def __init__(self) -> None:
         # The folder is ours, so that it is removed even if the helper dies.
-        scratch = tempfile.TemporaryDirectory(prefix="taichi-render-", ignore_cleanup_errors=True)
+        scratch = tempfile.mkdtemp(prefix="taichi-render-")
         # Not multiprocessing, which would import the user's script again.
-        command = [sys.executable, "-P", "-m", "taichi_render.formats.usd.serving", scratch.name]
+        command = [sys.executable, "-P", "-m", "taichi_render.formats.usd.serving", scratch]
         paths = {"PYTHONPATH": os.pathsep.join(str(Path(p).absolute()) for p in sys.path if p)}
         self.process = subprocess.Popen(
             command,
@@ -87,12 +88,11 @@ class _Helper:
         return answer
 
 
-def _end(
-    process: "subprocess.Popen[bytes]", scratch: "tempfile.TemporaryDirectory[str]", owner: int
-) -> None:
+def _end(process: "subprocess.Popen[bytes]", scratch: str, owner: int) -> None:
     if owner == os.getpid():
-        with suppress(OSError), scratch, process:
+        with suppress(OSError), process:
             process.kill()
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 _helper: _Helper | None = None

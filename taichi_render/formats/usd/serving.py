@@ -3,6 +3,7 @@
 import gc
 import os
 import pickle
+import shutil
 import signal
 import sys
 import traceback
@@ -76,6 +77,7 @@ def _serve(scratch: Path) -> None:
             del answer
         elif request.ticket == server.ticket:
             server.close()
+    shutil.rmtree(scratch, ignore_errors=True)  # the parent has died
 
 
 if __name__ == "__main__":

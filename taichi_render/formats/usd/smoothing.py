@@ -21,6 +21,8 @@ from taichi_render.rows import rank_rows, sum_rows, unit_rows
 
 BUDGETS = (1_500_000, 1_000_000, 500_000, 150_000)
 """For each level, how many triangles all the surfaces together may have for one to reach it."""
+_SPARE = 0.05
+"""A further share of each, so that one vast mesh does not leave the small ones coarse."""
 
 
 def scheme_of(prim: Prim, counts: Integers, positions: Indexed) -> str | None:
@@ -54,8 +56,8 @@ def choose_levels(sizes: Sequence[Callable[[int], int]]) -> list[int]:
     for level, budget in enumerate(BUDGETS, 1):
         for index in sorted(range(len(sizes)), key=lambda index: sizes[index](level)):
             more = sizes[index](level) - sizes[index](level - 1)
-            # Beside a vast mesh there is still room for the small ones.
-            if levels[index] == level - 1 and min(total + more, more * len(sizes) * 50) <= budget:
+            has_room = total + more <= budget or more <= _SPARE * budget / len(sizes)
+            if levels[index] == level - 1 and has_room:
                 levels[index], total = level, total + more
     return levels
 

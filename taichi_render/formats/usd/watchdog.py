@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-_SECONDS, _SECONDS_PER_BYTE = 15.0, 2e-6
+_SECONDS, _SECONDS_PER_BYTE = 10.0, 2e-6
 _MEMORY, _MEMORY_PER_BYTE = 1 << 30, 200
 OWN_WORK = 20 << 20
 """In the bytes of `allow`: room to subdivide, to copy instances or to decode an image."""
