@@ -124,7 +124,7 @@ def _use_cache(scene: Ref, path: Ref, si: Ref, shading: Ref) -> bool:
     )
     color = base_color(scene.features, si.material) + _LEAST_COLOR
     if scene.launch.training == int(Training.CACHE):
-        if path.deposit.key == 0 and next_random(path.random_state) < _DEPOSIT_PMF:
+        if next_random(path.random_state) < _DEPOSIT_PMF and path.deposit.key == 0:
             weight = clamp(luminance(path.throughput * color), 1e-3, 4.0)
             path.deposit = Deposit(key, weight, size, False)
             path.radiance, path.throughput = vec3(0.0), 1.0 / color

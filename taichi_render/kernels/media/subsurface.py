@@ -65,9 +65,8 @@ def _collide(scene: Ref, path: Ref, walk: Ref) -> None:
     if excess >= 0 and excess % _STEPS_PER_DOUBLING == 0:
         walk.extinction, walk.albedo = 0.5 * walk.extinction, square(square(walk.albedo))
     strength = max_component(path.throughput) * square(path.relative_ior) * (1 / _FAINT)
-    path.alive = (
-        excess < _STEPS_PER_DOUBLING * _DOUBLINGS and next_random(path.random_state) < strength
-    )
+    survives = next_random(path.random_state) < strength
+    path.alive = survives and excess < _STEPS_PER_DOUBLING * _DOUBLINGS
     path.throughput /= clamp(strength, TINY, 1.0)
     _aim(scene, path, walk)
 

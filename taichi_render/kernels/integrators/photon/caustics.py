@@ -123,7 +123,9 @@ def trace_caustics(scene: Ref, path: i32) -> None:
         arrives = True
         if ti.static(scene.features.media):
             arrives = _cross_volume(scene, path, landings, walk, reached, stopped, si)
-        if arrives and arrive(scene, walk, stopped, si):
+        if arrives:  # Taichi runs a function after `and` whatever stands before it
+            arrives = arrive(scene, walk, stopped, si)
+        if arrives:
             travelled += si.surface.distance
             shading = shading_from_light(scene, si, -walk.ray.direction)
             # The parts of its light that it takes on through a delta lobe, and through the others.
