@@ -8,7 +8,6 @@ import zipfile
 
 import pytest
 from PIL import Image
-from pxr import Sdf
 
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
@@ -83,6 +82,8 @@ def radii(path):
 @pytest.fixture
 def samples(tmp_path):
     """The same stage in each form."""
+    from pxr import Sdf
+
     Image.new("RGB", (2, 2), "red").save(tmp_path / "t.png")
     layer = Sdf.Layer.CreateAnonymous(".usda")
     layer.ImportFromString(SAMPLE)

@@ -150,6 +150,27 @@ def test_a_bad_mesh_is_refused_with_its_prim(load, change, message):
         load(prim("Mesh", "m", QUAD.replace(*change)))
 
 
+def test_primvars_that_do_not_fit_get_warnings(load):
+    normals = "normal3f[] normals = [(0, 0, 1), (0, 0, 1)]"
+    with pytest.warns(tr.SceneWarning) as caught:
+        (mesh,) = load(
+            prim("Mesh", "m", QUAD, PLAIN, normals, ST.partition("] (")[0] + "]")
+        ).objects
+    assert [str(each.message).partition("/m: ")[2] for each in caught] == [
+        "'normals' does not fit the mesh, and is left out",
+        "by its length, 'primvars:st' is read as 'vertex'",
+    ]
+    assert mesh.normals is None and (mesh.uvs == mesh.vertices[:, :2]).all()
+
+
+def test_uv_seams_stay_apart_when_subdivided(load):
+    islands = ", ".join(["(0, 0), (1, 0), (1, 1), (0, 1)"] * 6)
+    uvs = f'texCoord2f[] primvars:st = [{islands}] (interpolation = "faceVarying")'
+    (mesh,) = load(prim("Mesh", "m", CUBE, uvs)).objects
+    sides = np.ptp(mesh.uvs[mesh.faces], axis=1)
+    np.testing.assert_allclose(sides, 2.0 ** -len(BUDGETS), atol=1e-6)
+
+
 def test_a_subdivided_cube_is_round_but_for_its_creases_and_corners(load):
     def vertices(*tags):
         return load(prim("Mesh", "m", CUBE, *tags)).objects[0].vertices

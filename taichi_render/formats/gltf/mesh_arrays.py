@@ -7,9 +7,9 @@ import numpy as np
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Entry
 from taichi_render.formats.gltf.materials import Look
-from taichi_render.formats.gltf.nodes import Matrices
 from taichi_render.formats.gltf.primitives import Primitive, Rows
 from taichi_render.formats.gltf.skins import skinned
+from taichi_render.formats.placing import Matrices
 from taichi_render.limits import MAX_COORDINATE
 
 

@@ -10,10 +10,10 @@ from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Document, Entry
 from taichi_render.formats.gltf.materials import Look, Materials
 from taichi_render.formats.gltf.mesh_arrays import MeshBuilder
-from taichi_render.formats.gltf.nodes import Matrices, Nodes, instance_matrices
+from taichi_render.formats.gltf.nodes import Nodes, instance_matrices
 from taichi_render.formats.gltf.primitives import is_points, stated_triangles
 from taichi_render.formats.gltf.skins import joint_matrices
-from taichi_render.formats.placing import placement_keys
+from taichi_render.formats.placing import Matrices, placement_keys
 from taichi_render.limits import MAX_INSTANCES, MAX_TRIANGLES
 from taichi_render.scene import Mesh, Points
 

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Document, Entry
-from taichi_render.formats.placing import Matrices as Matrices
-from taichi_render.formats.placing import invertible as invertible
+from taichi_render.formats.placing import Matrices
 from taichi_render.limits import MAX_COORDINATE, MAX_INSTANCES
 from taichi_render.rows import unit_rows
 

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from taichi_render.formats.gltf.accessors import Accessors
 from taichi_render.formats.gltf.entries import Entry
-from taichi_render.formats.gltf.nodes import Matrices, Nodes
+from taichi_render.formats.gltf.nodes import Nodes
 from taichi_render.formats.gltf.primitives import Primitive
+from taichi_render.formats.placing import Matrices
 from taichi_render.rows import rounding_shows, unit_rows
 
 

@@ -57,6 +57,7 @@ class Layers:
         root = self._open(self.path)
         while self._pending:
             layer = self._pending.pop()
+            watchdog.allow(self.size + watchdog.COMPOSING)
             with library_errors(layer.identifier):
                 for reference in layer.GetCompositionAssetDependencies():
                     if reference and not reference.startswith("`"):  # or it depends on variables
@@ -66,6 +67,7 @@ class Layers:
     def _redirect(self, layer: Any, reference: str) -> None:
         """A fault counts only if the stage uses the file, which may be in an unselected variant."""
         fault: str | SceneError
+        watchdog.allow(self.size + watchdog.COMPOSING)
         try:
             path = self.find(reference.partition(":SDF_FORMAT_ARGS:")[0], Path(layer.identifier))
             if path is not None and path.suffix.lower() in (*_LAYER_SUFFIXES, ".usdz"):
@@ -94,6 +96,7 @@ class Layers:
             path = self._unpack(path)[1]
         whole = _normal(path)
         if whole not in self._layers:
+            watchdog.allow(watchdog.OWN_WORK)
             data = read_bytes(path)
             self.size += len(data)
             watchdog.allow(len(data))
@@ -114,6 +117,7 @@ class Layers:
                 raise SceneError(f"{path}: the archive holds no USD file")
             self._archives[path] = folder, folder / layers[0]
             for name in names:
+                watchdog.allow(archive.members[name].file_size)
                 data = archive.read(name)
                 try:
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -23,7 +23,10 @@ class Polygons:
         self.prim, self.skin = prim, skin
         self._moments = points_of(prim, skin)
         counts = prim.integers("faceVertexCounts")
-        indices = prim.integers("faceVertexIndices", len(self._moments[0]))
+        indices = prim.integers("faceVertexIndices", len(self._moments[0]) or None)
+        if len(indices) and len(self._moments[0]) == 0:
+            prim.warn("a mesh with no points is left out")
+            counts = indices = indices[:0]
         if counts.sum() != len(indices):
             raise prim.error(f"its faces have {counts.sum()} corners, but {len(indices)} indices")
         self._face_count, self._corner_count = len(counts), len(indices)
@@ -49,8 +52,8 @@ class Polygons:
             return
         labels = np.zeros(self._face_count, np.int32)
         for number, subset in enumerate(subsets, 1):
-            labels[subset.integers("indices", self._face_count)] = number
-        labels[self.prim.integers("holeIndices", self._face_count)] = -1
+            labels[self._listed_faces(subset, "indices")] = number
+        labels[self._listed_faces(self.prim, "holeIndices")] = -1
         surface = Surface(self.prim, self.scheme, level, self.counts, self._positions)
         labels = np.where(surface.is_hole, -1, labels[self._faces])[surface.parents]
 
@@ -72,18 +75,27 @@ class Polygons:
                 for polygon, arrays in mesh_arrays(triangles, attributes, labels):
                     yield int(labels[polygon]), arrays | ({} if normals else {"smooth": False})
 
+    def _listed_faces(self, owner: Prim, name: str) -> Integers:
+        faces = owner.integers(name)
+        if (faces >= self._face_count).any():
+            owner.warn(f"faces in '{name}' that the mesh does not have are ignored")
+        return faces[faces < self._face_count]
+
     def _at_corners(self, name: str, width: int) -> tuple[Indexed, str] | None:
         """A primvar, and its interpolation."""
         primvar = self.prim.primvar(name)
         if primvar is None:
             return None
-        elements, count = self._elements(primvar.interpolation)
         given = len(primvar.rows if primvar.indices is None else primvar.indices)
-        if given < count or primvar.rows.shape[1] < width:
-            self.prim.warn(f"'{name}' does not fit the mesh, and is left out")
-            return None
-        indices = elements if primvar.indices is None else primvar.indices[elements]
-        return Indexed(primvar.rows[:, :width], indices), primvar.interpolation
+        for interpolation in primvar.interpolation, "vertex", "faceVarying", "uniform":
+            elements, count = self._elements(interpolation)
+            if given == count and primvar.rows.shape[1] >= width:
+                if interpolation != primvar.interpolation:
+                    self.prim.warn(f"by its length, '{name}' is read as '{interpolation}'")
+                indices = elements if primvar.indices is None else primvar.indices[elements]
+                return Indexed(primvar.rows[:, :width], indices), interpolation
+        self.prim.warn(f"'{name}' does not fit the mesh, and is left out")
+        return None
 
     def _elements(self, interpolation: str) -> tuple[Integers, int]:
         """Which of a primvar's elements each corner takes, and how many there must be."""

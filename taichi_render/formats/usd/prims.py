@@ -117,7 +117,10 @@ class Prim:
         if not (is_finite := np.abs(rows) <= MAX_COORDINATE).all():
             self.warn(f"values of '{name}' that are not finite are replaced by 0")
             rows = np.where(is_finite, rows, 0)
-        indices = self.integers(f"{name}:indices", len(rows))
+        indices = self.checked(name, self.value(f"{name}:indices")).astype(np.int64).ravel()
+        if not 0 <= indices.min(initial=0) <= indices.max(initial=0) < len(rows):
+            self.warn(f"'{name}' has indices that are out of range, and is left out")
+            return None
         usual = UsdGeom.Tokens.constant if name.startswith("primvars:") else UsdGeom.Tokens.vertex
         interpolation = attribute.GetMetadata("interpolation") or usual
         return Primvar(rows, indices if len(indices) else None, interpolation)

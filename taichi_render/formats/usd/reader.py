@@ -38,7 +38,7 @@ class Reader:
 
     def __init__(self, layers: Layers, variant: str | None) -> None:
         self._layers, root = layers, layers.open_all()
-        watchdog.allow(layers.size)
+        watchdog.allow(layers.size + watchdog.COMPOSING)
         self._stage = stage = Usd.Stage.Open(root)
         if variant is not None:
             library_warnings()  # about variants that may be about to go
@@ -47,17 +47,18 @@ class Reader:
         self._warnings, self._images, self._objects = Warnings(), Images(), Objects()
         self._pass_on([str(error) for error in stage.GetCompositionErrors()])
         library_warnings()  # the same again
-        self._metres, self._rate = (
-            UsdGeom.GetStageMetersPerUnit(stage),
-            stage.GetTimeCodesPerSecond(),
-        )
-        for name, value in ("metersPerUnit", self._metres), ("timeCodesPerSecond", self._rate):
-            if not 1e-12 <= value <= 1e12:
-                raise SceneError(f"{layers.path}: {name} cannot be {value:g}")
+        self._metres = self._scale("metersPerUnit", UsdGeom.GetStageMetersPerUnit(stage), 0.01)
+        self._rate = self._scale("timeCodesPerSecond", stage.GetTimeCodesPerSecond(), 24.0)
         self._start, self._end = stage.GetStartTimeCode(), stage.GetEndTimeCode()
         if not math.isfinite(self._end - self._start):
             raise SceneError(f"{layers.path}: its start and end time codes must be finite")
         self._set = Stage(up="z" if UsdGeom.GetStageUpAxis(stage) == "Z" else "y")
+
+    def _scale(self, name: str, value: float, default: float) -> float:
+        if 1e-12 <= value <= 1e12:
+            return value
+        warn(f"{self._layers.path}: {name} cannot be {value:g}, so {default:g} is used")
+        return default
 
     def _pass_on(self, warnings: list[str]) -> None:
         messages = list(dict.fromkeys(self._layers.explain(" ".join(w.split())) for w in warnings))
