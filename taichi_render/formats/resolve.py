@@ -246,7 +246,7 @@ class _Resolver:
             self._models[file] = model
             self.variants |= dict.fromkeys(model._file.variants)
             self.duration = max(self.duration, model._file.duration)
-            if model.lights:
+            if model.lights or model.environment.given().keys() & {"image", "color"}:
                 warn(f"{file}: its lights are left out, as it is used as a mesh")
             self.media |= {f"{file}:{name}": medium for name, medium in model.media.items()}
             for name, texture in model.textures.items():

@@ -153,12 +153,18 @@ class RectangleLight(AimedLamp):
 
     type: Literal["rectangle"] = "rectangle"
     size: Scale2 = (1.0, 1.0)
-    """Its width and height. The width is level; on a light that faces up or down, along x."""
+    """Its width and height."""
+    up: Direction | None = None
+    """Towards its top edge. Unset, the width is level; facing up or down, it is along x."""
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
         if floats(self.size).min() <= 0:
             raise fail_at(("size",), "must be greater than 0")
+        if self.up is not None:
+            up = floats(self.up)
+            if np.linalg.norm(np.cross(up, self.axis())) < 1e-6 * np.linalg.norm(up):
+                raise fail_at(("up",), "must not lie along the way that the light faces")
         return self
 
 

@@ -9,6 +9,7 @@ from PIL import Image
 import taichi_render as tr
 from taichi_render.formats.preparing import prepare
 from taichi_render.formats.usd.smoothing import BUDGETS, choose_levels
+from taichi_render.pack.geometry.placing import light_as_object
 from taichi_render.rows import area_normals
 from taichi_render.scene.extent import outline_of
 
@@ -451,3 +452,12 @@ def test_cameras(load):
     assert load(*stage, about="", camera_name="/flat").camera.height == pytest.approx(0.05)
     settings = prim("RenderSettings", "r", "rel camera = </flat>")
     assert load(*stage, settings).camera.projection == "orthographic"
+
+
+def test_a_rolled_rectangle_keeps_its_edges(load):
+    rolled = 'float xformOp:rotateZ = 30\n uniform token[] xformOpOrder = ["xformOp:rotateZ"]'
+    (light,) = load(
+        prim("Cube", "c"), prim("RectLight", "r", rolled, "float inputs:width = 6")
+    ).lights
+    half_width = np.asarray(light_as_object(light).matrix).reshape(4, 4)[:3, 0]
+    assert np.abs(half_width) / light.size[0] == pytest.approx((3**0.5 / 4, 1 / 4, 0), abs=1e-6)

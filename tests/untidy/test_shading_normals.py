@@ -45,7 +45,7 @@ def test_the_terminator_has_no_steps(name):
     assert np.abs(shortfall(render, BALLS[name])).max() < 0.01
 
 
-@pytest.mark.parametrize("integrator", ["photon", "hybrid"])
+@pytest.mark.parametrize("integrator", ["photon", "hybrid", "light"])
 def test_nor_under_the_other_integrators(integrator):
     assert np.abs(shortfall(render, {}, integrator=integrator)).max() < 0.01
 

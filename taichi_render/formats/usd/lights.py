@@ -125,7 +125,14 @@ def read_lamps(prim: Prim, matrix: Matrix4, images: Images) -> list[Light]:
         if is_flat:
             return [DiskLight(radius=width / 2, direction=direction.tolist(), **keys)]
         return [SphereLight(radius=width / 2, **keys)]
-    return _long_lamps(prim, matrix, (width, height), area, keys)
+    if prim.kind == "RectLight":
+        aim = {"direction": direction.tolist(), "up": unit_rows(matrix[:3, 1]).tolist()}
+        return [RectangleLight(size=(width, height), **aim, **keys)]
+    prim.warn("a cylindrical light is approximated by a row of spheres")
+    count = int(np.clip(np.round(width / height), 1, _MOST_PIECES))
+    offsets = np.outer((np.arange(count) + 0.5) / count - 0.5, width * unit_rows(matrix[:3, 0]))
+    radius = math.sqrt(area / count / (4 * math.pi))
+    return [SphereLight(radius=radius, **keys | {"position": position + at}) for at in offsets]
 
 
 def _power(color: NDArray[Any]) -> dict[str, Any]:
@@ -148,28 +155,6 @@ def _extent(prim: Prim, sizes: NDArray[Any]) -> tuple[float, float, float, float
         return length, across, math.pi * across * length, across * length
     disk = math.pi * across**2 / 4
     return across, across, 4 * disk if prim.kind == "SphereLight" else disk, disk
-
-
-def _long_lamps(
-    prim: Prim, matrix: Matrix4, size: tuple[float, float], area: float, keys: dict[str, Any]
-) -> list[Light]:
-    """Our rectangles are level, and we have no tubes. A row of lamps stands in for any other."""
-    axes = unit_rows(matrix[:3, :3].T)
-    aim = {"direction": (-axes[2]).tolist()}
-    if prim.kind == "RectLight":
-        level = np.cross(axes[2], (0, 1, 0)) if abs(axes[2, 1]) < 0.999 else np.array([1.0, 0, 0])
-        for index in 0, 1:
-            if abs(unit_rows(level) @ axes[index]) > 0.999:
-                return [RectangleLight(size=(size[index], size[1 - index]), **aim, **keys)]
-    along = int(prim.kind == "RectLight" and size[1] > size[0])
-    count = int(np.clip(np.round(size[along] / size[1 - along]), 1, _MOST_PIECES))
-    offsets = np.outer((np.arange(count) + 0.5) / count - 0.5, size[along] * axes[along])
-    pieces = [keys | {"position": keys["position"] + offset} for offset in offsets]
-    if prim.kind == "RectLight":
-        prim.warn("a tilted rectangular light is approximated by level squares")
-        return [RectangleLight(size=math.sqrt(area / count), **aim, **each) for each in pieces]
-    prim.warn("a cylindrical light is approximated by a row of spheres")
-    return [SphereLight(radius=math.sqrt(area / count / (4 * math.pi)), **each) for each in pieces]
 
 
 def read_dome(prim: Prim, matrix: Matrix4, images: Images, stage: Stage) -> Environment | None:

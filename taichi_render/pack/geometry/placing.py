@@ -21,6 +21,7 @@ from taichi_render.scene import (
     Object,
     Points,
     Rectangle,
+    RectangleLight,
     Scene,
     Sphere,
     SphereLight,
@@ -40,7 +41,9 @@ def light_as_object(light: AreaLight) -> Object:
     if isinstance(light, SphereLight):
         return Sphere(center=light.position, radius=light.radius)
     axis = light.axis()
-    axes = view_axes(axis, (0, 1, 0) if abs(axis[1]) < 1 - 1e-9 else (0, 0, -1)) * (-1, 1, 1)
+    level = (0, 1, 0) if abs(axis[1]) < 1 - 1e-9 else (0, 0, -1)
+    up = light.up if isinstance(light, RectangleLight) else None
+    axes = view_axes(axis, up or level) * (-1, 1, 1)
     if isinstance(light, DiskLight):
         return Disk(matrix=affine(axes * light.radius, light.position))
     width, height = floats(light.size) / 2

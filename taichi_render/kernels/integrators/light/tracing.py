@@ -12,7 +12,7 @@ from taichi_render.kernels.geometry.ray import Ray
 from taichi_render.kernels.geometry.surface import spawn_ray_to
 from taichi_render.kernels.integrators.common import clamped
 from taichi_render.kernels.integrators.light.adjoint import evaluate_adjoint, shading_from_light
-from taichi_render.kernels.integrators.light.direct_view import look
+from taichi_render.kernels.integrators.light.direct_view import lamplight, look
 from taichi_render.kernels.integrators.light.projection import filter_radius, filter_weight, project
 from taichi_render.kernels.integrators.light.walk import (
     LENS_GROUP,
@@ -26,8 +26,9 @@ from taichi_render.kernels.jobs import job
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, vec2, vec3, vec4
 from taichi_render.kernels.lang.vectors import atomic_add_each, dot, max_component
-from taichi_render.kernels.layouts import MaterialFlag
+from taichi_render.kernels.layouts import NONE, MaterialFlag, ObjectFlag
 from taichi_render.kernels.lights.emission import EMISSION_BUFFERS
+from taichi_render.kernels.materials import shading as materials
 from taichi_render.kernels.media.medium import Medium, medium_from, medium_towards, transmittance
 from taichi_render.kernels.sampling.sampler import draw
 
@@ -77,6 +78,12 @@ def _splat(scene: Ref, place: vec2, radiance: vec3) -> None:
             atomic_add_each(scene.splats[y * settings.width + x], value)
 
 
+@ti.func
+def _is_rounded(scene: Ref, surface: Ref) -> bool:
+    """A lamp's rays would meet its facets, and leave steps. So the camera's side lights it."""
+    return (scene.objects[surface.object].flags & ObjectFlag.ROUNDED) != 0
+
+
 @job(SPLAT_BUFFERS)
 @ti.func
 def clear_splats(scene: Ref, pixel: i32) -> None:
@@ -105,7 +112,9 @@ def trace_light(scene: Ref, index: i32) -> None:
         else:
             walk.medium = medium
             if arrive(scene, walk, stopped, si):
-                connection = _connect(scene, walk, si, on_lens)
+                is_from_lamp = walk.bounces == 0 and walk.start.lamp != NONE
+                if not (is_from_lamp and _is_rounded(scene, si.surface)):
+                    connection = _connect(scene, walk, si, on_lens)
                 shading = shading_from_light(scene, si, -walk.ray.direction)
                 scatter(scene, walk, si, shading, scene.settings.roulette_start)
 
@@ -116,6 +125,10 @@ def add_splats(scene: Ref, item: i32) -> None:
     """A camera ray supplies the emitters, the background and the alpha."""
     pixel, first, stop = samples_due(scene, item)
     for index in range(first, stop):
-        stopped, _, emitted = look(scene, pixel, index)
-        scattered = scene.splats[pixel].xyz
-        add_sample(scene, pixel, index, emitted + scattered, ti.select(stopped, 1.0, 0.0))
+        stopped, si, sight = look(scene, pixel, index)
+        radiance = sight.emitted + scene.splats[pixel].xyz
+        if ti.static(scene.features.lamps):
+            if stopped and scene.settings.bounces > 0:
+                if _is_rounded(scene, si.surface) and materials.scatters(scene, si):
+                    radiance += lamplight(scene, si, sight)
+        add_sample(scene, pixel, index, radiance, ti.select(stopped, 1.0, 0.0))

@@ -122,7 +122,8 @@ def show_pixel(scene: Ref, item: i32) -> None:
     """From the whole solution, or from the latest pass alone."""
     pixel, first, stop = samples_due(scene, item)
     for index in range(first, stop):
-        stopped, si, radiance = look(scene, pixel, index)
+        stopped, si, sight = look(scene, pixel, index)
+        radiance = sight.emitted
         if stopped:
             radiance += diffuse_color(scene, si) * _interpolated(scene, si.surface)
         add_sample(scene, pixel, index, radiance, ti.select(stopped, 1.0, 0.0))
