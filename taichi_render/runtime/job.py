@@ -102,7 +102,7 @@ class RenderJob:
                 stopped = self._convergence.stopped if self._convergence else None
                 pixels = self.scene.film.width * self.scene.film.height
                 self._schedule = SampleSchedule(pixels, sums.counts if sums else 0, stopped)
-                with self.watch.stage("build"):
+                with self.watch.stage("build", is_announced=False):
                     return self.loop.start(sums, self._schedule, self._offset, self._schedule.start)
             except DeviceError as error:
                 self._leave_device(error)
@@ -135,7 +135,7 @@ class RenderJob:
                 from taichi_render.runtime.cluster.loop import ClusterLoop  # imports Dask
 
                 return self._cleanup.enter_context(closing(ClusterLoop(self.plan, self.watch)))
-        with self.watch.stage("compile"):
+        with self.watch.stage("compile", is_announced=False):
             from taichi_render.runtime.loop import loop_on  # imports Taichi
         return loop_on(self._backend, self.plan, self.watch)
 

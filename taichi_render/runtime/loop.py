@@ -44,7 +44,7 @@ class DeviceLoop(SampleLoop):
 
     def __init__(self, backend: Backend, plan: Plan, watch: Stopwatch) -> None:
         super().__init__(plan, watch)
-        with watch.stage("compile"):
+        with watch.stage("compile", is_announced=False):
             self.device = DeviceScene(session_on(backend, plan.threads))
         self.backend, self._work_per_second = backend, 0.0
         self._prepared_for: Scene | None = None

@@ -17,8 +17,8 @@ class Stopwatch:
         self._began = time.perf_counter()
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        if self.on_stage is not None:
+    def stage(self, name: str, is_announced: bool = True) -> Iterator[None]:
+        if self.on_stage is not None and is_announced:
             self.on_stage(name)
         began = time.perf_counter()
         try:

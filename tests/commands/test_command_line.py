@@ -113,6 +113,11 @@ def test_info_lists_warnings_as_plain_text(tmp_path):
     assert "[red]\\x1b[2Jgone.png" in run_command("info", tmp_path / "m.obj").stdout
 
 
+def test_help_gives_flags_no_type():
+    shown = run_command("render", "--help").stdout
+    assert "--denoise" in shown and "bool" not in shown.lower()
+
+
 def test_the_listings():
     assert [line.split()[0] for line in run_command("scenes").stdout.splitlines()] == list(
         builtin_scenes()

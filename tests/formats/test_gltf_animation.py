@@ -7,7 +7,10 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.transform import Rotation, Slerp
 from support.gltf import TRIANGLE, UP, Model, extended, world_triangles
 
+from taichi_render import load
 from taichi_render.errors import SceneError, SceneWarning
+from taichi_render.formats.gltf import reader
+from taichi_render.inputs import FileCache
 
 MOVE = {"node": 0, "path": "translation"}
 QUARTER_TURN_ABOUT_X = [0.5**0.5, 0, 0, 0.5**0.5]
@@ -138,3 +141,28 @@ def test_a_joint_outside_the_skin_is_refused(model):
     rig(model, [(0, 1, 0, 0)] * 3, [{}])
     with pytest.raises(SceneError, match="joint that its skin of 1 lacks"):
         model.read()
+
+
+def test_a_morph_blurs_while_the_shutter_is_open(model):
+    model.show(targets=[model.accessors(POSITION=[(1, 0, 0)] * 3)])
+    model.animate({"node": 0, "path": "weights"}, [0, 1], [0, 4])
+    (mesh,) = model.read(scene_time=0.25, shutter=(0, 0.5)).objects
+    assert (mesh.vertices[0, 0], mesh.end_vertices[0, 0]) == (1, 3)
+
+
+def test_a_skin_blurs_while_the_shutter_is_open(model):
+    rig(model, [(0, 1, 0, 0)] * 3, [{}, {}])
+    model.animate({"node": 1, "path": "translation"}, [0, 1], [(0, 0, 0), (0, 0, 2)])
+    (mesh,) = model.read(scene_time=0, shutter=(0, 0.5)).objects
+    assert mesh.end_vertices - mesh.vertices == approx(np.array([(0, 0, 1)] * 3))
+
+
+def test_all_moments_come_from_one_reading(model, tmp_path, monkeypatch):
+    model.show()
+    model.animate(MOVE, [0, 1], [(0, 0, 0), (8, 0, 0)])
+    model.read()
+    opened, inner = [], reader.open_document
+    monkeypatch.setattr(reader, "open_document", lambda path: opened.append(path) or inner(path))
+    with FileCache().in_use():
+        scenes = [load(tmp_path / "model.glb", {"render.scene_time": t}) for t in (0.5, 0.25)]
+    assert [world_triangles(scene)[0, 0, 0] for scene in scenes] == [4, 2] and len(opened) == 1

@@ -35,7 +35,7 @@ def test_progress_tells_the_time_left(command, monkeypatch, options, pattern):
     monkeypatch.setattr(progress, "_LOG_EVERY_SECONDS", 0)
     lines = command(f"{BOX} {options}").stderr.splitlines()
     assert any(pattern in line and line.endswith(" s left") for line in lines)
-    assert lines.index("compiling kernels") < lines.index("rendering")
+    assert lines[lines.index("rendering") - 1] == "compiling kernels"
 
 
 @pytest.mark.parametrize(

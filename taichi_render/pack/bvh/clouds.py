@@ -92,7 +92,7 @@ def join_bvhs(bvh: SceneBvh, points: CloudBvh | None) -> dict[str, NDArray[Any]]
     if points is None:
         return bvh.arrays
     children = points.hierarchy.children(np.zeros(0, int), node_count(bvh), len(bvh.triangles))
-    arrays = bvh.arrays | {
+    arrays: dict[str, NDArray[Any]] = bvh.arrays | {
         "point_leaves": points.leaves,
         "point_indices": points.hierarchy.primitives,
     }
