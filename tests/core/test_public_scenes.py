@@ -87,3 +87,12 @@ def test_every_file_of_the_corpus_renders(shared):
             )
             image = render(scene, spp=4)
         assert image.mean() > 0.005 and image.std() > 0.002, path
+
+
+def test_the_rest_of_the_corpus_opens(shared):
+    entries = [e for e in listed(shared, "MORE") if not e["folder"].startswith(("gltf/", "obj/"))]
+    assert len(entries) > 15
+    for entry in entries:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", tr.SceneWarning)
+            assert tr.load(shared / "corpus" / entry["folder"] / entry["main_file"]).objects

@@ -4,6 +4,7 @@ import struct
 
 import numpy as np
 import pytest
+from support.gltf import Model, extended
 from support.rendering import render
 
 import taichi_render as tr
@@ -86,6 +87,22 @@ def test_gltfs_volume_scatter_is_subsurface_scattering(shared):
     (material,) = tr.load(shared / f"corpus/gltf/{name}/{name}.gltf").materials.values()
     assert material.subsurface == 1 and material.subsurface_color.factor == (0.5, 0.7, 0.9)
     assert material.subsurface_radius == pytest.approx([-1 / np.log(0.8)] * 3)
+
+
+def test_in_clear_glass_it_is_a_medium(tmp_path):
+    model = Model(tmp_path)
+    extensions = extended(
+        KHR_materials_transmission={"transmissionFactor": 1},
+        KHR_materials_volume={
+            "thicknessFactor": 1, "attenuationDistance": 1, "attenuationColor": [0.5] * 3
+        },
+        KHR_materials_volume_scatter={"multiscatterColor": [1, 0.5, 0]},
+    )  # fmt: skip
+    model.show(material=model.add("materials", **extensions))
+    scene = model.read()
+    medium = scene.media[scene.objects[0].interior]
+    assert np.add(medium.scattering, medium.absorption) == pytest.approx([np.log(2)] * 3)
+    assert np.divide(medium.scattering, np.log(2)) == pytest.approx([1, 0.91, 0], abs=0.02)
 
 
 @pytest.mark.slow

@@ -97,3 +97,11 @@ def test_hybrid_finds_a_beam_through_glass_as_path_does():
     path, hybrid = render(scene, spp=4096), render(scene, spp=1024, integrator="hybrid")
     for part in np.s_[4:12, 9:15], np.s_[17:, :], np.s_[:, :]:
         assert hybrid[part].mean() == pytest.approx(path[part].mean(), rel=0.03)
+
+
+def test_smoke_before_the_sky_is_denoised():
+    film = {"width": 32, "height": 32}
+    scene = puff(tr.Medium(scattering=1, absorption=0.5), film=film)
+    noisy, smooth = render(scene, spp=4), render(scene, spp=4, denoise=True)
+    assert smooth[..., 0].std() < 0.25 * noisy[..., 0].std()
+    assert smooth.mean() == pytest.approx(noisy.mean(), rel=0.03)

@@ -116,10 +116,17 @@ def _record_surface(scene: Ref, seen: Ref, si: Ref, visibility: vec3) -> None:
 
 
 @ti.func
+def _is_veiled(sight: Ref) -> bool:
+    """Then the picture has noise even where it shows a lamp or the background."""
+    return mean(sight.haze.left) < 0.999
+
+
+@ti.func
 def _record_haze(scene: Ref, seen: Ref, sight: Ref, stopped: u1) -> None:
     """A volume is the thing seen if it hides the surface, or if there is none."""
     haze, ray = sight.haze, sight.ray
     seen.albedo += haze.albedo
+    seen.hits += f32(not stopped and _is_veiled(sight))
     if seen.object_id == 0.0 and haze.object != NONE and (haze.is_solid or not stopped):
         position, axes = camera_pose(scene, ray.time)
         seen.object_id, seen.row = f32(scene.objects[haze.object].source + 1), f32(haze.object)
@@ -183,8 +190,8 @@ def _guide(scene: Ref, seen: Ref, sight: Ref, stopped: u1, si: Ref) -> bool:
     if ti.static(scene.features.catchers):
         is_surface = stopped and (si.material.flags & MaterialFlag.CATCHER) == 0
         is_direct = is_direct and is_surface == stopped
-    if ti.static(scene.features.media):  # the picture has noise in what shows through them
-        is_direct = is_direct and mean(sight.haze.left) > 0.999
+    if ti.static(scene.features.media):
+        is_direct = is_direct and not _is_veiled(sight)
         seen.guide_albedo += sight.weight * sight.haze.albedo
         sight.weight *= sight.haze.left
     if is_surface:
