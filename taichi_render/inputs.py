@@ -71,10 +71,6 @@ class FileCache:
             _cache.reset(token)
         self.readings = {k: each for k, each in self.readings.items() if used & each.stamps.keys()}
 
-    def stamps(self) -> dict[Path, Stamp]:
-        """Those that its files have now."""
-        return {path: stamp_of(path) for each in self.readings.values() for path in each.stamps}
-
 
 _cache: ContextVar[FileCache | None] = ContextVar("cache", default=None)
 

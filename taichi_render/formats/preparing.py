@@ -1,8 +1,10 @@
 """From a scene as it was described to one that is ready to pack."""
 
+from pathlib import Path
+
 from taichi_render.errors import errors_in
 from taichi_render.formats.resolve import resolve
-from taichi_render.inputs import FileCache
+from taichi_render.inputs import FileCache, Stamp, files_read, note_input, stamp_of
 from taichi_render.scene import Scene
 from taichi_render.scene.advice import advise, advise_on_camera
 from taichi_render.scene.changes import without_view
@@ -24,16 +26,18 @@ class Preparer:
         """With `copies` of the arrays, it notices that they were changed in place."""
         self._snapshots, self._stages = Snapshots(copies), Stages()
         self._files = files or FileCache()
-        self._stamps, self._file_changes = self._files.stamps(), 0
+        self._stamps: dict[Path, Stamp] = {}
+        self._file_changes = 0
 
     def prepare(self, scene: Scene) -> Scene:
         """Read its files, frame and light it if need be, and warn of what will have no effect."""
         check_scene(scene)
         scene, run = self._snapshots.take(scene), self._stages.run
-        self._file_changes += self._files.stamps() != self._stamps
+        self._file_changes += any(stamp_of(path) != then for path, then in self._stamps.items())
         with errors_in(scene.source):
             contents = run(self._resolve, without_view(scene), self._file_changes)
-            self._stamps = self._files.stamps()
+            for path in self._stamps:
+                note_input(path)
             view = {"camera": scene.camera, "film": scene.film}
             ready = stage(contents.model_copy(update=view), self._stages)
             optics_of(ready)
@@ -45,8 +49,10 @@ class Preparer:
         return ready
 
     def _resolve(self, scene: Scene, _file_changes: int) -> Scene:
-        with self._files.in_use():
-            return resolve(scene)
+        with self._files.in_use(), files_read() as paths:
+            resolved = resolve(scene)
+        self._stamps = {path: stamp_of(path) for path in paths}
+        return resolved
 
 
 def prepare(scene: Scene, files: FileCache | None = None) -> Scene:

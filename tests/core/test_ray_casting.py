@@ -211,7 +211,7 @@ def test_degenerate_trees_find_every_hit(intersector, name):
 
 def test_a_deep_tree_gets_a_deeper_stack(monkeypatch):
 
-    monkeypatch.setattr("taichi_render.pack.bvh.scene.DEFAULT_STACK_DEPTH", 1)
+    monkeypatch.setattr("taichi_render.pack.bvh.clouds.DEFAULT_STACK_DEPTH", 1)
     corners = DEGENERATE["each larger than the last"]().astype(np.float32).astype(float)
     packed = on_device(tr.Scene(objects=[soup(corners)])).packed
     children = packed.arrays["node_children"].reshape(-1, packed.features.layout.node_width)

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import threemf
 from support.gltf import Model
 
 from taichi_render.imaging.writing import save_picture
@@ -58,8 +59,15 @@ def readers_folder(tmp_path, monkeypatch):
         "chair.obj": OBJ,
         "scan.ply": PLY,
         "scene.xml": MITSUBA,
+        "scene.pbrt": 'WorldBegin LightSource "infinite" Translate 0 0 5 Shape "sphere"',
     }
     for name, text in texts.items():
         Path(name).write_text(text)
+    part = threemf.zipped({
+        "_rels/.rels": threemf.relationships(f"/{threemf.MODEL}"),
+        threemf.MODEL: threemf.model(threemf.tetrahedron()),
+    })  # fmt: skip
+    for name in ("bracket.3mf", "project.3mf"):
+        Path(name).write_bytes(part)
     save_picture(Path("sky.hdr"), np.ones((4, 8, 3), np.float32))
     return tmp_path

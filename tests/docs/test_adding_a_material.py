@@ -58,7 +58,7 @@ def pictures(tmp_path_factory):
         (package / file).write_text(source.replace(before, text + before), encoding="utf-8")
 
     insert("scene/materials.py", "Material = Annotated[", new_class + "\n\n")
-    insert("scene/materials.py", "Diffuse | Phong", "MilkGlass | ")
+    insert("scene/materials.py", "    | Phong\n", "    | MilkGlass\n")
     insert("kernels/layouts.py", "    shininess: f32", f"    {field.strip()}\n")
     (package / "kernels/materials/milk_glass.py").write_text(module, encoding="utf-8")
     command = [sys.executable, "-c", RENDER_ALONE]

@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import taichi as ti
+from PIL import Image
 from support.rendering import on_device, render
 
 import taichi_render as tr
@@ -179,3 +180,12 @@ def test_small_meshes_that_are_written_together_stand_where_they_should():
         expected = mesh.vertices[mesh.faces] @ matrix[:3, :3].T
         np.testing.assert_allclose(geometry.corners(own), expected, atol=1e-5)
         assert (geometry.triangles["object"][own] == index).all()
+
+
+def test_a_layers_file_is_read_again_when_it_has_changed(scene, tmp_path):
+    Image.new("RGB", (64, 64), "red").save(file := tmp_path / "logo.png")
+    scene = scene.replace(layers=[{"image": file, "place": "front"}])
+    renderer = tr.Renderer(scene, spp=1, backend="cpu")
+    Image.new("RGB", (65, 64), "blue").save(file)
+    renderer.update(scene)
+    assert renderer.render().image[0, 0] == pytest.approx((0, 0, 1), abs=1e-5)

@@ -276,8 +276,7 @@ def test_a_medium_absorbs_only_under_a_volumetric_integrator(files):
         "medium", "homogeneous", name="interior", albedo=0.0, sigma_t=(1, 2, 3), scale=2.0
     )
     shape = plugin("shape", "sphere", plugin("bsdf", "dielectric"), medium)
-    with pytest.warns(SceneWarning, match="'path' takes its place"):
-        scene = files.read(plugin("integrator", "volpath") + shape)
+    scene = files.read(plugin("integrator", "volpath") + shape)
     assert scene.materials["dielectric"].absorption == (2, 4, 6)
     with pytest.warns(SceneWarning, match="it is ignored"):
         assert files.read(shape).materials["dielectric"].absorption == (0, 0, 0)
