@@ -66,6 +66,8 @@ def run(options: Options) -> None:
     for name, (medium, rest, depth) in scenes.items():
         around_camera = '<ref id="m"/>' * ("interior" not in rest)
         text = _SCENE.format(medium=medium, rest=rest, depth=depth, around_camera=around_camera)
+        if name == "cloud":  # Mitsuba's own cure for the fireflies of a coloured extinction
+            text = text.replace("volpath", "volpathmis")
         (options.scratch / f"{name}.xml").write_text(text)
     files = options.scenes or [str(options.scratch / f"{name}.xml") for name in scenes]
     paths.run(replace(options, scenes=files))

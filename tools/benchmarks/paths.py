@@ -1,5 +1,6 @@
 """Paths per second and time to equal error, beside Mitsuba 3 on the same files."""
 
+import sys
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,6 +64,12 @@ def _render_in_turn(options: Options, mitsuba: Mitsuba, path: Path) -> Compariso
             )
             runs.add(image, seconds)
             comparison.their_spp[sampler] = spp
+    # In media, some of its samplers give NaN or a picture far from its own independent one's.
+    plain = comparison.theirs[variant, "independent"].mean_image().mean()
+    for sampler in SAMPLERS:
+        if not abs(comparison.theirs[variant, sampler].mean_image().mean() / plain - 1) < 0.1:
+            print(f"{path.stem}: Mitsuba's {sampler} sampler fails here", file=sys.stderr)
+            del comparison.theirs[variant, sampler]
     return comparison
 
 
