@@ -55,7 +55,8 @@ def air_of(scene: Scene, geometry: Geometry) -> Air | None:
         [1],
     ]
     environment, medium = scene.environment, scene.media[name]
-    has_sky = environment.studio or environment.image is not None or np.any(environment.color)
+    has_color = bool(floats(environment.color or 0).any())
+    has_sky = environment.studio or environment.image is not None or has_color
     has_sky = has_sky or any(isinstance(light, DirectionalLight) for light in scene.lights)
     glows_for_ever = (
         floats(medium.emission) > 1e12 * (floats(medium.absorption) + floats(medium.scattering))
