@@ -50,10 +50,9 @@ def air_of(scene: Scene, geometry: Geometry) -> Air | None:
         return None
     places = [getattr(table, "position", None) for table in (scene.camera, *scene.lights)]
     box = bounds_of(np.vstack([geometry.bounds.reshape(-1, 3), *filter(None, places)]))
-    box += (_AIR_MARGIN * np.ptp(box, axis=0).clip(0.1 * np.ptp(box, axis=0).max() or 1)) * [
-        [-1],
-        [1],
-    ]
+    sides = np.ptp(box, axis=0)
+    margin = _AIR_MARGIN * sides.clip(0.1 * sides.max() or 1)
+    box += [-margin, margin]
     environment, medium = scene.environment, scene.media[name]
     has_color = bool(floats(environment.color or 0).any())
     has_sky = environment.studio or environment.image is not None or has_color
