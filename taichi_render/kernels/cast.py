@@ -184,7 +184,7 @@ def examine(
             si.coat_normal = si.surface.shading_normal
             if ti.static(features.footprints):
                 si.differentials = carry_to_surface(differentials, ray.direction, si.surface)
-            if ti.static(features.varying_materials):
+            if ti.static(features.copies_materials):
                 copy_material(scene, si.surface, si.material)
             if ti.static(features.textures):
                 apply_textures(

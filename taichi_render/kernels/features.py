@@ -81,6 +81,8 @@ class Features(CompileTimeObject):
     varying_emitters: bool = False
     lamps: bool = False
     light_tree: bool = False
+    few_lights: bool = False
+    """In that tree; see `lights.tree_lanes`."""
     environment_map: bool = False
     sun: bool = False
     """A disk in that map."""
@@ -89,6 +91,9 @@ class Features(CompileTimeObject):
     """Guiding, and learned roulette and splitting. Integrators set this and the next two."""
     radiance_cache: bool = False
     caustic_photons: bool = False
+
+    in_lanes: bool = False
+    """The kernel in SIMD lanes sets this for itself."""
 
     diffraction: bool = False
     pattern: Pattern = Pattern.SOBOL
@@ -129,5 +134,12 @@ class Features(CompileTimeObject):
         return is_open or self.nesting or self.media
 
     @property
-    def varying_materials(self) -> bool:
-        return self.textures or self.vertex_colors
+    def detailed(self) -> bool:
+        """Whether shading is long, and so takes long to compile."""
+        by_textures = self.normal_maps or self.footprints or self.cutouts or self.varying_emitters
+        return by_textures or self.coats
+
+    @property
+    def copies_materials(self) -> bool:
+        """At each hit: to change them, or because lanes load a record soonest all at once."""
+        return self.textures or self.vertex_colors or self.in_lanes

@@ -46,8 +46,8 @@ def blank_interaction(scene: Expression) -> SurfaceInteraction:
 
 
 def with_own_material(scene: Expression, si: SurfaceInteraction) -> SurfaceInteraction:
-    """Only a scene whose materials vary over a surface pays for copying them."""
-    if scene.features.varying_materials:
+    """Only a kernel that needs to copy materials pays for it."""
+    if scene.features.copies_materials:
         return si
     return replace(si, material=material_of(scene, si.surface.object))
 

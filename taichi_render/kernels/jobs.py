@@ -17,8 +17,8 @@ from taichi_render.kernels.geometry.points import POINT_ROWS
 from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.compiler import Expression, OnDemand
 from taichi_render.kernels.lang.kernel import Kernel
-from taichi_render.kernels.lang.records import Record, Records
-from taichi_render.kernels.lang.types import f32, i32, uvec4
+from taichi_render.kernels.lang.records import FirstRow, Record, Records
+from taichi_render.kernels.lang.types import f32, i32, ivec2
 
 Buffers = Mapping[str, Any]
 """The element of each buffer: a Taichi type, a `Record` class, or one that is `Single`."""
@@ -72,6 +72,7 @@ def scene_buffers(layout: BvhLayout) -> Buffers:
         "motions": layouts.Motion,
         "triangles": layouts.Triangle,
         "quads": layouts.Quad,
+        "quad_groups": layouts.QuadGroup,
         "vertices": layouts.Vertex,
         "vertex_extras": layouts.VertexExtras,
         "vertex_changes": layouts.VertexChange,
@@ -85,7 +86,7 @@ def scene_buffers(layout: BvhLayout) -> Buffers:
         "light_rows": lanes(layouts.LIGHT_TREE_WIDTH, f32),  # see `lights.tree`
         "light_children": i32,
         "tables": f32,
-        "sobol": uvec4,
+        "sobol": ivec2,
         "film": f32,
         "first_due": i32,  # see `film`
     }
@@ -142,5 +143,5 @@ def _element_type(kind: Any) -> Any:
 
 def _view(kind: Any, array: Expression) -> Any:
     if isinstance(kind, Single):
-        return kind.layout(compiler.scalars.element(array, 0))  # a bare expression suits any scope
+        return kind.layout(FirstRow(array))
     return Records(kind, array) if isinstance(kind, type) else array

@@ -45,7 +45,7 @@ class Object(Record):
     object_from_world: mat3
 
 
-class Motion(Record):
+class Motion(Record, size=48):
     """At time t, p goes to outer(pivot(t) + turn(axis, t·angle)·(linear(t)·p + shift(t)))."""
 
     linear: mat3
@@ -72,10 +72,20 @@ class Quad(Record):
     b: vec3
     c: vec3
     d: vec3  # equal to `a` if there is only the first
+    normal: vec3  # out of the front
     # Each is 16 × its index + 4 × the place here of its own second corner + that of its third.
     first: i32
     second: i32
     delays: i32
+
+
+class QuadGroup(Record):
+    """A run of quads, and a box around them."""
+
+    first: i32
+    stop: i32
+    low: vec3
+    high: vec3
 
 
 class Vertex(Record):
@@ -95,7 +105,7 @@ class PointColor(Record):
     blue_alpha: i32
 
 
-class VertexExtras(Record):
+class VertexExtras(Record, size=12):
     uv2: vec2
     color: vec4
     tangent: vec4
@@ -212,7 +222,7 @@ class Use(IntEnum):
     COAT_NORMAL = 6
 
 
-class Binding(Record):
+class Binding(Record, size=12):
     """One texture's part in one material."""
 
     texture: i32
@@ -278,7 +288,7 @@ class Image(Record):
     encoding: i32
 
 
-class Texture(Record):
+class Texture(Record, size=36):
     kind: i32
     mapping: i32
     s_row: vec3  # s = s_row · (u, v, 1)
@@ -307,7 +317,7 @@ class LampKind(IntEnum):
     DIRECTIONAL = 2
 
 
-class Lamp(Record):
+class Lamp(Record, size=36):
     """A light that no ray can hit. Directional lamps come first."""
 
     kind: i32
@@ -338,7 +348,7 @@ class EmitterKind(IntEnum):
     SPHERE = 3
 
 
-class Emitter(Record):
+class Emitter(Record, size=24):
     """A glowing piece of surface."""
 
     kind: i32
@@ -437,6 +447,7 @@ class Settings(Record):
     large_bvh: i32  # too large for a core's own cache
     first_point_leaf: i32
     few_objects: i32  # in a scene so small that SIMD lanes test them all; otherwise 0
-    few_quads: i32
+    quad_groups: i32
+    varying_quartets: i32  # a bit for each of `Material` that is not the same at every hit
     only_local_light: i32  # a light tree's child, for a scene that needs no tree
     only_emitter: i32  # that light, if it is an emitter; otherwise 0

@@ -11,6 +11,7 @@ from taichi_render.kernels.layouts import (
     NONE,
     EmitterKind,
     Filter,
+    LightRow,
     Mapping,
     MaterialFlag,
     ObjectFlag,
@@ -24,6 +25,8 @@ from taichi_render.pack.media.grids import Grids
 from taichi_render.pack.media.volumes import Volumes
 from taichi_render.scene import Scene
 from taichi_render.scene.advice import CLASSIC_INTEGRATORS
+
+_FEW_LIGHT_NODES = 6
 
 
 def features_of(
@@ -90,6 +93,7 @@ def features_of(
         varying_emitters=bool(emitters["varies"].any()),
         lamps=len(arrays["lamps"]) > 0,
         light_tree="light_rows" in arrays,
+        few_lights=0 < len(arrays.get("light_rows", ())) <= _FEW_LIGHT_NODES * len(LightRow),
         environment_map=bool(settings["environment_image"] != NONE),
         sun=bool(settings["sun_spread"]),
         pattern=Pattern[scene.render.sampler.upper()],

@@ -56,7 +56,7 @@ from taichi_render.pack.materials.records import PackedMaterials, material_uses,
 from taichi_render.pack.media.grids import grids_of, pack_grids
 from taichi_render.pack.media.volumes import air_of, distinct_grids, pack_volumes
 from taichi_render.pack.sampling.sobol import sobol_tables
-from taichi_render.pack.settings import size_settings, view_settings
+from taichi_render.pack.settings import size_settings, varying_quartets, view_settings
 from taichi_render.pack.surroundings import camera_medium, lights_in_media
 from taichi_render.pack.textures.records import pack_textures
 from taichi_render.pack.ties import leaf_triangles, tie_delays
@@ -169,7 +169,7 @@ class Packer:
             join_tables, materials.tables, sky, floor_axis(scene), scene.film.filter, is_pinhole,
             has_disc,
         )  # fmt: skip
-        quads = run(pack_quads, geometry, delays) if _has_few(geometry) else None
+        quads = run(pack_quads, geometry, delays) if _has_few(geometry) else {}
         settings = size_settings(geometry, trees, quads) | lights.settings | starts
         settings |= sun | {
             "first_point_leaf": len(bvh.triangles),
@@ -187,6 +187,8 @@ class Packer:
             volumes = run(pack_volumes, geometry, bodies, uses, materials, air, grids, first_word)
             settings["air_volume"] = volumes.air_row
         numbers = volumes.bodies if volumes else run(body_numbers, bodies, geometry, materials)
+        material_rows = volumes.rows if volumes else materials.records
+        settings["varying_quartets"] = varying_quartets(material_rows, materials.bindings)
         links = {"material": materials.of_objects(geometry), "body": numbers, "delays": delays}
         links["flags"] = object_flags(geometry, materials, is_classic)
         links |= cloud_links(geometry, clouds, node_count(bvh)) if clouds else {}
@@ -201,8 +203,8 @@ class Packer:
             "vertex_extras": geometry.tables.extras,
             "vertex_changes": geometry.tables.changes,
             "point_colors": run(pack_point_colors, colors),
-            **({} if quads is None else {"quads": quads}),
-            "materials": volumes.rows if volumes else materials.records,
+            **quads,
+            "materials": material_rows,
             "bindings": materials.bindings,
             "textures": textures.records,
             "tables": tables,

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from taichi_render.errors import SceneError
 from taichi_render.kernels.lang.arrays import aligned_zeros
+from taichi_render.kernels.lang.compiler import QUARTET
 
 _MOST_ELEMENTS = 2**31 - 1
 
@@ -18,12 +19,13 @@ class Pool:
         self._size = 0
 
     def add(self, values: ArrayLike) -> int:
-        """Append the values, and return the index of the first."""
+        """Append the values, and return the index of the first, which starts a quartet."""
         part = np.asarray(values, self._dtype).ravel()
-        start, self._size = self._size, self._size + part.size
+        padding = np.zeros(-part.size % QUARTET, self._dtype)
+        start, self._size = self._size, self._size + part.size + padding.size
         if self._size > _MOST_ELEMENTS:
             raise SceneError(f"the scene's {self._contents} take more than 8 GiB")
-        self._parts.append(part)
+        self._parts += [part, padding]
         return start
 
     def joined(self) -> NDArray[Any]:

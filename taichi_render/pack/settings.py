@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.kernels.lang.compiler import QUARTET
 from taichi_render.kernels.lang.types import FAR
+from taichi_render.kernels.layouts import Material, Use
 from taichi_render.pack.camera import camera_settings
 from taichi_render.pack.geometry.arrays import Geometry
 from taichi_render.pack.sampling.patterns import grid_rows
@@ -37,11 +39,21 @@ def view_settings(scene: Scene, geometry: Geometry) -> dict[str, Any]:
 
 
 def size_settings(
-    geometry: Geometry, trees: dict[str, NDArray[Any]], quads: NDArray[np.void] | None
+    geometry: Geometry, trees: dict[str, NDArray[Any]], quads: dict[str, NDArray[np.void]]
 ) -> dict[str, Any]:
     return {
         "longest_edge": geometry.longest_edge,
         "large_bvh": sum(array.nbytes for array in trees.values()) > _CORE_CACHE_BYTES,
-        "few_objects": len(geometry.objects) * (quads is not None),
-        "few_quads": 0 if quads is None else len(quads),
+        "few_objects": len(geometry.objects) * bool(quads),
+        "quad_groups": len(quads.get("quad_groups", ())),
     }
+
+
+def varying_quartets(materials: NDArray[np.void], bindings: NDArray[np.void]) -> int:
+    words = materials.view(np.int32).reshape(-1, Material.size)
+    varies = (words != words[:1]).any(axis=0)
+    varies[Material.offset("color") : Material.offset("roughness")] = True  # by vertex or by mask
+    varies[Material.offset("anisotropy_rotation")] |= (bindings["use"] == Use.DIRECTION).any()
+    varies[bindings["target"][bindings["use"] <= Use.MASK]] = True
+    varies[(bindings["target"][bindings["use"] == Use.COLOR, None] + (1, 2)).ravel()] = True
+    return int(varies.reshape(-1, QUARTET).any(axis=1) @ (1 << np.arange(Material.size // QUARTET)))

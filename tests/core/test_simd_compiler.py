@@ -12,7 +12,13 @@ from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.arrays import Array
 from taichi_render.kernels.lang.compiler import OnDemand
 from taichi_render.kernels.lang.kernel import Kernel
-from taichi_render.kernels.lang.simd.program import lane_by_lane, lane_numbers, run_in_lanes
+from taichi_render.kernels.lang.simd.outlining import outlined
+from taichi_render.kernels.lang.simd.program import (
+    lane_by_lane,
+    lane_numbers,
+    run_in_lanes,
+    value_by_value,
+)
 from taichi_render.kernels.lang.simd.routines import WIDTH
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, i32, vec3
@@ -176,6 +182,67 @@ def test_structs_are_copied_and_vectors_indexed_lane_by_lane():
     a, b = INPUTS
     expected = np.where(a & 1, b + 10000, a + 10000 * b) + 100 * np.choose(b % 3, [a, b, 0.5])
     assert in_lanes(structs_and_vectors) == expected.tolist()
+
+
+@ti.func
+def swap_in(table: Ref, pair: Ref, number: i32) -> tuple[i32, Pair]:
+    old = pair.count
+    if number & 2:
+        pair.count = table[number & 63]
+    return old, Pair(number, pair.place * 2.0)
+
+
+@ti.func
+def calls_twice(table: Ref, a: i32, b: i32) -> i32:
+    pair, result = Pair(a, vec3(b, 1.0, 2.0)), 0
+    if a & 1:
+        result, _ = swap_in(table, pair, b)
+    old, made = swap_in(table, pair, a + b)
+    return result + 100 * old + 10_000 * pair.count + made.count * i32(made.place.x)
+
+
+def test_an_outlined_function_changes_and_returns_what_an_inlined_one_does():
+    assert in_lanes(calls_twice, {swap_in: outlined(swap_in)}) == in_lanes(calls_twice)
+
+
+@ti.func
+def add_entry(table: Ref, place: i32, total: Ref) -> None:
+    total += table[place]
+
+
+@ti.func
+def adds_entries(table: Ref, a: i32, b: i32) -> i32:
+    total = b
+    if a > 9:
+        add_entry(table, a & 7, total)
+    return total
+
+
+def test_each_lane_is_served_once_value_by_value():
+    a, b = INPUTS
+    found = in_lanes(adds_entries, {add_entry: value_by_value(add_entry, "place")})
+    assert found == (b + TABLE[a & 7] * (a > 9)).tolist()
+
+
+@ti.func
+def weighs_a_run(table: Ref, a: i32, b: i32) -> i32:
+    run = compiler.run_of(table, (a % 14) * 4, 12)
+    return run[b % 12] * 1000 + run[11]
+
+
+def test_runs_of_words_are_transposed_into_lanes():
+    first, place = INPUTS[0] % 14 * 4, INPUTS[1] % 12
+    assert in_lanes(weighs_a_run) == (TABLE[first + place] * 1000 + TABLE[first + 11]).tolist()
+
+
+@ti.func
+def divides(table: Ref, a: i32, b: i32) -> i32:
+    return ti.raw_div(2**31 - 1 - a, b + 1) + ti.raw_div(-a, b + 1)
+
+
+def test_large_integers_are_divided_exactly():
+    a, b = INPUTS
+    assert in_lanes(divides) == ((2**31 - 1 - a) // (b + 1) - a // (b + 1)).tolist()
 
 
 @ti.func

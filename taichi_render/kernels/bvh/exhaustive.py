@@ -6,12 +6,13 @@ for a few dozen is quicker than any tree.
 
 import taichi as ti
 
-from taichi_render.kernels.bvh.packets import intersect_sheared, prepare, surrounds_axis
+from taichi_render.kernels.bvh.packets import edge_functions, meets_box, prepare, surrounds_axis
 from taichi_render.kernels.bvh.ties import delayed
 from taichi_render.kernels.bvh.traversal import intersect_object
 from taichi_render.kernels.geometry.ray import Hit
-from taichi_render.kernels.lang.compiler import Expression, components, variable, vector
+from taichi_render.kernels.lang.compiler import Expression, assign, components, variable, vector
 from taichi_render.kernels.lang.types import Ref, vec2
+from taichi_render.kernels.lang.vectors import dot
 from taichi_render.kernels.layouts import NONE, Shape
 
 
@@ -27,25 +28,42 @@ def _sheared(position: Expression, ray: Expression) -> list[Expression]:
         - ray.permuted_origin
     )
     shear_x, shear_y, _ = components(ray.shear)
-    return [variable(x - shear_x * z), variable(y - shear_y * z), z]
+    return [variable(x - shear_x * z), variable(y - shear_y * z)]
+
+
+def _in_pairs(numbers: Expression) -> list[list[Expression]]:
+    return [components(numbers)[first : first + 2] for first in range(0, numbers.n, 2)]
+
+
+@ti.func
+def _intersect_quad(quad: Ref, ray: Ref, prepared: Ref, hit: Ref, corners: Ref) -> None:
+    a, b, c, d = [_sheared(p, prepared) for p in ti.static((quad.a, quad.b, quad.c, quad.d))]
+    in_first = surrounds_axis(a, b, c)
+    # From the plane, so that the division need not wait for the test of the edges.
+    slope = dot(quad.normal, ray.direction)
+    true_t = dot(quad.normal, quad.a - ray.origin) / slope
+    t = delayed(true_t, prepared.reach, quad.delays, slope < 0.0)
+    is_met = (in_first | surrounds_axis(a, d, c)) & (true_t > 0.0)
+    code = ti.select(in_first, quad.first, quad.second)
+    is_met &= (t > ray.t_min) & (code >> 4 != prepared.skipped_triangle) & (t < hit.t)
+    hit.t, hit.triangle = ti.select(is_met, t, hit.t), ti.select(is_met, code, hit.triangle)
+    own = vector([*a, *b, *c]), vector([*a, *d, *c])
+    assign(corners, ti.select(is_met, ti.select(in_first, own[0], own[1]), corners))
 
 
 @ti.func
 def intersect_all(scene: Ref, ray: Ref) -> Hit:
     prepared = prepare(scene, ray, NONE, ray.origin, ray.direction)
     hit = Hit(ray.t_max, vec2(0.0), NONE, NONE)
-    for index in range(scene.settings.few_quads):
-        quad = scene.quads[index]
-        a, b, c, d = [_sheared(p, prepared) for p in ti.static((quad.a, quad.b, quad.c, quad.d))]
-        in_first = surrounds_axis(a, b, c)
-        corner = [ti.select(in_first, b[axis], d[axis]) for axis in ti.static(range(3))]
-        is_met, faces, true_t, u, v = intersect_sheared(a, corner, c, prepared.shear.z)
-        t = delayed(true_t, prepared.reach, quad.delays, faces == in_first)
-        code = ti.select(in_first, quad.first, quad.second)
-        if is_met & (t > ray.t_min) & (t < hit.t) & (code >> 4 != prepared.skipped_triangle):
-            hit = Hit(t, vec2(u, v), code, NONE)
+    corners = vector([0.0, 0.0, 1.0, 0.0, 0.0, 1.0])  # the nearest triangle's, sheared
+    for number in range(scene.settings.quad_groups):
+        group = scene.quad_groups[number]
+        if meets_box(group.low, group.high, prepared, hit.t):
+            for index in range(group.first, group.stop):
+                _intersect_quad(scene.quads[index], ray, prepared, hit, corners)
     places = ti.Vector([hit.triangle >> 2, hit.triangle]) & 3
-    u, v = hit.barycentric.x, hit.barycentric.y
+    of_first, of_second, of_third = edge_functions(*_in_pairs(corners))
+    u, v = vec2(of_second, of_third) / (of_first + of_second + of_third)
     hit.barycentric = ti.select(places == 0, 1.0 - u - v, ti.select(places == 1, u, v))
     hit.triangle >>= 4
     if ti.static(scene.features.analytic_shapes):

@@ -23,7 +23,7 @@ from taichi_render.kernels.lang.compiler import (
 )
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, f32, i32, ivec3, vec3
-from taichi_render.kernels.lang.vectors import dot, maximum, minimum
+from taichi_render.kernels.lang.vectors import dot, max_component, maximum, minimum
 from taichi_render.kernels.layouts import NONE
 
 LANE_BITS = 15
@@ -44,13 +44,13 @@ class PreparedRay(Struct):
     """What the tests need of a ray, worked out once."""
 
     origin: vec3
-    inverse_direction: vec3
+    backwards: vec3  # −1 / direction. Subtracting a row lets x86 load it in the same instruction.
     t_min: f32
     start: f32  # the least true distance of a hit beyond `t_min`
     reach: f32  # see `ties`
     axes: ivec3  # the order of the axes that makes z the direction's largest
     permuted_origin: vec3
-    shear: vec3  # takes the direction to (0, 0, 1)
+    shear: vec3  # takes the direction to (0, 0, −1), as corners are measured towards the origin
     instance: i32  # whose space it is in
     delays: i32  # the instance's
     skipped_triangle: i32
@@ -61,14 +61,14 @@ class PreparedRay(Struct):
 def prepare(scene: Ref, ray: Ref, instance: i32, origin: vec3, direction: vec3) -> PreparedRay:
     """`origin` and `direction` are the ray's in the space of the instance."""
     size = abs(direction)
-    inverse = ti.select(direction < 0.0, -1.0, 1.0) / maximum(size, 1e-20)
+    backwards = ti.select(direction < 0.0, 1.0, -1.0) / maximum(size, 1e-20)
     x_leads = size.x > maximum(size.y, size.z)
     y_leads = size.y > size.z
     axes = ti.select(x_leads, ivec3(1, 2, 0), ti.select(y_leads, ivec3(2, 0, 1), ivec3(0, 1, 2)))
     o = ti.select(x_leads, origin.yzx, ti.select(y_leads, origin.zxy, origin))
     d = ti.select(x_leads, direction.yzx, ti.select(y_leads, direction.zxy, direction))
     skipped = ti.select(instance == ray.from_instance, ray.from_triangle, NONE)
-    shear = vec3(d.x, d.y, 1.0) / d.z
+    shear = vec3(d.x, d.y, -1.0) / d.z
     reach, delays = tie_reach(scene, ray.origin), 0
     start = maximum(ray.t_min - longest_delay(ray.t_min, reach), 0.0)
     if ti.static(scene.features.instances):
@@ -78,7 +78,7 @@ def prepare(scene: Ref, ray: Ref, instance: i32, origin: vec3, direction: vec3) 
     if ti.static(scene.features.bending):
         bend = shutter_share(scene, ray.time)
     return PreparedRay(
-        origin, inverse, ray.t_min, start, reach, axes, o, shear, instance, delays, skipped, bend
+        origin, backwards, ray.t_min, start, reach, axes, o, shear, instance, delays, skipped, bend
     )
 
 
@@ -109,9 +109,9 @@ def last_box_key(key: Expression) -> Expression:
 def _slab(scene: Expression, node: Expression, ray: Expression, axis: int) -> list[Expression]:
     """The distances at which the ray enters and leaves the boxes' extent along one axis."""
     rows, width = element(scene.node_bounds, node), scene.features.layout.node_width
-    origin, inverse = element(ray.origin, axis), element(ray.inverse_direction, axis)
+    origin, backwards = element(ray.origin, axis), element(ray.backwards, axis)
     low, high = (
-        variable((_row(rows, 2 * axis + side, width) - origin) * inverse) for side in (0, 1)
+        variable((origin - _row(rows, 2 * axis + side, width)) * backwards) for side in (0, 1)
     )
     return [minimum(low, high), maximum(low, high)]
 
@@ -125,6 +125,14 @@ def box_keys(scene: Ref, node: i32, ray: Ref) -> Expression:
     return _keys_of(enter, enter <= minimum(minimum(leave_x, leave_y), leave_z) * _FAR_SLACK)
 
 
+@ti.func
+def meets_box(low: vec3, high: vec3, ray: Ref, t_max: f32) -> bool:
+    """The same for one box."""
+    to_low, to_high = (ray.origin - low) * ray.backwards, (ray.origin - high) * ray.backwards
+    enter = maximum(max_component(minimum(to_low, to_high)), ray.start)
+    return enter <= minimum(-max_component(-maximum(to_low, to_high)), t_max) * _FAR_SLACK
+
+
 def _sheared_vertex(
     scene: Expression, leaf: Expression, ray: Expression, corner: int
 ) -> list[Expression]:
@@ -134,7 +142,7 @@ def _sheared_vertex(
         row = _row(element(scene.leaf_vertices, leaf), number, width)
         if scene.features.bending:
             row = row + _row(element(scene.leaf_changes, leaf), number, width) * ray.bend
-        return variable(row - element(ray.permuted_origin, i))
+        return variable(element(ray.permuted_origin, i) - row)
 
     x, y, z = map(coordinate, range(3))
     return [variable(x - element(ray.shear, 0) * z), variable(y - element(ray.shear, 1) * z), z]
@@ -157,6 +165,11 @@ def _edge_products(a: Expression, b: Expression, c: Expression) -> list[list[Exp
     return [[variable(q[0] * p[1]), variable(q[1] * p[0])] for p, q in edges]
 
 
+def edge_functions(a: Expression, b: Expression, c: Expression) -> list[Expression]:
+    """In proportion to the share of each corner in the point where the z axis meets the plane."""
+    return [variable(left - right) for left, right in _edge_products(a, b, c)]
+
+
 def surrounds_axis(a: Expression, b: Expression, c: Expression) -> Expression:
     """Whether the z axis meets a triangle.
 
@@ -174,13 +187,13 @@ def surrounds_axis(a: Expression, b: Expression, c: Expression) -> Expression:
 @ti.func
 def intersect_sheared(a: Ref, b: Ref, c: Ref, z_scale: f32) -> tuple[bool, bool, f32, f32, f32]:
     """Whether the z axis meets a triangle, and its front; how far on; the shares of `b` and `c`."""
-    of_a, of_b, of_c = [left - right for left, right in ti.static(_edge_products(a, b, c))]
+    of_a, of_b, of_c = edge_functions(a, b, c)
     inverse_sum = 1.0 / (of_a + of_b + of_c)
     scale = z_scale * inverse_sum
     t = (of_a * a[2] + of_b * b[2] + of_c * c[2]) * scale
     return (
         surrounds_axis(a, b, c) & (t > 0.0),
-        scale > 0.0,
+        scale < 0.0,
         t,
         of_b * inverse_sum,
         of_c * inverse_sum,
@@ -204,7 +217,7 @@ def _intersect_triangles(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
 def _intersect_points(scene: Ref, leaf: i32, ray: Ref) -> LeafTest:
     """As `shapes.intersect_sphere`."""
     width = ti.static(scene.features.layout.leaf_width)
-    d = 1.0 / ray.inverse_direction
+    d = -1.0 / ray.backwards
     x, y, z, radius = [_row(scene.point_leaves[leaf], row, width) for row in ti.static(range(4))]
     x, y, z, inverse_a = x - ray.origin.x, y - ray.origin.y, z - ray.origin.z, 1.0 / dot(d, d)
     closest = (x * d.x + y * d.y + z * d.z) * inverse_a

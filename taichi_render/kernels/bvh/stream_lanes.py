@@ -17,7 +17,7 @@ from taichi_render.kernels.bvh.traversal_stream import (
 from taichi_render.kernels.geometry.ray import Hit
 from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.simd import flow
-from taichi_render.kernels.lang.simd.memory import Row
+from taichi_render.kernels.lang.simd.memory import word_at
 from taichi_render.kernels.lang.simd.program import lane_numbers
 from taichi_render.kernels.lang.simd.routines import WIDTH
 from taichi_render.kernels.lang.simd.values import broadcast
@@ -48,8 +48,9 @@ def hand_in(scene: Ref, walks: Ref, group: Ref, ray: Ref, any_hit: u1) -> None:
 
 
 def _of_nearest(scene: Any, progress: Any, row: int, kind: Any) -> Any:
-    place = row * scene.features.layout.leaf_width + (progress.nearest & LANE_BITS)
-    return Row(scene.leaf_hits, progress.spare_hit ^ 1).load([place], kind)[0]
+    entry, width = progress.spare_hit ^ 1, scene.features.layout.leaf_width
+    place = entry * scene.leaf_hits.element.n + row * width + (progress.nearest & LANE_BITS)
+    return word_at(scene.leaf_hits, place, kind)
 
 
 @ti.func

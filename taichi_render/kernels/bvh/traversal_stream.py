@@ -28,6 +28,7 @@ from taichi_render.kernels.lang.compiler import (
     assign,
     components,
     element,
+    long_zeros,
     variable,
     vector,
 )
@@ -38,7 +39,9 @@ from taichi_render.kernels.lang.vectors import lowest_lane
 from taichi_render.kernels.layouts import NONE
 
 # An entry of `scene.stacks` is a node's remaining keys, then its children. A level's entries for
-# all rays stand together. An entry of `scene.leaf_hits` is these rows, a column for each triangle:
+# all rays stand together.
+KEYS, CHILDREN = range(2)
+# An entry of `scene.leaf_hits` is these rows, with a column for each triangle.
 U, V, TRIANGLE, INSTANCE = range(4)
 HITS_PER_RAY = 2
 """One holds the leaf with the nearest hit, and the other is written to. They trade places."""
@@ -62,9 +65,8 @@ def _joined(*rows: Expression) -> Expression:
     return vector([word for row in rows for word in components(ti.bit_cast(row, i32))])
 
 
-def _halves(entry: Expression) -> list[Expression]:
-    words = components(entry)
-    return [vector(words[: entry.n // 2]), vector(words[entry.n // 2 :])]
+def _on_stack(scene: Any, entry: Expression, row: int) -> Expression:
+    return element(scene.stacks, 2 * (entry & (2**26 - 1)) + row)
 
 
 def _touch(rows: Expression) -> Expression:
@@ -78,7 +80,7 @@ class Queue(CompileTimeObject):
     """Rays that wait for one kind of step."""
 
     def __init__(self, size: int) -> None:
-        self.slots, self.count = variable(vector([0] * size)), variable(0)
+        self.slots, self.count = long_zeros(i32, size), variable(0)
 
     def add(self, slot: Expression, wanted: Expression = 1) -> None:
         """`wanted` is 1 or 0. To avoid a branch, the slot is written either way."""
@@ -134,11 +136,11 @@ class Walks(CompileTimeObject):
 
 @ti.func
 def _go_on(scene: Ref, walks: Ref, slot: i32, top: i32, keys: Ref, children: Ref) -> None:
-    """Queue the ray for the nearest of a node's children, and leave the others on its stack."""
+    """Queue the ray for the nearest of a node's children, and leave the others' keys."""
     nearest, limit = lowest_lane(keys), last_box_key(walks.nearest[slot])
     rest = ti.select(keys == nearest, MISS, keys)
     child = children[nearest & (keys.n - 1)]
-    scene.stacks[top] = _joined(rest, children)
+    assign(_on_stack(scene, top, KEYS), rest)
     walks.top[slot] = top + _any_less(rest, limit) * walks.size
     walks.child[slot] = child
 
@@ -156,6 +158,7 @@ def _go_on(scene: Ref, walks: Ref, slot: i32, top: i32, keys: Ref, children: Ref
 def _visit_node(scene: Ref, walks: Ref, slot: i32) -> None:
     node, top = walks.child[slot], walks.top[slot]
     keys, children = box_keys(scene, node, walks.prepared[slot]), scene.node_children[node]
+    assign(_on_stack(scene, top, CHILDREN), children)
     _go_on(scene, walks, slot, top, keys, children)
 
 
@@ -167,9 +170,8 @@ def _go_back(scene: Ref, walks: Ref, slot: i32) -> None:
             walks.prepared.store(slot, prepare(scene, ray, NONE, ray.origin, ray.direction))
             walks.floor[slot] = NONE
     top = walks.top[slot] - walks.size
-    entry = scene.stacks[top]
-    keys, children = _halves(entry)
-    _go_on(scene, walks, slot, top, keys, children)
+    keys = _on_stack(scene, top, KEYS)
+    _go_on(scene, walks, slot, top, keys, _on_stack(scene, top, CHILDREN))
 
 
 @ti.func
@@ -239,4 +241,4 @@ def walk_all(scene: Ref, walks: Ref) -> None:
                 _visit_object(scene, walks, walks.at_objects.slots[entry])
         for entry in range(walks.going_back.take_all()):
             _go_back(scene, walks, walks.going_back.slots[entry])
-    scene.stacks[walks.first_bottom][0] = touched  # used, or LLVM would drop the prefetch loads
+    scene.stacks[2 * walks.first_bottom][0] = touched  # used, or LLVM would drop the prefetch loads

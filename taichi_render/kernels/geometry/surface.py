@@ -117,6 +117,7 @@ def _heights(corners: Ref, position: vec3, barycentric: vec2, normal: vec3) -> t
 def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
     features = scene.features
     index = object_of(scene, hit)
+    flags = scene.objects[index].flags
     position, normal, shading_normal = vec3(0.0), vec3(0.0, 0.0, 1.0), vec3(0.0)
     edge1, edge2, magnitude = vec3(0.0), vec3(0.0), vec3(1.0)
     heights, is_rounded = vec2(0.0), False
@@ -127,9 +128,9 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
         position = a.position + (edge1 * hit.barycentric.x + edge2 * hit.barycentric.y)
         normal = _unit_size(cross(edge1, edge2))
         magnitude = abs(position)
-        if scene.objects[index].flags & ObjectFlag.SMOOTH:
+        if flags & ObjectFlag.SMOOTH:
             shading_normal = interpolate(a.normal, b.normal, c.normal, hit.barycentric)
-            if scene.objects[index].flags & ObjectFlag.ROUNDED:
+            if flags & ObjectFlag.ROUNDED:
                 heights, is_rounded = _heights((a, b, c), position, hit.barycentric, normal)
 
     rise = shading_normal
@@ -158,7 +159,7 @@ def surface_at(scene: Ref, ray: Ref, hit: Ref) -> Surface:
             shading_normal = apply_transposed(placement.object_from_world, shading_normal)
 
     facing = dot(normal, ray.direction) < 0.0
-    flipped = (scene.objects[index].flags & ObjectFlag.FLIPPED) != 0
+    flipped = (flags & ObjectFlag.FLIPPED) != 0
     normal *= ti.select(facing, 1.0, -1.0)
     agreement = dot(shading_normal, normal)
     if agreement * agreement > 1e-6 * length_squared(shading_normal):

@@ -4,7 +4,7 @@ A thread keeps several groups of lanes going. Each group in turn takes one step 
 next rays; then all those rays are traced together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import taichi as ti
@@ -14,23 +14,36 @@ from taichi_render.kernels.bvh.traversal_stream import HITS_PER_RAY, Walks, walk
 from taichi_render.kernels.features import CPU_LAYOUT, Features
 from taichi_render.kernels.film import add_sample, pixel_count
 from taichi_render.kernels.geometry.points import sphere_in_slot
+from taichi_render.kernels.integrators import hybrid
+from taichi_render.kernels.integrators.catcher import catch_shadow
+from taichi_render.kernels.integrators.path import visit
 from taichi_render.kernels.integrators.path_samples import PATH_BUFFERS, PATH_NUMBERS
 from taichi_render.kernels.integrators.path_wavefront import step, stored_slot
 from taichi_render.kernels.integrators.photon.caustics import choose_photon
-from taichi_render.kernels.interaction import copy_material
 from taichi_render.kernels.jobs import Job
-from taichi_render.kernels.lang.compiler import CompileTimeObject, thread_index
+from taichi_render.kernels.lang.compiler import (
+    Changed,
+    CompileTimeObject,
+    filled,
+    thread_index,
+    variable,
+)
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.simd import banks, flow
-from taichi_render.kernels.lang.simd.program import lane_by_lane, run_in_lanes
-from taichi_render.kernels.lang.simd.routines import WIDTH
+from taichi_render.kernels.lang.simd.memory import SpreadRow, wrapped
+from taichi_render.kernels.lang.simd.outlining import outlined
+from taichi_render.kernels.lang.simd.program import lane_by_lane, run_in_lanes, value_by_value
+from taichi_render.kernels.lang.simd.routines import WIDTH, lanes_of
 from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.kernels.layouts import NONE, Material
 from taichi_render.kernels.learning.cache import add_to_cache
 from taichi_render.kernels.learning.trail import note_arrival, note_bounce, tally_trail
-from taichi_render.kernels.lights.tree import choose_light, slot_pmf
-from taichi_render.kernels.sampling.sampler import sobol_by_bits, sobol_by_bytes
-from taichi_render.kernels.textures.bindings import multiply_words, set_coverage, turn_brushing
+from taichi_render.kernels.lights.tree_lanes import FOR_FEW_LIGHTS, FOR_MANY_LIGHTS
+from taichi_render.kernels.materials import shading
+from taichi_render.kernels.materials.albedo import albedo_at
+from taichi_render.kernels.sampling.sampler import draw, sobol_by_bits, sobol_by_bytes
+from taichi_render.kernels.textures.bindings import apply_textures, multiply_words
+from taichi_render.kernels.textures.image import bilinear
 from taichi_render.kernels.textures.lookup import look_up
 
 GROUPS = 4
@@ -74,15 +87,14 @@ def _begin_dealing(scene: Ref) -> None:
     whole.stop = ti.min(scene.launch.stop * BLOCK_PIXELS, pixel_count(scene))
 
 
+_OUTLINED = draw, bilinear, albedo_at, shading.evaluate
+_OUTLINED_IF_DETAILED = apply_textures, catch_shadow, visit, hybrid.visit
+"""This costs a few per cent of speed, and saves a third of the time to compile."""
 _REPLACEMENTS = {
     sobol_by_bytes: sobol_by_bits,
-    copy_material: lane_by_lane(copy_material),
-    multiply_words: lane_by_lane(multiply_words),
-    set_coverage: lane_by_lane(set_coverage),
-    turn_brushing: lane_by_lane(turn_brushing),
+    multiply_words: value_by_value(multiply_words, "first"),
+    **{each: outlined(each) for each in _OUTLINED},
     sphere_in_slot: lane_by_lane(sphere_in_slot),
-    choose_light: lane_by_lane(choose_light),
-    slot_pmf: lane_by_lane(slot_pmf),
     add_sample: lane_by_lane(add_sample),
     note_bounce: lane_by_lane(note_bounce),
     note_arrival: lane_by_lane(note_arrival),
@@ -91,18 +103,24 @@ _REPLACEMENTS = {
     choose_photon: lane_by_lane(choose_photon),
     _take_pixel: lane_by_lane(_take_pixel),
 }
-_WITH_AREA_FILTERS = _REPLACEMENTS | {look_up: lane_by_lane(look_up, changing=("random_state",))}
 
 
 def _replacements(scene: Any) -> dict[Any, Any]:
-    return _WITH_AREA_FILTERS if scene.features.footprints else _REPLACEMENTS
+    replacements = _REPLACEMENTS | (
+        FOR_FEW_LIGHTS if scene.features.few_lights else FOR_MANY_LIGHTS
+    )
+    if scene.features.detailed:
+        replacements |= {each: outlined(each) for each in _OUTLINED_IF_DETAILED}
+    if scene.features.footprints:
+        replacements[look_up] = lane_by_lane(look_up, changing=("random_state",))
+    return replacements
 
 
 SCRATCH_BUFFERS = {
-    "stacks": ti.types.vector(2 * CPU_LAYOUT.node_width, i32),
+    "stacks": ti.types.vector(CPU_LAYOUT.node_width, i32),
     "leaf_hits": ti.types.vector(4 * CPU_LAYOUT.leaf_width, i32),
-    "lane_states": ti.types.vector(WIDTH, i32),
-    "material_copies": ti.types.vector(Material.size, i32),
+    "lane_states": lanes_of(i32),
+    "material_copies": lanes_of(i32),
 }
 
 
@@ -113,7 +131,12 @@ def _rows(features: Features) -> int:
 
 def scratch_words(features: Features) -> dict[str, int]:
     """How much of each of those buffers one thread needs."""
-    lengths = RAYS * features.stack_depth, RAYS * HITS_PER_RAY, GROUPS * _rows(features), WIDTH
+    lengths = (
+        2 * RAYS * features.stack_depth,
+        RAYS * HITS_PER_RAY,
+        GROUPS * _rows(features),
+        Material.size,
+    )
     return {name: n * kind.n for (name, kind), n in zip(SCRATCH_BUFFERS.items(), lengths)}
 
 
@@ -156,10 +179,24 @@ def _step_group(
     banks.save(stored_slot(scene.features), slot, scene.lane_states, first_row)
 
 
+def _in_lanes(scene: Any) -> Any:
+    return Changed(scene, features=replace(scene.features, in_lanes=True))
+
+
+def _room_for_material(scene: Any) -> SpreadRow:
+    numbers = thread_index() * Material.size, scene.settings.varying_quartets
+    return SpreadRow(scene.material_copies, *(wrapped(variable(each)) for each in numbers))
+
+
 @ti.func
 def render_in_lanes(scene: Ref, _: i32) -> None:
     """An index is a block of pixels, but each thread's first goes on until none is left."""
     if scene.cursors[0].pixel < scene.cursors[0].stop:
+        for word in range(Material.size):
+            shared = scene.materials[0].words[word]
+            scene.material_copies[thread_index() * Material.size + word] = filled(
+                lanes_of(i32), shared
+            )
         walks = Walks(scene, RAYS, thread_index() * RAYS)
         starting, busy = 1, 1
         while busy:
@@ -167,8 +204,8 @@ def render_in_lanes(scene: Ref, _: i32) -> None:
             for group in range(GROUPS):
                 first_row = (thread_index() * GROUPS + group) * _rows(scene.features)
                 run_in_lanes(
-                    _step_group, scene, walks, group, first_row, starting, busy,
-                    replacing=_replacements(scene), copies=scene.material_copies,
+                    _step_group, _in_lanes(scene), walks, group, first_row, starting, busy,
+                    replacing=_replacements(scene), room=_room_for_material(scene),
                 )  # fmt: skip
             starting = 0
             walk_all(scene, walks)

@@ -299,7 +299,7 @@ def may_go_under(scene: Ref, path: Ref, si: Ref, shading: Ref, u: Ref) -> bool:
         weight = principled.subsurface_weight(shading.bsdf, shading.wo)
         if ti.static(scene.features.coats):
             if coats.is_coated(shading.bsdf):
-                weight *= coats.passed_weight(shading.bsdf, coats.albedos(shading.bsdf, shading.wo))
+                weight *= coats.passed_weight(shading.bsdf, shading.bsdf.outgoing.of_coats)
         pmf = _MOST_ENTERING * weight
         enters = u.z < pmf
         u.z = (u.z - pmf) / (1.0 - pmf)

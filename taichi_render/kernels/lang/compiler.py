@@ -7,12 +7,9 @@ times faster than having Taichi walk the source of a `ti.func`.
 import ast
 import contextlib
 import functools
-import inspect
-import zlib
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import taichi as ti
@@ -27,6 +24,10 @@ from taichi_render.kernels.lang.scope import changed
 
 Expression = Any
 """A Taichi scalar, vector or matrix, inside a kernel that is being compiled."""
+
+
+QUARTET = 4
+"""SIMD lanes load so many neighbouring words at a time, where those are aligned."""
 
 
 class CompileTimeObject:
@@ -45,8 +46,7 @@ class OnDemand(CompileTimeObject):
     def __getattr__(self, name: str) -> Any:
         if name not in self._names:
             raise AttributeError(name)
-        vars(self)[name] = value = self._make(name)
-        return value
+        return self._make(name)
 
 
 class Changed(CompileTimeObject):
@@ -80,6 +80,10 @@ class Builder:
     def variable(self, value: Any) -> Any:
         return impl.expr_init(value)
 
+    def settled(self, value: Any) -> Any:
+        is_cheap = isinstance(value, int | float) or (is_expression(value) and is_variable(value))
+        return value if is_cheap else self.variable(value)
+
     def assign(self, target: Any, value: Any) -> None:
         target._assign(value)
 
@@ -97,10 +101,15 @@ class Builder:
         """An element of an array, which does not follow later changes of the index."""
         return self.element(array, self.variable(index))
 
-    def words(self, row: Any, first: int, count: int, kind: Any) -> list[Any]:
-        """Some elements of a vector of integers, their bits read as `kind`."""
-        words = [scalars.element(row, first + i) for i in range(count)]
-        return words if kind == ti.i32 else [bit_cast(word, kind) for word in words]
+    def words(self, row: Any, first: int, count: int, kinds: Sequence[Any]) -> list[Any]:
+        """Some elements of a vector of integers, each with its bits read as its own kind."""
+        words = ((scalars.element(row, i), kinds[i]) for i in range(first, first + count))
+        return [word if kind == ti.i32 else bit_cast(word, kind) for word, kind in words]
+
+    def run_of(self, array: Any, first: Any, count: int) -> Any:
+        """A vector of the numbers from `first` on. It and `count` are multiples of `QUARTET`."""
+        first = self.variable(first)
+        return self.vector([self.element(array, first + i) for i in range(count)])
 
     def room_for(self, row: Any) -> Any:
         """A place that a kernel may change, of the size of this element of an array."""
@@ -153,6 +162,11 @@ def variable(value: Expression) -> Expression:
     return builder.variable(value)
 
 
+def settled(value: Expression) -> Expression:
+    """To be read several times and never changed. What is a variable already is not copied."""
+    return builder.settled(value)
+
+
 def assign(target: Expression, value: Expression) -> None:
     builder.assign(target, value)
 
@@ -164,6 +178,10 @@ def element(container: Expression, *index: Expression) -> Expression:
 def vector(values: list[Expression]) -> Expression:
     """A vector from scalars, or a matrix from lists of them."""
     return builder.vector(values)
+
+
+def run_of(array: Expression, first: Expression, count: int) -> Expression:
+    return builder.run_of(array, first, count)
 
 
 def components(value: Expression) -> list[Expression]:
@@ -218,69 +236,59 @@ def parsed(function: Callable[..., Any]) -> ast.FunctionDef:
     return definition
 
 
-def _statements() -> Any:
+def statements() -> Any:
     return impl.get_runtime().compiling_callable.ast_builder()
 
 
 @contextlib.contextmanager
 def if_block(condition: Expression) -> Iterator[None]:
-    statements = _statements()
-    statements.begin_frontend_if(condition.ptr, core.DebugInfo(""))
-    statements.begin_frontend_if_true()
+    statements().begin_frontend_if(condition.ptr, core.DebugInfo(""))
+    statements().begin_frontend_if_true()
     yield
-    statements.pop_scope()
-    statements.begin_frontend_if_false()
-    statements.pop_scope()
+    statements().pop_scope()
+    statements().begin_frontend_if_false()
+    statements().pop_scope()
+
+
+def own_block() -> contextlib.AbstractContextManager[None]:
+    """It always runs. Taichi's time for a statement grows with the length of its block."""
+    return if_block(Expr(1))
 
 
 @contextlib.contextmanager
 def endless_loop() -> Iterator[None]:
-    _statements().begin_frontend_while(Expr(1).ptr, core.DebugInfo(""))
+    statements().begin_frontend_while(Expr(1).ptr, core.DebugInfo(""))
     yield
-    _statements().pop_scope()
+    statements().pop_scope()
 
 
 def break_loop() -> None:
-    _statements().insert_break_stmt(core.DebugInfo(""))
+    statements().insert_break_stmt(core.DebugInfo(""))
 
 
 @contextlib.contextmanager
 def range_loop(start: Expression, stop: Expression) -> Iterator[Expression]:
-    counter = Expr(_statements().make_id_expr(""))
-    _statements().begin_frontend_range_for(
+    counter = Expr(statements().make_id_expr(""))
+    statements().begin_frontend_range_for(
         counter.ptr, Expr(start).ptr, Expr(stop).ptr, core.DebugInfo("")
     )
     yield counter
-    _statements().end_frontend_range_for()
+    statements().end_frontend_range_for()
 
 
-def shared_routine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that is compiled once and then called. It serves one kernel, on the CPU.
-
-    Taichi puts such functions into a kernel's cache key in the order of their addresses, so no key
-    would ever recur. They are kept out of it, and a checksum of their source goes in instead.
-    """
-    routine, config = ti.real_func(function), impl.current_cfg()
-    source = Path(inspect.getfile(function)).read_bytes()
-    checksum = zlib.crc32(function.__name__.encode() + source) >> 1
-
-    def call(*arguments: Expression) -> None:
-        caches, config.offline_cache = config.offline_cache, False
-        try:
-            with speaking(None):
-                impl.expr_init(checksum)
-                routine(*arguments)
-        finally:
-            config.offline_cache = caches
-
-    return call
+def _declared(kind: Any, shape: tuple[int, ...], is_zeroed: bool) -> Expression:
+    declared = Expr(statements().expr_alloca(core.DebugInfo("")))
+    with if_block(Expr(int(is_zeroed))):  # it takes its type from an assignment
+        zeros = ti.Matrix.zero(kind, *shape) if len(shape) == 2 else ti.Vector.zero(kind, *shape)
+        statements().expr_assign(declared.ptr, zeros.ptr, core.DebugInfo(""))
+    return declared
 
 
 def uninitialised(kind: Any, *shape: int) -> Expression:
     """A local vector or matrix that is not zeroed, which a GPU would do a byte at a time."""
-    statements = _statements()
-    declared = Expr(statements.expr_alloca(core.DebugInfo("")))
-    with if_block(Expr(0)):  # it takes its type from an assignment, which need never run
-        zeros = ti.Matrix.zero(kind, *shape) if len(shape) == 2 else ti.Vector.zero(kind, *shape)
-        statements.expr_assign(declared.ptr, zeros.ptr, core.DebugInfo(""))
-    return declared
+    return _declared(kind, shape, is_zeroed=False)
+
+
+def long_zeros(kind: Any, size: int) -> Expression:
+    """A local vector. Its many statements stand in an `own_block`."""
+    return _declared(kind, (size,), is_zeroed=True)

@@ -1,16 +1,24 @@
 """Kernels whose parameters are data, so that no list of them has to be written out."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import taichi as ti
 from taichi._lib import core
-from taichi.lang import impl, kernel_arguments
+from taichi.lang import impl
 
 from taichi_render.kernels.lang.arrays import Array
 from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.parameters import (
+    ArrayParameter,
+    Buffer,
+    Number,
+    Numbers,
+    Signature,
+    building,
+)
 from taichi_render.kernels.lang.scope import compiling
 
 Body = Callable[[Mapping[str, Expression], Mapping[str, Expression]], None]
@@ -24,32 +32,6 @@ _SETTERS = {
 """By whether a number is a float."""
 
 
-class _Parameters(Mapping[str, Expression]):
-    """Each is declared when it is first used, as every parameter adds to the cost of a launch."""
-
-    def __init__(
-        self,
-        kinds: Mapping[str, Any],
-        declare: Callable[[str, Any], Expression],
-        free_slots: Iterator[int],
-    ) -> None:
-        self.kinds, self._declare, self._free_slots = kinds, declare, free_slots
-        self.slots: dict[str, tuple[int]] = {}
-        self._declared: dict[str, Expression] = {}
-
-    def __getitem__(self, name: str) -> Expression:
-        if name not in self._declared:
-            self._declared[name] = self._declare(name, self.kinds[name])
-            self.slots[name] = (next(self._free_slots),)
-        return self._declared[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.kinds)
-
-    def __len__(self) -> int:
-        return len(self.kinds)
-
-
 class Kernel:
     """Compiled when it is made. It lasts until Taichi is restarted."""
 
@@ -60,29 +42,31 @@ class Kernel:
         threads: int | None = None,
     ) -> None:  # fmt: skip
         """`numbers` gives the type of each scalar parameter; `arrays` that of each element."""
-        self._body, free_slots = body, itertools.count()
-        self._numbers = _Parameters(numbers, _declare_number, free_slots)
-        self._arrays = _Parameters(arrays, _declare_array, free_slots)
-        self.array_names = self._arrays.slots.keys()
+        self._body, self._signature, self._numbers = body, Signature(), Numbers(numbers)
+        self._arrays = {name: ArrayParameter(name, kind) for name, kind in arrays.items()}
         with compiling(threads):
             program, unique_name = impl.get_runtime().prog, f"{name}_{next(_serial_numbers)}"
             self._kernel = program.create_kernel(self._build, unique_name, self.autodiff_mode)
             self._compiled = program.compile_kernel(
                 program.config(), program.get_device_caps(), self._kernel
             )
+        slots = {each: (slot,) for slot, each in enumerate(self._signature.declared)}
         self._setters = {
-            name: (slot, *_SETTERS[numbers[name] == ti.f32])
-            for name, slot in self._numbers.slots.items()
+            each.name: (slot, *_SETTERS[each.kind == ti.f32])
+            for each, slot in slots.items()
+            if isinstance(each, Number)
         }
+        self._array_slots = [(b.name, slot) for b, slot in slots.items() if isinstance(b, Buffer)]
+        self.array_names, self._number_names = {name for name, _ in self._array_slots}, set(numbers)
 
     def launch(self, numbers: Mapping[str, float], arrays: Mapping[str, Array]) -> None:
         """A number that is not given is 0. On a GPU this returns before the work is done."""
-        assert numbers.keys() <= self._numbers.kinds.keys()
+        assert numbers.keys() <= self._number_names
         context = self._kernel.make_launch_context()
         for name, (slot, set_number, kind) in self._setters.items():
             if value := numbers.get(name):  # a new context is all zeros
                 set_number(context, slot, kind(value))
-        for name, slot in self._arrays.slots.items():
+        for name, slot in self._array_slots:
             words = arrays[name].words
             if isinstance(words, np.ndarray):
                 context.set_arg_external_array_with_shape(
@@ -99,21 +83,8 @@ class Kernel:
     def _build(self, kernel: Any) -> None:
         runtime = impl.get_runtime()
         runtime.inside_kernel, runtime.current_kernel = True, self
-        runtime.compiling_callable = kernel
         try:
-            with runtime.src_info_guard(""):
-                kernel.finalize_rets()
+            with runtime.src_info_guard(""), building(kernel, self._signature):
                 self._body(self._numbers, self._arrays)
-                kernel.finalize_params()
         finally:
             runtime.inside_kernel, runtime.current_kernel = False, None
-            runtime.compiling_callable = None
-
-
-def _declare_number(name: str, kind: Any) -> Expression:
-    return kernel_arguments.decl_scalar_arg(kind, name, 0)
-
-
-def _declare_array(name: str, kind: Any) -> Expression:
-    element_type = getattr(kind, "tensor_type", kind)
-    return kernel_arguments.decl_ndarray_arg(element_type, 1, name, False, core.BoundaryMode.UNSAFE)

@@ -10,9 +10,10 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
-from taichi import select, u1
+import taichi
+from taichi import f32, i32, select, u1
 from taichi._lib import core
-from taichi.lang import impl, kernel_impl, matrix
+from taichi.lang import impl, kernel_impl, matrix, ops
 from taichi.lang.any_array import AnyArray
 from taichi.lang.ast import ast_transformer, ast_transformer_utils
 from taichi.lang.expr import Expr
@@ -86,6 +87,20 @@ def _shorten_compiling() -> Changes:
         # We call plain Python from kernels on purpose.
         (ast_transformer.ASTTransformer, "warn_if_is_external_func"): lambda *_: None,
     }
+
+
+def _cast_numbers_at_once() -> Changes:
+    """For each cast of a constant, Taichi would search all the block that holds it."""
+    cast = ops.cast
+
+    def cast_or_constant(value: Any, kind: Any) -> Any:
+        if isinstance(value, int | float) and kind == f32:
+            return Expr(float(value), dtype=kind)
+        if isinstance(value, int) and kind == i32 and abs(value) < 2**31:
+            return Expr(int(value), dtype=kind)
+        return cast(value, kind)
+
+    return {(ops, "cast"): cast_or_constant, (taichi, "cast"): cast_or_constant}
 
 
 def _one_element_at_a_time(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -162,6 +177,7 @@ def _let_names_hold_more() -> Changes:
 
 CHANGES = (
     _shorten_compiling()
+    | _cast_numbers_at_once()
     | _let_names_hold_more()
     | _combine_booleans_logically()
     | _complete_whole_vectors()

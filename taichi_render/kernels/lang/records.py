@@ -35,7 +35,9 @@ class Record(CompileTimeObject):
 
     dtype: ClassVar[np.dtype[np.void]]
     size: ClassVar[int]
-    """In words."""
+    """In words. SIMD lanes load a record soonest if this is a multiple of `QUARTET`."""
+    kinds: ClassVar[tuple[Any, ...]]
+    """Of each word."""
 
     def __init_subclass__(cls, size: int | None = None) -> None:
         owners = reversed(cls.__mro__[: cls.__mro__.index(Record)])
@@ -45,6 +47,11 @@ class Record(CompileTimeObject):
         used = np.dtype(fields).itemsize // 4
         cls.size = size or used
         cls.dtype = np.dtype(fields + ([("padding", np.int32, (size - used,))] if size else []))
+        cls.kinds = tuple(
+            ti.f32 if field.base == np.float32 else ti.i32
+            for field in (cls.dtype[name] for name in cls.dtype.names or ())
+            for _ in range(field.itemsize // 4)
+        )
 
     @classmethod
     def zeros(cls, count: int) -> NDArray[np.void]:
@@ -72,8 +79,7 @@ class Record(CompileTimeObject):
         if name not in (self.dtype.names or ()):
             raise AttributeError(f"{type(self).__name__} has no field '{name}'")
         field, start = self.dtype[name], self.offset(name)
-        kind = ti.f32 if field.base == np.float32 else ti.i32
-        values = compiler.builder.words(self.words, start, field.itemsize // 4, kind)
+        values = compiler.builder.words(self.words, start, field.itemsize // 4, self.kinds)
         if field.ndim == 2:
             width = field.shape[1]
             values = [values[row : row + width] for row in range(0, len(values), width)]
@@ -90,6 +96,16 @@ class Record(CompileTimeObject):
             is_float = field.base == np.float32
             word = ti.bit_cast(ti.cast(scalar, ti.f32 if is_float else ti.i32), ti.i32)
             assign(element(self.words, self.offset(name) + i), word)
+
+
+class FirstRow(CompileTimeObject):
+    """The words of an array's first record, which are in reach in any scope and any routine."""
+
+    def __init__(self, array: Expression) -> None:
+        self.array = array
+
+    def __getitem__(self, word: Expression) -> Expression:
+        return compiler.scalars.element(compiler.scalars.element(self.array, 0), word)
 
 
 class Records(CompileTimeObject):

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 import taichi as ti
 
 if TYPE_CHECKING:  # to a type checker these are opaque, like all that comes from Taichi
-    from taichi import Ref, f32, i32, ivec3, ivec4, mat3, u1, u32, uvec4, vec2, vec3, vec4
+    from taichi import Ref, f32, i32, ivec2, ivec3, ivec4, mat3, u1, u32, uvec4, vec2, vec3, vec4
 else:
     f32, i32, u32, u1 = ti.f32, ti.i32, ti.u32, ti.u1
     vec2, vec3, vec4 = (ti.types.vector(size, f32) for size in (2, 3, 4))
-    ivec3, ivec4, uvec4 = (ti.types.vector(*kind) for kind in ((3, i32), (4, i32), (4, u32)))
+    ivec2, ivec3, ivec4 = (ti.types.vector(size, i32) for size in (2, 3, 4))
+    uvec4 = ti.types.vector(4, u32)
     mat3 = ti.types.matrix(3, 3, f32)
     Ref = ti.template()
     """A parameter passed as it is: a variable by reference, or an object of compile time."""

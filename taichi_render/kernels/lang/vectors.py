@@ -6,7 +6,14 @@ from collections.abc import Callable
 
 import taichi as ti
 
-from taichi_render.kernels.lang.compiler import Expression, components, element, variable, vector
+from taichi_render.kernels.lang.compiler import (
+    Expression,
+    components,
+    element,
+    settled,
+    variable,
+    vector,
+)
 from taichi_render.kernels.lang.types import PI, f32, i32, vec2
 
 
@@ -37,19 +44,19 @@ def length(a: Expression) -> Expression:
 
 def normalize(a: Expression) -> Expression:
     """The zero vector stays zero."""
-    a = variable(a)
+    a = settled(a)
     return a * (1.0 / ti.sqrt(length_squared(a) + 1e-37))
 
 
 def minimum(a: Expression, b: Expression) -> Expression:
     """`ti.min` in one instruction, without its care for NaN."""
-    a, b = variable(a), variable(b)
+    a, b = settled(a), settled(b)
     return ti.select(a < b, a, b)
 
 
 def maximum(a: Expression, b: Expression) -> Expression:
     """`ti.max` in one instruction, without its care for NaN."""
-    a, b = variable(a), variable(b)
+    a, b = settled(a), settled(b)
     return ti.select(a > b, a, b)
 
 
@@ -62,7 +69,7 @@ def clamp(a: Expression, low: Expression, high: Expression) -> Expression:
 
 
 def square(a: Expression) -> Expression:
-    a = variable(a)
+    a = settled(a)
     return a * a
 
 
@@ -71,7 +78,7 @@ def safe_sqrt(a: Expression) -> Expression:
 
 
 def mix(a: Expression, b: Expression, weight_of_b: Expression) -> Expression:
-    a = variable(a)
+    a = settled(a)
     return a + (b - a) * weight_of_b
 
 

@@ -6,9 +6,12 @@ children, then its own slot in its parent. A child is another node, or the compl
 code: twice an emitter's index, or one more than twice a lamp's.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import taichi as ti
 
-from taichi_render.kernels.lang.compiler import Expression, components, variable, vector
+from taichi_render.kernels.lang.compiler import Expression, components, element, variable, vector
 from taichi_render.kernels.lang.types import BELOW_ONE, Ref, f32, i32
 from taichi_render.kernels.lang.vectors import (
     dot,
@@ -24,7 +27,6 @@ from taichi_render.kernels.lang.vectors import (
 from taichi_render.kernels.layouts import LIGHT_TREE_WIDTH, NONE, LightRow
 
 CHILDREN_STRIDE = LIGHT_TREE_WIDTH + 1
-_ROWS = len(LightRow)
 _MOST_GLOSSY = 0.97
 """The lobe is only a sketch of the material, so no light may depend on it alone."""
 
@@ -56,13 +58,13 @@ def _glossy_response(context: Ref, cos_arrival: Ref, cos_to_wo: Ref, sin_size: R
 
 
 @ti.func
-def _importances(scene: Ref, node: i32, context: Ref) -> Expression:
-    """Zero only for children that cannot light the point."""
-    rows, first, point, normal = scene.light_rows, node * _ROWS, context.position, context.normal
-    x = rows[first + LightRow.CENTER_X] - point.x
-    y = rows[first + LightRow.CENTER_Y] - point.y
-    z = rows[first + LightRow.CENTER_Z] - point.z
-    radius = rows[first + LightRow.RADIUS]
+def importance(scene: Ref, row: Ref, context: Ref) -> Expression:
+    """Of the child or the children that `row` reads. Zero only if they cannot light the point."""
+    point, normal = context.position, context.normal
+    x = row(LightRow.CENTER_X) - point.x
+    y = row(LightRow.CENTER_Y) - point.y
+    z = row(LightRow.CENTER_Z) - point.z
+    radius = row(LightRow.RADIUS)
     distance_squared = x * x + y * y + z * z + 1e-20
     inverse_distance = 1.0 / ti.sqrt(distance_squared)
 
@@ -70,13 +72,13 @@ def _importances(scene: Ref, node: i32, context: Ref) -> Expression:
     sin_size = radius * inverse_distance
     inside = sin_size >= 1.0
     cos_size = safe_sqrt(1.0 - sin_size * sin_size)
-    cos_spread, sin_spread = rows[first + LightRow.COS_SPREAD], rows[first + LightRow.SIN_SPREAD]
+    cos_spread, sin_spread = row(LightRow.COS_SPREAD), row(LightRow.SIN_SPREAD)
     cos_both = cos_spread * cos_size - sin_spread * sin_size
     sin_both = sin_spread * cos_size + cos_spread * sin_size
     cos_both = ti.select(sin_both < 0.0, -2.0, cos_both)  # the sum has passed 180°
 
-    along_axis = x * rows[first + LightRow.AXIS_X] + y * rows[first + LightRow.AXIS_Y]
-    along_axis += z * rows[first + LightRow.AXIS_Z]
+    along_axis = x * row(LightRow.AXIS_X) + y * row(LightRow.AXIS_Y)
+    along_axis += z * row(LightRow.AXIS_Z)
     sent = _cos_of_excess(0.0 - along_axis * inverse_distance, cos_both, sin_both)
     cos_arrival = (x * normal.x + y * normal.y + z * normal.z) * inverse_distance
     cos_arrival += ti.select(length_squared(normal) == 0.0, 1.0, 0.0)
@@ -89,7 +91,16 @@ def _importances(scene: Ref, node: i32, context: Ref) -> Expression:
         weight = _MOST_GLOSSY * context.lobe.weight
         received = ti.select(received > 0.0, mix(received, glossy, weight), 0.0)
     falloff = maximum(distance_squared, 0.25 * radius * radius)
-    return rows[first + LightRow.INTENSITY] * ti.select(inside, 1.0, sent * received) / falloff
+    return row(LightRow.INTENSITY) * ti.select(inside, 1.0, sent * received) / falloff
+
+
+def _rows_of(scene: Any, node: Expression) -> Callable[[LightRow], Expression]:
+    return lambda row: element(scene.light_rows, node * len(LightRow) + int(row))
+
+
+@ti.func
+def weigh_children(scene: Ref, node: i32, context: Ref) -> Expression:
+    return importance(scene, _rows_of(scene, node), context)
 
 
 @ti.func
@@ -98,7 +109,7 @@ def choose_light(scene: Ref, context: Ref, u: f32) -> tuple[i32, f32]:
     child, pmf, rest = 0, 1.0, u
     lanes = ti.Vector(ti.static(list(range(LIGHT_TREE_WIDTH))))
     while child >= 0:
-        importances = _importances(scene, child, context)
+        importances = weigh_children(scene, child, context)
         ends = _running_total(importances)
         target = rest * ends[LIGHT_TREE_WIDTH - 1]
         lane = lowest_lane(
@@ -119,7 +130,7 @@ def slot_pmf(scene: Ref, light_slot: i32, context: Ref) -> f32:
     slot, pmf = light_slot, ti.select(light_slot == NONE, 0.0, 1.0)
     while slot != NONE:
         node = slot // LIGHT_TREE_WIDTH
-        importances = _importances(scene, node, context)
+        importances = weigh_children(scene, node, context)
         pmf *= importances[slot % LIGHT_TREE_WIDTH] / maximum(total(importances), 1e-37)
         slot = scene.light_children[node * CHILDREN_STRIDE + LIGHT_TREE_WIDTH]
     return pmf

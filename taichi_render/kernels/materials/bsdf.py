@@ -3,14 +3,17 @@
 Values here conserve flux. Radiance also changes by 1/η² at a refraction: see `shading`.
 """
 
+from typing import Any
+
 import taichi as ti
 
-from taichi_render.kernels.lang.compiler import Expression
+from taichi_render.kernels.lang.compiler import Changed, Expression
 from taichi_render.kernels.lang.types import BELOW_ONE, PI, TINY, Ref, f32, vec2, vec3
 from taichi_render.kernels.lang.vectors import dot, mean, minimum
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import coats, facets
-from taichi_render.kernels.materials.common import BsdfEval, BsdfSample, FacetWeights
+from taichi_render.kernels.materials.albedo import outgoing_albedo
+from taichi_render.kernels.materials.common import BsdfEval, BsdfSample, FacetWeights, Outgoing
 from taichi_render.kernels.materials.kinds import is_kind, kinds_with, module_of, providers
 from taichi_render.kernels.materials.microfacet import sample_visible_normal
 from taichi_render.kernels.sampling.warps import cosine_direction
@@ -33,6 +36,22 @@ def facet_weights(bsdf: Ref, cos_theta: f32) -> FacetWeights:
         if bsdf.has(MaterialFlag.PASSED_OVER):
             weights.transmitted = vec3(0.0)
     return weights
+
+
+@ti.func
+def outgoing_of(bsdf: Ref, wo: vec3) -> Outgoing:
+    outgoing = Outgoing()
+    users = ti.static(kinds_with(bsdf.kinds, "outgoing_albedo"))  # whose modules import it
+    if ti.static(users):
+        if bsdf.is_kind(*users):
+            outgoing.albedo = outgoing_albedo(bsdf, wo)
+    if ti.static(bsdf.features.coats):
+        outgoing.of_coats = coats.albedos(bsdf, wo)
+    return outgoing
+
+
+def _from_anywhere(bsdf: Any) -> Any:
+    return Changed(bsdf, outgoing=None)
 
 
 @ti.func
@@ -146,7 +165,7 @@ def sample(bsdf: Ref, wo: vec3, of_facets: f32, u: vec3) -> BsdfSample:
     if ti.static(bsdf.features.coats):
         albedo, pmf = vec2(0.0), vec2(0.0)
         if coats.is_coated(bsdf):
-            albedo = coats.albedos(bsdf, wo)
+            albedo = coats.outgoing_albedos(bsdf, wo)
             pmf = coats.pmfs(bsdf, albedo)
         of_coats = pmf.x + pmf.y
         if u.z < of_coats:
@@ -171,7 +190,8 @@ def diffuse_albedo(bsdf: Ref) -> vec3:
                 albedo = module_of(kind).diffuse_albedo(bsdf)
             else:
                 mean_direction = vec3(*_MEAN_DIRECTION)
-                albedo = body(bsdf, mean_direction, mean_direction).value * (PI / mean_direction.z)
+                albedo = body(_from_anywhere(bsdf), mean_direction, mean_direction).value
+                albedo *= PI / mean_direction.z
     return albedo
 
 

@@ -4,6 +4,8 @@ Each dims what is under it by its own albedo, taken at whichever of the two dire
 that is reciprocal, and never returns more light than arrived.
 """
 
+from typing import Any
+
 import taichi as ti
 
 from taichi_render.kernels.geometry.frame import frame_about, reflect, to_local, to_world
@@ -41,10 +43,17 @@ def _coat_alpha(material: Expression) -> Expression:
 @ti.func
 def albedos(bsdf: Ref, w: vec3) -> vec2:
     """The clearcoat's, and that of a white sheen."""
-    material = bsdf.material
-    coat = albedo_at(bsdf, abs(dot(w, bsdf.coat_normal)), material.clearcoat_roughness)
-    sheen = albedo_at(bsdf, abs(w.z), material.sheen_roughness)[SHEEN]
-    return vec2(material.clearcoat * (_COAT_F0 * coat[OF_F0] + coat[OF_F90]), sheen)
+    material, found = bsdf.material, vec2(0.0)
+    if material.clearcoat > 0.0:
+        coat = albedo_at(bsdf, abs(dot(w, bsdf.coat_normal)), material.clearcoat_roughness)
+        found.x = material.clearcoat * (_COAT_F0 * coat[OF_F0] + coat[OF_F90])
+    if max_component(material.sheen_color) > 0.0:
+        found.y = albedo_at(bsdf, abs(w.z), material.sheen_roughness)[SHEEN]
+    return found
+
+
+def outgoing_albedos(bsdf: Any, wo: Expression) -> Expression:
+    return albedos(bsdf, wo) if bsdf.outgoing is None else bsdf.outgoing.of_coats
 
 
 @ti.func
@@ -67,7 +76,7 @@ def pmfs(bsdf: Ref, albedo_out: vec2) -> vec2:
 def cover(bsdf: Ref, wo: vec3, wi: vec3, under: Ref) -> BsdfEval:
     """The whole material, given the part `under` the coats."""
     material = bsdf.material
-    albedo_out = albedos(bsdf, wo)
+    albedo_out = outgoing_albedos(bsdf, wo)
     albedo, pmf = maximum(albedo_out, albedos(bsdf, wi)), pmfs(bsdf, albedo_out)
     result = BsdfEval(under.value * passed_weight(bsdf, albedo), under.pdf * (1.0 - pmf.x - pmf.y))
     if wi.z > 0.0:

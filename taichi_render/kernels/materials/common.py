@@ -13,7 +13,7 @@ from taichi_render.kernels.lang.compiler import (
     vector,
 )
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.types import f32, i32, vec3
+from taichi_render.kernels.lang.types import f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import length, maximum, minimum, mix, square
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials.kinds import is_kind
@@ -30,6 +30,9 @@ class Bsdf(CompileTimeObject):
 
     guide: Any = None
     """A `learning.guide.Guide`, which takes the place of sampling by the cosine."""
+
+    outgoing: Any = None
+    """An `Outgoing`, once it is to be asked about one `wo` only."""
 
     def __init__(
         self,
@@ -93,6 +96,13 @@ DELTA_PDF = -1.0
 class BsdfEval(Struct):
     value: vec3  # the BSDF times |wi.z|
     pdf: f32
+
+
+class Outgoing(Struct):
+    """What the albedo tables hold for `wo`, which a vertex needs several times."""
+
+    albedo: vec3
+    of_coats: vec2
 
 
 class FacetWeights(Struct):

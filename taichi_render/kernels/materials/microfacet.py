@@ -81,7 +81,7 @@ def _inverse_erf(x: f32) -> f32:
 def sample_beckmann(wo: vec3, alpha: f32, u: vec2) -> vec3:
     """Jakob, "An Improved Visible Normal Sampling Routine for the Beckmann Distribution" (2014).
 
-    The slope along the view has the CDF 1 + erf(x) + tan θ·exp(−x²)/√π, up to x = cot θ. Newton's
+    The slope along the view has the CDF 1 + erf(x) + tan θ·exp(−x²)/√π, up to x = cot θ. Halley's
     method inverts it in terms of erf(x), where it is nearly straight.
     """
     sideways = ti.sqrt(_sin_squared(wo))
@@ -100,11 +100,15 @@ def sample_beckmann(wo: vec3, alpha: f32, u: vec2) -> vec3:
     slopes = vec2(0.0)
     for step in range(10):
         slopes.x = _inverse_erf(erf_x)
-        excess = 1.0 + erf_x + tan_theta * ti.exp(-square(slopes.x)) / _SQRT_PI - target
+        height = ti.exp(-square(slopes.x)) / _SQRT_PI
+        excess = 1.0 + erf_x + tan_theta * height - target
         if abs(excess) < 1e-4 * target or step == 9:
             break
-        newton = erf_x - excess / maximum(1.0 - slopes.x * tan_theta, 1e-6)
-        erf_x = clamp(newton, 0.125 * erf_x - 0.875, highest)
+        rise, bend = maximum(1.0 - slopes.x * tan_theta, 1e-6), 0.5 * tan_theta / height
+        halley = erf_x - excess * rise / maximum(
+            rise * rise + 0.5 * excess * bend, 0.5 * rise * rise
+        )
+        erf_x = clamp(halley, 0.125 * erf_x - 0.875, highest)
     slopes.y = _inverse_erf(2.0 * u.y - 1.0)
     turned = azimuth * slopes.x + vec2(-azimuth.y, azimuth.x) * slopes.y
     return normalize(vec3(turned * -alpha, 1.0))

@@ -14,7 +14,7 @@ from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, vec3
 from taichi_render.kernels.lang.vectors import mean, minimum, square
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import fresnel
-from taichi_render.kernels.materials.albedo import albedo_at
+from taichi_render.kernels.materials.albedo import albedo_at, outgoing_albedo
 from taichi_render.kernels.materials.common import BsdfEval, FacetWeights
 
 TRANSMITTANCE, SENT_BACK = 0, 1
@@ -28,7 +28,7 @@ def facet(bsdf: Ref, cos_theta: f32) -> FacetWeights:
 
 @ti.func
 def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
-    entering = albedo_at(bsdf, wo.z, bsdf.material.roughness)[TRANSMITTANCE]
+    entering = outgoing_albedo(bsdf, wo)[TRANSMITTANCE]
     coat = (1.0 - entering) * mean(bsdf.material.specular_color)
     return coat / (coat + entering * mean(bsdf.material.color) + TINY)
 
@@ -36,7 +36,7 @@ def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
 @ti.func
 def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     material = bsdf.material
-    leaving = albedo_at(bsdf, wo.z, material.roughness)
+    leaving = outgoing_albedo(bsdf, wo)
     entering = albedo_at(bsdf, wi.z, material.roughness)
     pigment = minimum(material.color, 1.0)
     returned = ti.select(bsdf.has(MaterialFlag.COLOR_SHIFT), pigment, 1.0) * leaving[SENT_BACK]

@@ -15,7 +15,7 @@ from taichi_render.kernels.lang.types import PI, TINY, Ref, f32, vec3
 from taichi_render.kernels.lang.vectors import max_component, maximum, mean, minimum, mix
 from taichi_render.kernels.layouts import MaterialFlag
 from taichi_render.kernels.materials import thin_film
-from taichi_render.kernels.materials.albedo import albedo_at, average_albedo
+from taichi_render.kernels.materials.albedo import albedo_at, average_albedo, outgoing_albedo
 from taichi_render.kernels.materials.common import BsdfEval, FacetWeights
 from taichi_render.kernels.materials.fresnel import cos_refracted, head_on, schlick
 
@@ -73,7 +73,7 @@ def facet(bsdf: Ref, cos_theta: f32) -> FacetWeights:
 @ti.func
 def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
     material = bsdf.material
-    albedo, color = albedo_at(bsdf, wo.z, bsdf.roughness), mean(material.color)
+    albedo, color = outgoing_albedo(bsdf, wo), mean(material.color)
     dielectric = _reflected(albedo, _greatest_f0(bsdf), material.specular)
     under = (1.0 - dielectric) * color
     # A dielectric's highlight is small and bright, so it is sampled at twice its albedo.
@@ -95,7 +95,7 @@ def facet_pmf(bsdf: Ref, wo: vec3) -> f32:
 @ti.func
 def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
     material = bsdf.material
-    leaving = albedo_at(bsdf, wo.z, bsdf.roughness)
+    leaving = outgoing_albedo(bsdf, wo)
     entering = albedo_at(bsdf, abs(wi.z), bsdf.roughness)
     average = average_albedo(bsdf, bsdf.roughness)
     of_f0 = vec3(leaving[OF_F0], entering[OF_F0], average[OF_F0])
@@ -125,7 +125,7 @@ def body(bsdf: Ref, wo: vec3, wi: vec3) -> BsdfEval:
 @ti.func
 def subsurface_weight(bsdf: Ref, wo: vec3) -> f32:
     """The share of light that goes under the surface, which `body` leaves out."""
-    material, albedo = bsdf.material, albedo_at(bsdf, wo.z, bsdf.roughness)
+    material, albedo = bsdf.material, outgoing_albedo(bsdf, wo)
     left = maximum(1.0 - _reflected(albedo, _greatest_f0(bsdf), material.specular), 0.0)
     diffuse = (1.0 - material.metallic) * (1.0 - material.transmission)
     return left * diffuse * (1.0 - material.diffuse_transmission) * material.subsurface

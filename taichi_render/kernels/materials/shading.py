@@ -69,6 +69,7 @@ class Shading(CompileTimeObject):
             coat_normal = to_local(self.frame, bent)
         tangent = to_local(self.frame, si.tangent) if features.anisotropy else None
         self.bsdf = Bsdf(scene, si.material, surface.front, coat_normal, tangent=tangent)
+        self.bsdf.outgoing = any_material.outgoing_of(self.bsdf, self.wo)
         self.of_facets = any_material.facet_pmf(self.bsdf, self.wo)
 
 
@@ -88,7 +89,7 @@ def pane_transmittance(scene: Ref, si: Ref, wo: vec3) -> vec3:
         passed = any_material.facet_weights(shading.bsdf, shading.wo.z).transmitted
         if ti.static(scene.features.coats):
             if coats.is_coated(shading.bsdf):
-                passed *= coats.passed_weight(shading.bsdf, coats.albedos(shading.bsdf, shading.wo))
+                passed *= coats.passed_weight(shading.bsdf, shading.bsdf.outgoing.of_coats)
     return passed
 
 

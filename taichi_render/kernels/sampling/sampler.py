@@ -9,7 +9,7 @@ import taichi as ti
 
 from taichi_render.kernels.lang.compiler import Expression, variable
 from taichi_render.kernels.lang.structs import Struct
-from taichi_render.kernels.lang.types import Ref, f32, i32, u32, uvec4, vec2, vec4
+from taichi_render.kernels.lang.types import Ref, f32, i32, ivec2, u32, uvec4, vec2, vec4
 from taichi_render.kernels.layouts import Pattern
 from taichi_render.kernels.sampling.hashing import four_hashes, mix_bits, unit_float
 from taichi_render.kernels.sampling.patterns import disc_point, in_cell, shuffle
@@ -62,25 +62,29 @@ def start_sample(scene: Ref, pixel: i32, index: i32) -> Sampler:
 
 
 @ti.func
-def sobol_by_bytes(scene: Ref, index: i32) -> uvec4:
-    """Takes a reversed index and gives a reversed point, which saves two reversals."""
+def sobol_by_bytes(scene: Ref, index: i32) -> ivec2:
+    """Takes a reversed index and gives a reversed point, which saves two reversals.
+
+    Each word holds two coordinates.
+    """
     return scene.sobol[index & 255] ^ scene.sobol[256 + ((index >> 8) & 255)]
 
 
 @ti.func
-def sobol_by_bits(scene: Ref, index: i32) -> uvec4:
+def sobol_by_bits(scene: Ref, index: i32) -> ivec2:
     """The same, from entries that do not depend on the index: SIMD lanes can share their loads."""
-    point = uvec4(0)
+    point = ivec2(0)
     for bit in ti.static(range(SOBOL_BITS)):
         column = ti.static(bit // 8 * 256 + (1 << bit % 8))
-        point = ti.select(index & (1 << bit), point ^ scene.sobol[column], point)
+        point ^= scene.sobol[column] & ((index << (31 - bit)) >> 31)
     return point
 
 
 @ti.func
 def _sobol_point(scene: Ref, sampler: Ref, seed: u32) -> vec4:
     shuffled = i32(_scramble_reversed(sampler.reversed_index, seed))
-    point = sobol_by_bytes(scene, shuffled)
+    pairs = ti.cast(sobol_by_bytes(scene, shuffled), u32)
+    point = uvec4(pairs.x & 0xFFFF, pairs.x >> 16, pairs.y & 0xFFFF, pairs.y >> 16)
     return unit_float(_reverse_bits(_scramble_reversed(point, four_hashes(seed))))
 
 

@@ -4,8 +4,8 @@ import math
 
 import taichi as ti
 
-from taichi_render.kernels.lang.compiler import vector
-from taichi_render.kernels.lang.types import Ref, f32, i32, u1, vec2, vec4
+from taichi_render.kernels.lang.compiler import Expression, components, run_of, vector
+from taichi_render.kernels.lang.types import Ref, f32, i32, ivec4, u1, vec2, vec4
 from taichi_render.kernels.lang.vectors import clamp, mix
 from taichi_render.kernels.layouts import Encoding, Wrap
 
@@ -13,22 +13,42 @@ SRGB_TABLE = 0
 """Where in `tables` the linear values of the 256 sRGB bytes stand."""
 
 
+def _floats_at(scene: Expression, image: Expression, index: Expression) -> Expression:
+    return ti.bit_cast(run_of(scene.texels, image.first_word + 4 * index, 4), f32)
+
+
+@ti.func
+def _decoded(scene: Ref, image: Ref, word: i32) -> vec4:
+    stored = (word >> ti.Vector([0, 8, 16, 24])) & 255
+    value = ti.cast(stored, f32) * (1 / 255)
+    if image.encoding == Encoding.SRGB_BYTES:
+        red, green, blue = [scene.tables[SRGB_TABLE + stored[i]] for i in ti.static(range(3))]
+        value = vec4(red, green, blue, value.w)
+    return value
+
+
 @ti.func
 def texel(scene: Ref, image: Ref, column: i32, row: i32) -> vec4:
     """Linear RGBA. The column and row must lie within the image."""
-    index = row * image.width + column
-    value = vec4(0.0)
+    index, value = row * image.width + column, vec4(0.0)
     if image.encoding == Encoding.FLOATS:
-        first = image.first_word + 4 * index
-        value = ti.bit_cast(vector([scene.texels[first + i] for i in ti.static(range(4))]), f32)
+        value = _floats_at(scene, image, index)
     else:
-        word = scene.texels[image.first_word + index]
-        stored = (word >> ti.Vector([0, 8, 16, 24])) & 255
-        value = ti.cast(stored, f32) * (1 / 255)
-        if image.encoding == Encoding.SRGB_BYTES:
-            red, green, blue = [scene.tables[SRGB_TABLE + stored[i]] for i in ti.static(range(3))]
-            value = vec4(red, green, blue, value.w)
+        value = _decoded(scene, image, scene.texels[image.first_word + index])
     return value
+
+
+def _blend(corners: list[Expression], weight: Expression) -> Expression:
+    across, up = components(weight)
+    return mix(mix(corners[0], corners[1], across), mix(corners[2], corners[3], across), up)
+
+
+@ti.func
+def _blend_bytes(scene: Ref, image: Ref, indices: Ref, weight: vec2) -> vec4:
+    """All four are fetched before any is decoded, so that the waits for memory overlap."""
+    words = vector([scene.texels[image.first_word + indices[i]] for i in ti.static(range(4))])
+    corners = [_decoded(scene, image, words[i]) for i in ti.static(range(4))]
+    return _blend(corners, weight)
 
 
 @ti.func
@@ -57,11 +77,13 @@ def bilinear(scene: Ref, image: Ref, place: vec2, wrap_s: i32, wrap_t: i32, near
     column, row = int(corner.x), int(corner.y)
     left = wrap_index(column, image.width, wrap_s)
     right = wrap_index(column + 1, image.width, wrap_s)
-    value = vec4(0.0)
-    for above in range(2):
-        wrapped_row = wrap_index(row + above, image.height, wrap_t)
-        pair = texel(scene, image, left, wrapped_row), texel(scene, image, right, wrapped_row)
-        value += mix(pair[0], pair[1], weight.x) * ti.select(above, weight.y, 1.0 - weight.y)
+    below = wrap_index(row, image.height, wrap_t) * image.width
+    above = wrap_index(row + 1, image.height, wrap_t) * image.width
+    indices, value = ivec4(below + left, below + right, above + left, above + right), vec4(0.0)
+    if image.encoding == Encoding.FLOATS:
+        value = _blend([_floats_at(scene, image, indices[i]) for i in ti.static(range(4))], weight)
+    else:
+        value = _blend_bytes(scene, image, indices, weight)
     return value
 
 

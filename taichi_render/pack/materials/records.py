@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.kernels import layouts
 from taichi_render.kernels.layouts import NONE, MaterialFlag
+from taichi_render.kernels.materials.albedo import ENTRY_SIZE
 from taichi_render.kernels.materials.common import SMOOTH_ALPHA
 from taichi_render.pack.geometry.arrangement import for_each_copy
 from taichi_render.pack.geometry.arrays import Geometry
@@ -209,5 +210,6 @@ class _RowPacker:
         else:
             return {}
         if id(table) not in self._albedo_tables:
-            self._albedo_tables[id(table)] = self.tables.add(table), table
+            entries = np.pad(table, ((0, 0), (0, 0), (0, ENTRY_SIZE - table.shape[2])))
+            self._albedo_tables[id(table)] = self.tables.add(entries), table
         return {"albedo_table": self._albedo_tables[id(table)][0], "albedo_rows": len(table)}

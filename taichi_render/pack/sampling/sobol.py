@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from taichi_render.kernels.lang.arrays import aligned_zeros
+from taichi_render.kernels.lang.arrays import aligned_copy
 from taichi_render.kernels.sampling.sampler import SOBOL_BITS
 
 # Joe and Kuo's polynomials for the second to fourth dimensions: inner coefficients, first numbers.
@@ -30,7 +30,8 @@ def sobol_tables() -> NDArray[np.uint32]:
         [[int(f"{m:0{bit + 1}b}"[::-1], 2) for bit, m in enumerate(ms)] for ms in dimensions],
         np.uint32,
     ).T[::-1]
-    tables = aligned_zeros((SOBOL_BITS // 8, 256, 4), np.uint32)
+    tables = np.zeros((SOBOL_BITS // 8, 256, 4), np.uint32)
     for bit, column in enumerate(reversed_columns):
         tables[bit // 8, (np.arange(256) >> bit % 8) & 1 == 1] ^= column
-    return tables.reshape(-1, 4)
+    pairs = tables.reshape(-1, 2, 2)
+    return aligned_copy(pairs[..., 0] | pairs[..., 1] << SOBOL_BITS)

@@ -28,7 +28,7 @@ _FEWEST_BLIND_STEPS = 4
 _MOST_SLOTS = 1 << 23
 _MEMORY_PER_SLOT = 2560
 """Bytes of the card's. A slot takes about a tenth of that."""
-_PATHS_WORTH_A_LONG_COMPILE = 100_000_000
+_PATHS_WORTH_A_LONG_COMPILE = 1 << 23
 
 
 def uses_lanes(device: DeviceScene) -> bool:
@@ -38,12 +38,9 @@ def uses_lanes(device: DeviceScene) -> bool:
     check_choice("TAICHI_RENDER_SIMD", mode, SimdMode)
     if not device.on_cpu or mode != "auto":
         return device.on_cpu and mode == "on"
-    features, scene = device.features, device.packed.scene
-    # With these, lanes seldom run the same code, and take five times as long to compile.
-    detailed = features.normal_maps or features.coats or features.footprints
-    detailed = detailed or features.cutouts or features.varying_emitters
+    scene = device.packed.scene
     paths = scene.film.width * scene.film.height * scene.render.spp
-    return not detailed or paths >= _PATHS_WORTH_A_LONG_COMPILE
+    return not device.features.detailed or paths >= _PATHS_WORTH_A_LONG_COMPILE
 
 
 class PathTracer(Integrator):

@@ -20,7 +20,7 @@ _MASK_TAPS = 16
 def _own_material(scene: Expression, index: Expression) -> Expression:
     """A copy that may be changed, if materials vary over surfaces."""
     material = material_of(scene, index)
-    return material.local_copy() if scene.features.varying_materials else material
+    return material.local_copy() if scene.features.copies_materials else material
 
 
 @ti.func

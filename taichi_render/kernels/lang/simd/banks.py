@@ -4,10 +4,10 @@ from typing import Any
 
 from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, scalars
-from taichi_render.kernels.lang.simd.routines import WIDTH
-from taichi_render.kernels.lang.simd.values import Value, reinterpret
+from taichi_render.kernels.lang.parameters import ArrayParameter
+from taichi_render.kernels.lang.simd.routines import WIDTH, lanes_of, never_wrapping
+from taichi_render.kernels.lang.simd.values import Value
 from taichi_render.kernels.lang.structs import Flat, Struct
-from taichi_render.kernels.lang.types import i32
 
 
 class Bank(CompileTimeObject):
@@ -18,10 +18,7 @@ class Bank(CompileTimeObject):
 
     def __init__(self, layout: type[Struct], size: int) -> None:
         self._flat, self._kinds = Flat(layout), Flat(layout).kinds
-        zeros = {
-            kind: scalars.variable(scalars.vector([compiler.constant(0, kind)] * size))
-            for kind in dict.fromkeys(self._kinds)
-        }
+        zeros = {kind: compiler.long_zeros(kind, size) for kind in dict.fromkeys(self._kinds)}
         self.columns = [scalars.variable(zeros[kind]) for kind in self._kinds]
 
     def __getitem__(self, slot: Expression) -> Any:
@@ -42,24 +39,24 @@ class Bank(CompileTimeObject):
     def put(self, group: Value, struct: Struct) -> None:
         """All of the group's slots are written, those of idle lanes too."""
         for places, part in zip(self._places(group), self._flat.scalars(struct), strict=True):
-            for lane, place in enumerate(places):
-                scalars.assign(place, part.in_lane(lane))
+            with compiler.own_block():
+                for lane, place in enumerate(places):
+                    scalars.assign(place, part.in_lane(lane))
 
 
-def save(flat: Flat, struct: Struct, rows: Expression, first_row: Value) -> None:
-    """Into an array of vectors of integers, a row for each scalar."""
-    for number, part in enumerate(flat.scalars(struct)):
-        scalars.assign(
-            scalars.element(rows, first_row.expression + number), reinterpret(part, i32).expression
-        )
+def _row(rows: ArrayParameter, number: Expression, kind: Any) -> Expression:
+    return scalars.element(rows.viewed_as(lanes_of(kind)), number)
 
 
-def restore(flat: Flat, rows: Expression, first_row: Value) -> Any:
+def save(flat: Flat, struct: Struct, rows: ArrayParameter, first_row: Value) -> None:
+    """Into an array of vectors, a row for each scalar."""
+    with compiler.own_block():
+        first = scalars.variable(never_wrapping(first_row.expression))
+        for number, part in enumerate(flat.scalars(struct)):
+            scalars.assign(_row(rows, first + number, part.kind), part.expression)
+
+
+def restore(flat: Flat, rows: ArrayParameter, first_row: Value) -> Any:
     """What `save` wrote."""
-    words = (
-        reinterpret(
-            Value(scalars.variable(scalars.element(rows, first_row.expression + number)), i32), kind
-        )
-        for number, kind in enumerate(flat.kinds)
-    )
-    return flat.assembled(words)
+    kinds, first = enumerate(flat.kinds), scalars.variable(never_wrapping(first_row.expression))
+    return flat.assembled(Value(_row(rows, first + n, kind), kind) for n, kind in kinds)

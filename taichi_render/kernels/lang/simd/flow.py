@@ -9,7 +9,7 @@ from taichi import i32, select
 from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.compiler import CopiedOnAssignment, Expression, scalars
 from taichi_render.kernels.lang.simd import values
-from taichi_render.kernels.lang.simd.routines import WIDTH
+from taichi_render.kernels.lang.simd.routines import WIDTH, each_bit, join_bits, lowest_bit
 from taichi_render.kernels.lang.simd.values import (
     Operand,
     Value,
@@ -48,7 +48,7 @@ def _assign_scalar(target: Value, scalar: Operand) -> None:
     new = broadcast(scalar, target.kind)
     if target.declared_in is not masks[-1]:
         new = select(masks[-1].expression, new, target.expression)
-    scalars.assign(target.expression, new)
+    target.overwrite(new)
 
 
 def assign(target: Any, value: Any) -> None:
@@ -60,10 +60,17 @@ def assign(target: Any, value: Any) -> None:
         target._assign(value)
 
 
-def any_lane(mask: Value) -> Expression:
-    found = scalars.variable(0)
-    values.routines().any_lane(scalars.variable(broadcast(mask, i32)), found)
-    return found
+def any_lane(lanes: Operand) -> Expression:
+    """The bits that are set in any."""
+    bits = scalars.variable(0)
+    join_bits(scalars.variable(broadcast(lanes, i32)), bits)
+    return bits
+
+
+def _lane_bits(mask: Value) -> Expression:
+    return any_lane(
+        values.choose(mask, Value(scalars.vector([1 << i for i in range(WIDTH)]), i32), 0)
+    )
 
 
 @contextmanager
@@ -87,12 +94,16 @@ def _masked(mask: Operand) -> Iterator[None]:
 
 
 @contextmanager
-def all_lanes() -> Iterator[None]:
-    with block(ExitStack()):
+def new_body(mask: Operand = True) -> Iterator[None]:
+    """Of a kernel or a routine, which sees nothing that was worked out elsewhere."""
+    outer, values.known_in_blocks[:] = list(values.known_in_blocks), [{}]
+    try:
         for constant in _COMMON_CONSTANTS:
             broadcast(constant, kind_of(constant))
-        with _masked(True):
+        with _masked(mask):
             yield
+    finally:
+        values.known_in_blocks[:] = outer
 
 
 @contextmanager
@@ -131,16 +142,21 @@ def end_loop_if_empty() -> None:
         compiler.break_loop()
 
 
-def active_lanes() -> tuple[Expression, Expression]:
-    """A list of the present lanes, and its length."""
-    flags = scalars.variable(broadcast(masks[-1], i32))
-    lanes, count = scalars.variable(broadcast(0, i32)), scalars.variable(0)
-    with compiler.range_loop(0, WIDTH) as lane:
-        scalars.assign(scalars.element(lanes, count), lane)
-        scalars.assign(count, count + scalars.element(flags, lane))
-    return lanes, count
+@contextmanager
+def each_present_lane() -> Iterator[Expression]:
+    """A loop of ordinary code."""
+    bits = _lane_bits(masks[-1])
+    with compiler.speaking(None), each_bit(bits) as lane:
+        yield lane
+
+
+def of_first_lane(value: Value) -> Value:
+    """That of the first present lane, for all. There must be one."""
+    lane = lowest_bit(_lane_bits(masks[-1]))
+    return Value(scalars.variable(value.settled().in_lane(lane)), value.kind, uniform=True)
 
 
 def set_if_any(flag: Value, condition: Value) -> None:
-    """Set a variable of the ordinary code outside to 1, if the condition holds in any lane."""
-    scalars.assign(flag.expression, flag.expression | any_lane(masks[-1] & values.truth(condition)))
+    """Make a variable of the ordinary code outside true, if the condition holds in any lane."""
+    bits = any_lane(masks[-1] & values.truth(condition))
+    scalars.assign(flag.expression, flag.expression | bits)

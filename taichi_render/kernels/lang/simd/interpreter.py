@@ -205,7 +205,7 @@ class _Frame(ast.NodeVisitor):
 
     def visit_Subscript(self, node: ast.Subscript) -> Any:
         container, index = self.visit(node.value), self.visit(node.slice)
-        if isinstance(container, Vector) or compiler.is_array(container):
+        if isinstance(container, Vector | memory.SpreadRow) or compiler.is_array(container):
             return memory.subscript(container, *(index if isinstance(index, tuple) else (index,)))
         return container[index]
 

@@ -3,23 +3,33 @@
 from collections.abc import Sequence
 from typing import Any
 
-from taichi import bit_cast, i32
+from taichi import i32
 
 from taichi_render.kernels.lang import compiler
-from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, scalars
+from taichi_render.kernels.lang.compiler import QUARTET, CompileTimeObject, scalars
+from taichi_render.kernels.lang.parameters import ArrayParameter
 from taichi_render.kernels.lang.simd import flow
+from taichi_render.kernels.lang.simd.routines import (
+    gather,
+    gather_quartets,
+    lanes_of,
+    never_wrapping,
+    spread_records,
+)
 from taichi_render.kernels.lang.simd.values import (
     Operand,
     Value,
     Vector,
+    blank,
     broadcast,
     choose,
     convert,
     is_uniform,
     recall,
     remember,
-    routines,
 )
+
+_WORDS_AT_ONCE = 2 * QUARTET
 
 
 def wrapped(value: Any) -> Any:
@@ -37,46 +47,91 @@ def _address(index: Operand) -> Value:
     return Value(scalars.variable(broadcast(safe, i32, is_uniform(safe))), i32, is_uniform(safe))
 
 
-class Row(CompileTimeObject):
-    """An element of an array. Its parts are loaded when they are first asked for."""
+def word_at(array: ArrayParameter, index: Operand, kind: Any) -> Value:
+    """`index` counts the array's words, whatever its elements are."""
+    return _word_at(array, _address(index), kind)
 
-    def __init__(self, array: Expression, index: Operand) -> None:
+
+def _word_at(array: ArrayParameter, index: Value, kind: Any) -> Value:
+    if index.uniform:
+        return Value(scalars.element(array.viewed_as(kind), index.expression), kind, uniform=True)
+    word = blank(kind)
+    gather(array, index.settled().expression, word.expression)
+    return word
+
+
+def _quartets_at(array: ArrayParameter, index: Value, kinds: Sequence[Any]) -> list[Value]:
+    words = [blank(kind) for kind in kinds]
+    gather_quartets(array, index.settled().expression, *(word.expression for word in words))
+    return words
+
+
+def run_of(array: ArrayParameter, first: Operand, count: int) -> Vector:
+    first = _address(first)
+    if first.uniform:
+        return Vector([_word_at(array, first + i, array.element) for i in range(count)])
+    return Vector(list(_quartets_at(array, first >> 2, [array.element] * count)))
+
+
+class Row(CompileTimeObject):
+    """An element of an array. Its words are loaded when they are first asked for."""
+
+    def __init__(self, array: ArrayParameter, index: Operand) -> None:
         self.array, self.index = array, _address(index)
 
-    def load(self, parts: Sequence[Operand | None], kind: Any) -> list[Value]:
-        """Some of its scalars, or for None itself, their bits read as `kind`."""
-        if any(isinstance(part, Value) for part in parts):
-            return self._gather([_address(part) for part in parts], kind)
-        key = self, tuple(parts), str(kind)
-        return list(recall(key) or remember(key, self._gather(parts, kind)))
+    def words(self, first: int, count: int, kinds: Sequence[Any]) -> list[Value]:
+        """`kinds` are those of all its words."""
+        if self.index.uniform:
+            row = scalars.element(self.array, self.index.expression)
+            return [wrapped(word) for word in scalars.words(row, first, count, kinds)]
+        step = 1 if len(kinds) % QUARTET else _WORDS_AT_ONCE
+        places = range(first, first + count)
+        return [self._load(word - word % step, step, kinds)[word % step] for word in places]
 
-    def _gather(self, parts: Sequence[Operand | None], kind: Any) -> list[Value]:
-        if is_uniform(self.index, *parts):
-            row = scalars.row(self.array, self.index.expression)
-            return [
-                Value(bit_cast(row if p is None else scalars.element(row, p), kind), kind, True)
-                for p in parts
-            ]
-        loaded = [Value(scalars.variable(broadcast(0, kind)), kind) for _ in parts]
-        for lanes, part in zip(loaded, parts, strict=True):
-            gather = routines().gather(kind, part is not None)
-            gather(
-                self.array,
-                self.index.expression,
-                broadcast(0 if part is None else part, i32),
-                lanes.expression,
-            )
-        return loaded
+    def _load(self, first: int, count: int, kinds: Sequence[Any]) -> list[Value]:
+        own = kinds[first : first + count]
+        key = self, first, tuple(kind.to_string() for kind in own)
+        if (words := recall(key)) is None:
+            if count == 1:
+                words = [_word_at(self.array, self.index * len(kinds) + first, own[0])]
+            else:
+                index = self.index * (len(kinds) // QUARTET) + first // QUARTET
+                words = _quartets_at(self.array, index, own)
+        return list(remember(key, words))
+
+
+class SpreadRow(CompileTimeObject):
+    """Each lane's own copy of a record, kept as a row of an array for each word."""
+
+    def __init__(self, rows: ArrayParameter, first_row: Value, quartets: Value) -> None:
+        """Only the `quartets` whose bits are set are copied. The rows hold the others already."""
+        self.rows, self.first_row, self.quartets = rows, first_row, quartets
+
+    def word(self, place: Operand, kind: Any = i32) -> Value:
+        """It may be assigned to. `place` is the same in all lanes."""
+        rows, index = self.rows.viewed_as(lanes_of(kind)), never_wrapping(self.first_row) + place
+        word = Value(scalars.element(rows, index.expression), kind)
+        word.declared_in = self
+        return word
+
+    def words(self, first: int, count: int, kinds: Sequence[Any]) -> list[Value]:
+        return [self.word(place, kinds[place]) for place in range(first, first + count)]
+
+    def _assign(self, row: Row) -> None:
+        indices = scalars.variable(broadcast(row.index * (row.array.element.n // QUARTET), i32))
+        quartets, first = self.quartets.settled(), self.first_row.settled()
+        spread_records(row.array, self.rows, indices, quartets.expression, first.expression)
 
 
 def subscript(container: Any, *index: Operand) -> Any:
     """`container[index]`, of an array of numbers or vectors, or of a small vector."""
     if compiler.is_array(container):
-        sample, row = scalars.element(container, 0), Row(container, *index)
-        kind = compiler.scalar_type(sample)
-        if sample.is_tensor():
-            return Vector(list(row.load(range(sample.n), kind)))
-        return row.load([None], kind)[0]
+        kind = container.element
+        if compiler.is_scalar_type(kind):
+            return word_at(container, index[0], kind)
+        return Vector(list(Row(container, *index).words(0, kind.n, [kind.dtype] * kind.n)))
+    if isinstance(container, SpreadRow):
+        return container.word(*index)
     place = index[0] if len(index) == 1 else index[0] * container.shape[1] + index[1]
     if not isinstance(place, Value):
         return container.items[place]

@@ -2,7 +2,7 @@
 
 import functools
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import taichi as ti
@@ -22,7 +22,9 @@ from taichi_render.kernels.lang.simd.values import (
     dividing,
     each,
     lanewise,
+    quotient,
     reinterpret,
+    settled,
 )
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import f32, i32
@@ -32,11 +34,14 @@ Function = Callable[..., Any]
 
 
 class _LaneBuilder(compiler.Builder):
-    def __init__(self, copies: Expression) -> None:
-        self._copies = copies
+    def __init__(self, room: memory.SpreadRow | None) -> None:
+        self._room = room
 
     variable = staticmethod(flow.declare)
     assign = staticmethod(flow.assign)
+
+    settled = staticmethod(settled)
+    run_of = staticmethod(memory.run_of)
 
     def element(self, container: Any, *index: Operand) -> Any:
         return memory.subscript(container, *index)
@@ -52,16 +57,13 @@ class _LaneBuilder(compiler.Builder):
     def components(self, value: Vector) -> list[Operand]:
         return [item.settled() if isinstance(item, Value) else item for item in value.items]
 
-    def words(self, row: Any, first: int, count: int, kind: Any) -> list[Operand]:
-        if isinstance(row, memory.Row):
-            return list(row.load(range(first, first + count), kind))
-        return [memory.wrapped(word) for word in scalars.words(row, first, count, kind)]
+    def words(self, row: Any, first: int, count: int, kinds: Sequence[Any]) -> list[Operand]:
+        if isinstance(row, memory.Row | memory.SpreadRow):
+            return list(row.words(first, count, kinds))
+        return [memory.wrapped(word) for word in scalars.words(row, first, count, kinds)]
 
-    def room_for(self, row: Any) -> memory.Row:
-        """Too large for a variable in each lane, so it is a row of the thread's scratch array."""
-        return memory.Row(
-            self._copies, lane_numbers() + memory.wrapped(compiler.thread_index() * WIDTH)
-        )
+    def room_for(self, row: Any) -> memory.SpreadRow | None:
+        return self._room
 
 
 def lane_numbers() -> Value:
@@ -84,7 +86,7 @@ def _taichi_functions() -> dict[str, Function]:
         "rsqrt": lambda x: 1.0 / lanewise(sqrt, at_least=f32)(x),
         "floor": lanewise(ti.floor, at_least=f32),
         "ceil": lanewise(ti.ceil, at_least=f32),
-        "raw_div": dividing(ti.raw_div),
+        "raw_div": quotient,
         "raw_mod": dividing(ti.raw_mod),
         "pow": functions.power,
         **{name: getattr(functions, name) for name in ("exp", "log", "atan2", "sin", "cos")},
@@ -104,12 +106,12 @@ def run_in_lanes(
     function: Function,
     *arguments: Any,
     replacing: Mapping[Function, Function] | None = None,
-    copies: Expression = None,
+    room: memory.SpreadRow | None = None,
 ) -> None:
     """Compile a `ti.func` for all lanes, from ordinary kernel code.
 
-    All lanes get the same `arguments`. `replacing` gives other code for some functions. `copies`
-    is an array for `Record.local_copy`, with a row for each lane of each thread.
+    All lanes get the same `arguments`. `replacing` gives other code for some functions. `room`
+    is for `Record.local_copy`, of which there is one at a time.
     """
     replacements = {_source_of(old): new for old, new in (replacing or {}).items()}
 
@@ -118,8 +120,8 @@ def run_in_lanes(
             return replacements[source](*given, **named)
         return interpret(source, *given, **named)
 
-    dialect = compiler.Dialect(_LaneBuilder(copies), _taichi_functions(), call, _construct)
-    with flow.all_lanes(), compiler.speaking(dialect):
+    dialect = compiler.Dialect(_LaneBuilder(room), _taichi_functions(), call, _construct)
+    with flow.new_body(), compiler.speaking(dialect):
         try:
             function(*map(memory.wrapped, arguments))
         except TypeError as error:  # Taichi would keep only its message, without the place
@@ -178,9 +180,7 @@ def lane_by_lane(function: Function, changing: tuple[str, ...] = ()) -> Function
             for kind in typing.get_args(returned) or [returned]
             if kind
         )
-        lanes, count = flow.active_lanes()
-        with compiler.speaking(None), compiler.range_loop(0, count) as entry:
-            lane = scalars.variable(scalars.element(lanes, entry))
+        with flow.each_present_lane() as lane:
             own = {name: compiler.variable(_one_lane(value, lane)) for name, value in given.items()}
             result = function(*own.values())
             if results:
@@ -188,5 +188,25 @@ def lane_by_lane(function: Function, changing: tuple[str, ...] = ()) -> Function
             for name in changing:
                 _store_lane(given[name], lane, own[name])
         return results[0] if len(results) == 1 else results
+
+    return call
+
+
+def value_by_value(function: Function, name: str) -> Function:
+    """Code for `replacing` that calls a function once for each value that lanes give an integer.
+
+    So it may use that parameter where all lanes must agree. It returns nothing.
+    """
+    place = list(_source_of(function).__annotations__).index(name)
+
+    def call(*arguments: Any) -> None:
+        values = flow.declare(arguments[place])
+        with flow.loop():
+            flow.end_loop_if_empty()
+            shared = flow.of_first_lane(values)
+            with flow.where(values == shared, skippable=False):
+                given = *arguments[:place], shared, *arguments[place + 1 :]
+                interpret(_source_of(function), *given)
+                flow.leave_loop()
 
     return call

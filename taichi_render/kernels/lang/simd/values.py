@@ -4,10 +4,10 @@ import operator
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
-from taichi import bit_cast, cast, f32, i32, select, u1, u32
+from taichi import bit_cast, cast, f32, i32, raw_div, select, u1, u32
 
 from taichi_render.kernels.lang.compiler import Expression, constant, is_variable, scalars
-from taichi_render.kernels.lang.simd.routines import WIDTH, Routines
+from taichi_render.kernels.lang.simd.routines import WIDTH, copy_bits, divide
 
 _BY_RANK = (u1, i32, u32, f32)
 """Arithmetic on two types gives the later one."""
@@ -66,6 +66,9 @@ class Value(Arithmetic):
     def in_lane(self, lane: Expression) -> Expression:
         return self.expression if self.uniform else scalars.element(self.expression, lane)
 
+    def overwrite(self, expression: Expression) -> None:
+        scalars.assign(self.expression, expression)
+
     def settled(self) -> "Value":
         """The same, but worked out once however often it is used."""
         if is_variable(self.expression):
@@ -103,6 +106,10 @@ def each(function: Callable[..., Operand], *operands: Operand) -> Operand:
     return Vector([function(*row) for row in zip(*columns, strict=True)], vectors[0].shape)
 
 
+def settled(value: Operand) -> Operand:
+    return each(lambda scalar: scalar.settled() if isinstance(scalar, Value) else scalar, value)
+
+
 def kind_of(scalar: Operand) -> Any:
     if isinstance(scalar, Value):
         return scalar.kind
@@ -126,12 +133,6 @@ def remember(key: Hashable, value: Any) -> Any:
     return value
 
 
-def routines() -> Routines:
-    found: Routines = known_in_blocks[0].setdefault(Routines, None) or Routines()
-    known_in_blocks[0][Routines] = found
-    return found
-
-
 def broadcast(scalar: Operand, kind: Any, uniform: bool = False) -> Expression:
     """The Taichi expression of a scalar as this type: one for all lanes, or one for each."""
     if isinstance(scalar, Value):
@@ -146,6 +147,11 @@ def broadcast(scalar: Operand, kind: Any, uniform: bool = False) -> Expression:
     if (known := recall(key)) is None:  # spreading is slow to compile
         known = remember(key, scalars.variable(scalars.vector([constant(number, kind)] * WIDTH)))
     return known
+
+
+def blank(kind: Any, uniform: bool = False) -> Value:
+    """A variable for a routine to fill."""
+    return Value(scalars.variable(broadcast(0, kind, uniform)), kind, uniform)
 
 
 def convert(scalar: Operand, kind: Any) -> Operand:
@@ -176,9 +182,9 @@ def reinterpret(scalar: Operand, kind: Any) -> Value:
     )
     if value.kind == kind or value.uniform:
         return value if value.kind == kind else Value(bit_cast(value.expression, kind), kind, True)
-    result = scalars.variable(broadcast(0, kind))
-    routines().reinterpret(value.kind, kind)(value.settled().expression, result)
-    return Value(result, kind)
+    result = blank(kind)
+    copy_bits(value.settled().expression, result.expression)
+    return result
 
 
 def _common_kind(*operands: Operand, at_least: Any = u1) -> Any:
@@ -219,6 +225,15 @@ def truth(scalar: Operand) -> Operand:
 
 def negation(scalar: Operand) -> Operand:
     return truth(scalar) ^ True
+
+
+def quotient(dividend: Operand, divisor: Operand) -> Operand:
+    """`ti.raw_div`."""
+    if is_uniform(dividend, divisor) or not isinstance(divisor, Value):
+        return lanewise(raw_div)(dividend, divisor)
+    result, operands = blank(i32), (broadcast(each, i32) for each in (dividend, divisor))
+    divide(*map(scalars.variable, operands), result.expression)
+    return result
 
 
 def dividing(function: Callable[..., Any]) -> Callable[..., Operand]:
