@@ -7,8 +7,10 @@ from support.rendering import on_device, render, run_job
 from support.scenes import everything, staged
 
 import taichi_render as tr
+from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.kernels.lang.simd import functions
 from taichi_render.kernels.lang.types import Ref, i32
+from taichi_render.kernels.textures.image import srgb_by_series
 from taichi_render.runtime.integrators.path import uses_lanes
 
 # Not a whole number of blocks, nor of lanes.
@@ -122,3 +124,15 @@ def test_the_maths_functions():
     np.testing.assert_allclose(found[1:3], [np.log(abs(y)), np.arctan2(y, x)], rtol=3e-7, atol=3e-7)
     np.testing.assert_allclose(found[3], abs(y) ** (0.1 * x), rtol=4e-6)
     np.testing.assert_allclose(found[4:], [np.sin(x), np.cos(x)], atol=4e-6)
+
+
+@ti.func
+def srgb_job(scene: Ref, index: i32):
+    scene.rows[index] = srgb_by_series(scene, index)
+
+
+def test_the_series_for_srgb():
+    rows = np.zeros((256, 1), np.float32)
+    found = run_job(on_device(tr.Scene(objects=[tr.Box()])), srgb_job, rows).ravel()
+    np.testing.assert_allclose(found, srgb_to_linear(np.arange(256) / 255), rtol=2e-6)
+    assert found.max() <= 1

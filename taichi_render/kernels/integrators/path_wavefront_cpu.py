@@ -43,7 +43,7 @@ from taichi_render.kernels.materials import shading
 from taichi_render.kernels.materials.albedo import albedo_at
 from taichi_render.kernels.sampling.sampler import draw, sobol_by_bits, sobol_by_bytes
 from taichi_render.kernels.textures.bindings import apply_textures, multiply_words
-from taichi_render.kernels.textures.image import bilinear
+from taichi_render.kernels.textures.image import bilinear, srgb_by_series, srgb_by_table
 from taichi_render.kernels.textures.lookup import look_up
 
 GROUPS = 4
@@ -92,6 +92,7 @@ _OUTLINED_IF_DETAILED = apply_textures, catch_shadow, visit, hybrid.visit
 """This costs a few per cent of speed, and saves a third of the time to compile."""
 _REPLACEMENTS = {
     sobol_by_bytes: sobol_by_bits,
+    srgb_by_table: srgb_by_series,
     multiply_words: value_by_value(multiply_words, "first"),
     **{each: outlined(each) for each in _OUTLINED},
     sphere_in_slot: lane_by_lane(sphere_in_slot),

@@ -7,6 +7,7 @@ sampling is already the best for it, and needs no shadow ray.
 import taichi as ti
 
 from taichi_render.kernels.geometry.frame import frame_about, to_world
+from taichi_render.kernels.lang.compiler import Changed
 from taichi_render.kernels.lang.types import BELOW_ONE, PI, Ref, f32, i32, vec2, vec3
 from taichi_render.kernels.lang.vectors import (
     apply,
@@ -17,7 +18,7 @@ from taichi_render.kernels.lang.vectors import (
     minimum,
     on_circle,
 )
-from taichi_render.kernels.layouts import NONE, Wrap
+from taichi_render.kernels.layouts import NONE, Encoding, Wrap
 from taichi_render.kernels.lights.common import LightSample
 from taichi_render.kernels.sampling.warps import in_cone, invert_cdf
 from taichi_render.kernels.textures.image import bilinear
@@ -34,7 +35,7 @@ def map_place(scene: Ref, direction: vec3) -> tuple[vec2, f32]:
 
 @ti.func
 def _map_radiance(scene: Ref, place: vec2) -> vec3:
-    image = scene.images[scene.settings.environment_image]
+    image = Changed(scene.images[scene.settings.environment_image], encoding=Encoding.FLOATS)
     value = bilinear(scene, image, place, Wrap.REPEAT, Wrap.CLAMP, False)
     return value.xyz * scene.settings.environment_color
 

@@ -11,6 +11,15 @@ from taichi_render.kernels.layouts import Encoding, Wrap
 
 SRGB_TABLE = 0
 """Where in `tables` the linear values of the 256 sRGB bytes stand."""
+_SRGB_SERIES = (
+    0.80003565,
+    -0.078905322,
+    0.043730831,
+    0.041984334,
+    0.16869732,
+    0.20457986,
+    0.1266339,
+)
 
 
 def _floats_at(scene: Expression, image: Expression, index: Expression) -> Expression:
@@ -18,11 +27,29 @@ def _floats_at(scene: Expression, image: Expression, index: Expression) -> Expre
 
 
 @ti.func
+def srgb_by_table(scene: Ref, byte: i32) -> f32:
+    return scene.tables[SRGB_TABLE + byte]
+
+
+@ti.func
+def srgb_by_series(scene: Ref, byte: i32) -> f32:
+    """The same to 2e-6, which in SIMD lanes is quicker than a load for each.
+
+    With x = (byte/255 + 0.055)/1.055, it is x² times a fit of x^0.4 in √x − 1.
+    """
+    x = (byte + 0.055 * 255) * (1 / (1.055 * 255))
+    s, series = ti.sqrt(x) - 1.0, 0.0
+    for coefficient in ti.static(tuple(reversed(_SRGB_SERIES))):
+        series = (series + coefficient) * s
+    return ti.select(byte <= 10, byte * (1 / (12.92 * 255)), x * x * (1.0 + series))
+
+
+@ti.func
 def _decoded(scene: Ref, image: Ref, word: i32) -> vec4:
     stored = (word >> ti.Vector([0, 8, 16, 24])) & 255
     value = ti.cast(stored, f32) * (1 / 255)
     if image.encoding == Encoding.SRGB_BYTES:
-        red, green, blue = [scene.tables[SRGB_TABLE + stored[i]] for i in ti.static(range(3))]
+        red, green, blue = [srgb_by_table(scene, stored[i]) for i in ti.static(range(3))]
         value = vec4(red, green, blue, value.w)
     return value
 

@@ -1,6 +1,6 @@
 """Indexing, where each lane may have an index of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from taichi import i32
@@ -28,8 +28,6 @@ from taichi_render.kernels.lang.simd.values import (
     recall,
     remember,
 )
-
-_WORDS_AT_ONCE = 2 * QUARTET
 
 
 def wrapped(value: Any) -> Any:
@@ -70,7 +68,7 @@ def run_of(array: ArrayParameter, first: Operand, count: int) -> Vector:
     first = _address(first)
     if first.uniform:
         return Vector([_word_at(array, first + i, array.element) for i in range(count)])
-    return Vector(list(_quartets_at(array, first >> 2, [array.element] * count)))
+    return Vector(list(_quartets_at(array, first, [array.element] * count)))
 
 
 class Row(CompileTimeObject):
@@ -78,26 +76,38 @@ class Row(CompileTimeObject):
 
     def __init__(self, array: ArrayParameter, index: Operand) -> None:
         self.array, self.index = array, _address(index)
+        self._is_new = True
 
     def words(self, first: int, count: int, kinds: Sequence[Any]) -> list[Value]:
         """`kinds` are those of all its words."""
         if self.index.uniform:
             row = scalars.element(self.array, self.index.expression)
             return [wrapped(word) for word in scalars.words(row, first, count, kinds)]
-        step = 1 if len(kinds) % QUARTET else _WORDS_AT_ONCE
-        places = range(first, first + count)
-        return [self._load(word - word % step, step, kinds)[word % step] for word in places]
+        for word in range(first, first + count):
+            if recall(self._key(word, kinds)) is None:
+                self._load(self._worth_loading(word, count, kinds), kinds)
+        return [recall(self._key(word, kinds)) for word in range(first, first + count)]
 
-    def _load(self, first: int, count: int, kinds: Sequence[Any]) -> list[Value]:
-        own = kinds[first : first + count]
-        key = self, first, tuple(kind.to_string() for kind in own)
-        if (words := recall(key)) is None:
-            if count == 1:
-                words = [_word_at(self.array, self.index * len(kinds) + first, own[0])]
-            else:
-                index = self.index * (len(kinds) // QUARTET) + first // QUARTET
-                words = _quartets_at(self.array, index, own)
-        return list(remember(key, words))
+    def _key(self, word: int, kinds: Sequence[Any]) -> Hashable:
+        return self, word, kinds[word].to_string()
+
+    def _worth_loading(self, word: int, wanted: int, kinds: Sequence[Any]) -> range:
+        """Many rows are asked for one number only, and a vector's neighbours are mostly wanted."""
+        is_new, self._is_new = self._is_new, False
+        if len(kinds) % QUARTET or (is_new and wanted == 1):
+            return range(word, word + 1)
+        start = word - word % QUARTET
+        count = 2 * QUARTET if wanted > 1 and start % (2 * QUARTET) == 0 else QUARTET
+        return range(start, min(start + count, len(kinds)))
+
+    def _load(self, places: range, kinds: Sequence[Any]) -> None:
+        index = self.index * len(kinds) + places[0]
+        if len(places) == 1:
+            words = [_word_at(self.array, index, kinds[places[0]])]
+        else:
+            words = _quartets_at(self.array, index, [kinds[place] for place in places])
+        for place, word in zip(places, words, strict=True):
+            remember(self._key(place, kinds), word)
 
 
 class SpreadRow(CompileTimeObject):
@@ -118,7 +128,7 @@ class SpreadRow(CompileTimeObject):
         return [self.word(place, kinds[place]) for place in range(first, first + count)]
 
     def _assign(self, row: Row) -> None:
-        indices = scalars.variable(broadcast(row.index * (row.array.element.n // QUARTET), i32))
+        indices = scalars.variable(broadcast(row.index * row.array.element.n, i32))
         quartets, first = self.quartets.settled(), self.first_row.settled()
         spread_records(row.array, self.rows, indices, quartets.expression, first.expression)
 

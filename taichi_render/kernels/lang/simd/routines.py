@@ -121,10 +121,15 @@ def never_wrapping(index: Any) -> Any:
     return index & (2**29 - 1)
 
 
+def _quartets_of(indices: Expression) -> list[Expression]:
+    """LLVM folds the shift with Taichi's own, so that an address takes one instruction."""
+    return [variable(never_wrapping(index >> 2)) for index in _words(indices)]
+
+
 @shared
 def gather_quartets(array: ArrayParameter, indices: Expression, *outs: Expression) -> None:
-    """The words from each lane's index on, which counts quartets."""
-    firsts = [variable(never_wrapping(index)) for index in _words(indices)]
+    """The words from each lane's index on, which starts a quartet."""
+    firsts = _quartets_of(indices)
     quartets = (_transposed(array, [i + n for i in firsts]) for n in range(len(outs) // QUARTET))
     columns = [column for quartet in quartets for column in quartet]
     for out, column in zip(outs, columns, strict=True):
@@ -137,7 +142,7 @@ def spread_records(
     first_row: Expression,
 ) -> None:  # fmt: skip
     """As `gather_quartets`, for those whose bits are set, into rows of another array."""
-    firsts = [variable(never_wrapping(index)) for index in _words(indices)]
+    firsts = _quartets_of(indices)
     start = variable(first_row)
     with each_bit(variable(quartets)) as quartet:
         for word, column in enumerate(_transposed(array, [i + quartet for i in firsts])):
