@@ -146,7 +146,8 @@ if not TYPE_CHECKING:  # so that type checkers still catch a misspelt name
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module 'taichi_render' has no attribute '{name}'")
-        return getattr(importlib.import_module(f"{__name__}.{_MODULES.get(name, 'scene')}"), name)
+        module = importlib.import_module(f"{__name__}.{_MODULES.get(name, 'scene')}")
+        return globals().setdefault(name, getattr(module, name))
 
 
 def __dir__() -> list[str]:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from taichi_render.collecting import collection_put_off
 from taichi_render.errors import errors_in
 from taichi_render.formats.resolve import resolve
 from taichi_render.inputs import FileCache, Stamp, files_read, note_input, stamp_of
@@ -29,6 +30,7 @@ class Preparer:
         self._stamps: dict[Path, Stamp] = {}
         self._file_changes = 0
 
+    @collection_put_off()
     def prepare(self, scene: Scene) -> Scene:
         """Read its files, frame and light it if need be, and warn of what will have no effect."""
         check_scene(scene)

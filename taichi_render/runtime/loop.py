@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.collecting import collection_put_off
 from taichi_render.errors import errors_in
 from taichi_render.kernels.film_jobs import estimate_error, flatten_film, stop_converged
 from taichi_render.runtime.device.aside import Aside
@@ -51,6 +52,7 @@ class DeviceLoop(SampleLoop):
         self.verified: Sums | None = None
         """The latest sums that are known to be whole, to go on from if the device fails."""
 
+    @collection_put_off()
     def load(self, scene: Scene) -> None:
         device = self.device
         before, self._prepared_for = self._prepared_for, None  # stays so if packing fails

@@ -1,6 +1,8 @@
 """Arrays that kernels read and write: NumPy's own memory on the CPU, and a copy on a GPU."""
 
+import contextlib
 import math
+import mmap
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +16,24 @@ from taichi_render.kernels.lang.types import i32
 
 # Whole vectors are loaded with instructions that need their natural alignment.
 ALIGNMENT = 256
+_LARGE_BYTES = 8 << 20
 _LONGEST_ELEMENT = 256
 """In words. Even an empty array has room for one element, which a kernel may load and ignore."""
 
 
+def _zero_bytes(size: int) -> NDArray[np.uint8]:
+    """Large ones come straight from Linux, as its C library would keep them once they are freed."""
+    if sys.platform == "linux" and size >= _LARGE_BYTES:
+        with contextlib.suppress(OSError):  # NumPy then says if memory has run out
+            memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+            memory.madvise(mmap.MADV_HUGEPAGE)
+            return np.frombuffer(memory, np.uint8)
+    return np.zeros(size, np.uint8)
+
+
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + ALIGNMENT, np.uint8)
+    size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
+    memory = _zero_bytes(size + ALIGNMENT)
     start = -memory.ctypes.data % ALIGNMENT
     return memory[start : start + size].view(dtype).reshape(shape)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from taichi_render.imaging.choices import check_choice
+from taichi_render.kernels.features import Features
 from taichi_render.kernels.integrators.path_samples import render_pixel
 from taichi_render.kernels.integrators.path_wavefront_cpu import (
     BLOCK_PIXELS,
@@ -44,9 +45,12 @@ def uses_lanes(device: DeviceScene) -> bool:
 
 
 class PathTracer(Integrator):
+    _has_scratch_for: Features | None = None
+
     def view_changed(self) -> None:
         self.jobs = [RENDER_IN_LANES if uses_lanes(self.device) else render_pixel]
-        if RENDER_IN_LANES in self.jobs:
+        if RENDER_IN_LANES in self.jobs and self._has_scratch_for != self.device.features:
+            self._has_scratch_for = self.device.features
             self.device.write_zeros("cursors", (1 + self.device.session.threads,), Cursor.dtype)
             for name, words in scratch_words(self.device.features).items():
                 self.device.write_zeros(name, (self.device.session.threads, words), np.int32)
