@@ -18,6 +18,7 @@ BENCHMARKS = {
     "media": "time to equal error in fog and smoke, beside Mitsuba 3's volpath",
     "threads": "all cores beside one",
     "startup": "time to the first pass, from a cold and a warm kernel cache",
+    "models": "the default command on glTF models, beside the plain kernel",
     "scale": "time and memory to load and build a million triangles, and ten million",
     "update": "new views, moved objects and moving points, through Renderer.update",
     "formats": "time to load each file format, beside trimesh and Mitsuba 3",
@@ -50,6 +51,9 @@ def main() -> None:
     parser.add_argument(
         "--cycles", type=Path, metavar="PYTHON", help="one that has bpy, for Cycles"
     )
+    parser.add_argument(
+        "--checkout", type=Path, metavar="FOLDER", help="another version, for models"
+    )
     given = parser.parse_args()
     if unknown := set(given.names) - BENCHMARKS.keys():
         parser.error(f"unknown benchmark {', '.join(unknown)}")
@@ -70,6 +74,7 @@ def main() -> None:
             given.runs,
             given.reference_spp,
             given.cycles,
+            given.checkout,
         )
         default = ["kernels"] * (given.backend != "cpu") + ["paths"]
         for name in BENCHMARKS if given.all else given.names or default:

@@ -27,6 +27,7 @@ class Options:
     runs: int
     reference_spp: int
     cycles: Path | None
+    checkout: Path | None
 
     def file(self, relative: str) -> Path:
         if not (self.data / relative).exists():

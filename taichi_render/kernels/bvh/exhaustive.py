@@ -1,7 +1,7 @@
 """Testing a ray against everything in a very small scene.
 
 For SIMD lanes only: each `Quad` is loaded once and tested against all their rays together, which
-for a few dozen is quicker than any tree.
+for a few dozen is quicker than any tree. A group whose box no ray meets is passed over.
 """
 
 import taichi as ti

@@ -33,6 +33,7 @@ from taichi_render.kernels.lang.compiler import (
     vector,
 )
 from taichi_render.kernels.lang.simd.banks import Bank
+from taichi_render.kernels.lang.simd.routines import never_wrapping
 from taichi_render.kernels.lang.structs import Struct
 from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.kernels.lang.vectors import lowest_lane
@@ -40,7 +41,8 @@ from taichi_render.kernels.layouts import NONE
 
 # An entry of `scene.stacks` is a node's remaining keys, then its children. A level's entries for
 # all rays stand together.
-KEYS, CHILDREN = range(2)
+STACK_ROWS = 2
+KEYS, CHILDREN = range(STACK_ROWS)
 # An entry of `scene.leaf_hits` is these rows, with a column for each triangle.
 U, V, TRIANGLE, INSTANCE = range(4)
 HITS_PER_RAY = 2
@@ -66,7 +68,7 @@ def _joined(*rows: Expression) -> Expression:
 
 
 def _on_stack(scene: Any, entry: Expression, row: int) -> Expression:
-    return element(scene.stacks, 2 * (entry & (2**26 - 1)) + row)
+    return element(scene.stacks, never_wrapping(STACK_ROWS * entry) + row)
 
 
 def _touch(rows: Expression) -> Expression:
@@ -241,4 +243,5 @@ def walk_all(scene: Ref, walks: Ref) -> None:
                 _visit_object(scene, walks, walks.at_objects.slots[entry])
         for entry in range(walks.going_back.take_all()):
             _go_back(scene, walks, walks.going_back.slots[entry])
-    scene.stacks[2 * walks.first_bottom][0] = touched  # used, or LLVM would drop the prefetch loads
+    # Used, or LLVM would drop the prefetch loads.
+    scene.stacks[STACK_ROWS * walks.first_bottom][0] = touched

@@ -10,16 +10,12 @@ from typing import Any
 import taichi as ti
 
 from taichi_render.kernels.bvh.stream_lanes import collect, hand_in
-from taichi_render.kernels.bvh.traversal_stream import HITS_PER_RAY, Walks, walk_all
+from taichi_render.kernels.bvh.traversal_stream import HITS_PER_RAY, STACK_ROWS, Walks, walk_all
 from taichi_render.kernels.features import CPU_LAYOUT, Features
-from taichi_render.kernels.film import add_sample, pixel_count
-from taichi_render.kernels.geometry.points import sphere_in_slot
-from taichi_render.kernels.integrators import hybrid
-from taichi_render.kernels.integrators.catcher import catch_shadow
-from taichi_render.kernels.integrators.path import visit
+from taichi_render.kernels.film import pixel_count
+from taichi_render.kernels.integrators.path_replacements import replacements_for
 from taichi_render.kernels.integrators.path_samples import PATH_BUFFERS, PATH_NUMBERS
 from taichi_render.kernels.integrators.path_wavefront import step, stored_slot
-from taichi_render.kernels.integrators.photon.caustics import choose_photon
 from taichi_render.kernels.jobs import Job
 from taichi_render.kernels.lang.compiler import (
     Changed,
@@ -31,20 +27,10 @@ from taichi_render.kernels.lang.compiler import (
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.simd import banks, flow
 from taichi_render.kernels.lang.simd.memory import SpreadRow, wrapped
-from taichi_render.kernels.lang.simd.outlining import outlined
-from taichi_render.kernels.lang.simd.program import lane_by_lane, run_in_lanes, value_by_value
+from taichi_render.kernels.lang.simd.program import lane_by_lane, run_in_lanes
 from taichi_render.kernels.lang.simd.routines import WIDTH, lanes_of
 from taichi_render.kernels.lang.types import Ref, i32
 from taichi_render.kernels.layouts import NONE, Material
-from taichi_render.kernels.learning.cache import add_to_cache
-from taichi_render.kernels.learning.trail import note_arrival, note_bounce, tally_trail
-from taichi_render.kernels.lights.tree_lanes import FOR_FEW_LIGHTS, FOR_MANY_LIGHTS
-from taichi_render.kernels.materials import shading
-from taichi_render.kernels.materials.albedo import albedo_at
-from taichi_render.kernels.sampling.sampler import draw, sobol_by_bits, sobol_by_bytes
-from taichi_render.kernels.textures.bindings import apply_textures, multiply_words
-from taichi_render.kernels.textures.image import bilinear, srgb_by_series, srgb_by_table
-from taichi_render.kernels.textures.lookup import look_up
 
 GROUPS = 4
 PATHS = GROUPS * WIDTH
@@ -87,36 +73,6 @@ def _begin_dealing(scene: Ref) -> None:
     whole.stop = ti.min(scene.launch.stop * BLOCK_PIXELS, pixel_count(scene))
 
 
-_OUTLINED = draw, bilinear, albedo_at, shading.evaluate
-_OUTLINED_IF_DETAILED = apply_textures, catch_shadow, visit, hybrid.visit
-"""This costs a few per cent of speed, and saves a third of the time to compile."""
-_REPLACEMENTS = {
-    sobol_by_bytes: sobol_by_bits,
-    srgb_by_table: srgb_by_series,
-    multiply_words: value_by_value(multiply_words, "first"),
-    **{each: outlined(each) for each in _OUTLINED},
-    sphere_in_slot: lane_by_lane(sphere_in_slot),
-    add_sample: lane_by_lane(add_sample),
-    note_bounce: lane_by_lane(note_bounce),
-    note_arrival: lane_by_lane(note_arrival),
-    tally_trail: lane_by_lane(tally_trail),
-    add_to_cache: lane_by_lane(add_to_cache),
-    choose_photon: lane_by_lane(choose_photon),
-    _take_pixel: lane_by_lane(_take_pixel),
-}
-
-
-def _replacements(scene: Any) -> dict[Any, Any]:
-    replacements = _REPLACEMENTS | (
-        FOR_FEW_LIGHTS if scene.features.few_lights else FOR_MANY_LIGHTS
-    )
-    if scene.features.detailed:
-        replacements |= {each: outlined(each) for each in _OUTLINED_IF_DETAILED}
-    if scene.features.footprints:
-        replacements[look_up] = lane_by_lane(look_up, changing=("random_state",))
-    return replacements
-
-
 SCRATCH_BUFFERS = {
     "stacks": ti.types.vector(CPU_LAYOUT.node_width, i32),
     "leaf_hits": ti.types.vector(4 * CPU_LAYOUT.leaf_width, i32),
@@ -132,12 +88,8 @@ def _rows(features: Features) -> int:
 
 def scratch_words(features: Features) -> dict[str, int]:
     """How much of each of those buffers one thread needs."""
-    lengths = (
-        2 * RAYS * features.stack_depth,
-        RAYS * HITS_PER_RAY,
-        GROUPS * _rows(features),
-        Material.size,
-    )
+    stacks, hits = RAYS * features.stack_depth * STACK_ROWS, RAYS * HITS_PER_RAY
+    lengths = stacks, hits, GROUPS * _rows(features), Material.size
     return {name: n * kind.n for (name, kind), n in zip(SCRATCH_BUFFERS.items(), lengths)}
 
 
@@ -184,6 +136,18 @@ def _in_lanes(scene: Any) -> Any:
     return Changed(scene, features=replace(scene.features, in_lanes=True))
 
 
+def _replacements(scene: Any) -> dict[Any, Any]:
+    return replacements_for(scene.features) | {_take_pixel: lane_by_lane(_take_pixel)}
+
+
+@ti.func
+def _spread_first_material(scene: Ref) -> None:
+    """Then what all materials have in common need not be copied at each hit."""
+    for word in range(Material.size):
+        lanes = filled(lanes_of(i32), scene.materials[0].words[word])
+        scene.material_copies[thread_index() * Material.size + word] = lanes
+
+
 def _room_for_material(scene: Any) -> SpreadRow:
     numbers = thread_index() * Material.size, scene.settings.varying_quartets
     return SpreadRow(scene.material_copies, *(wrapped(variable(each)) for each in numbers))
@@ -193,11 +157,7 @@ def _room_for_material(scene: Any) -> SpreadRow:
 def render_in_lanes(scene: Ref, _: i32) -> None:
     """An index is a block of pixels, but each thread's first goes on until none is left."""
     if scene.cursors[0].pixel < scene.cursors[0].stop:
-        for word in range(Material.size):
-            shared = scene.materials[0].words[word]
-            scene.material_copies[thread_index() * Material.size + word] = filled(
-                lanes_of(i32), shared
-            )
+        _spread_first_material(scene)
         walks = Walks(scene, RAYS, thread_index() * RAYS)
         starting, busy = 1, 1
         while busy:

@@ -29,7 +29,9 @@ _of_kernels: weakref.WeakKeyDictionary[Signature, dict[str, Any]] = weakref.Weak
 
 @functools.cache
 def _checksum_of_kernels() -> int:
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    """With the modules that every layer may import."""
+    kernels = Path(__file__).parents[1]
+    files = sorted([*kernels.rglob("*.py"), *kernels.parent.glob("*.py")])
     return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 

@@ -53,17 +53,9 @@ def _quads(geometry: Geometry, delays: NDArray[Any]) -> NDArray[np.void]:
 
 def _group(quads: NDArray[np.void], first: int, count: int) -> dict[str, Any]:
     corners = np.concatenate([quads[name][first : first + count] for name in "abcd"])
-    low, high, padding = (
-        corners.min(axis=0),
-        corners.max(axis=0),
-        BOX_PADDING * np.abs(corners).max(),
-    )
-    return {
-        "first": first,
-        "stop": first + count,
-        "low": low - 4 * padding,
-        "high": high + 4 * padding,
-    }
+    padding = 4 * BOX_PADDING * np.abs(corners).max()
+    low, high = corners.min(axis=0) - padding, corners.max(axis=0) + padding
+    return {"first": first, "stop": first + count, "low": low, "high": high}
 
 
 def pack_quads(geometry: Geometry, delays: NDArray[Any]) -> dict[str, NDArray[np.void]]:

@@ -10,6 +10,7 @@ as ISPC does (Pharr and Mark, 2012). Those functions need not import it, but mus
 - `memory`: loading from arrays at a different index in each lane
 - `functions`: exp, log and atan2, which Taichi has only for one number at a time
 - `routines`: operations that Taichi can only spell lane by lane
+- `outlining`: compiling a long function once, and not at each call
 - `banks`: keeping the state of several groups of lanes
 - `interpreter`: walks a function's source in place of Taichi
 - `program`: the way in, and the way back out for code that is better run lane by lane
