@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from taichi_render.kernels.lang.compiler import QUARTET
 from taichi_render.kernels.layouts import NONE, EmitterKind, MaterialFlag, ObjectFlag
 from taichi_render.pack.camera import airy_table, filter_table
 from taichi_render.pack.geometry.arrangement import for_each_copy
@@ -67,7 +68,7 @@ def join_tables(
     pixel_filter: str, airy: bool, disc: bool,
 ) -> tuple[NDArray[Any], dict[str, int]]:  # fmt: skip
     """`scene.tables`, and the settings that point into it."""
-    tables = Pool("tables", np.float32)
+    tables = Pool("tables", np.float32, QUARTET)
     tables.add(of_materials)
     starts = {
         "environment_table": tables.add(sky.cdfs),
@@ -82,7 +83,7 @@ def join_tables(
 def join_images(
     textures: PackedTextures, sky: EnvironmentMap, grids: Grids
 ) -> dict[str, NDArray[Any]]:
-    pool = Pool("textures", np.int32)
+    pool = Pool("textures", np.int32, QUARTET)
     pool.add(textures.texels)
     start, images = pool.add(sky.texels), np.concatenate([textures.images, sky.images])
     images["first_word"][len(textures.images) :] += start

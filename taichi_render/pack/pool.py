@@ -7,21 +7,21 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from taichi_render.errors import SceneError
 from taichi_render.kernels.lang.arrays import aligned_zeros
-from taichi_render.kernels.lang.compiler import QUARTET
 
 _MOST_ELEMENTS = 2**31 - 1
 
 
 class Pool:
-    def __init__(self, contents: str, dtype: DTypeLike) -> None:
-        self._contents, self._dtype = contents, dtype
+    def __init__(self, contents: str, dtype: DTypeLike, alignment: int = 1) -> None:
+        """Each part starts at a multiple of `alignment`."""
+        self._contents, self._dtype, self._alignment = contents, dtype, alignment
         self._parts: list[NDArray[Any]] = []
         self._size = 0
 
     def add(self, values: ArrayLike) -> int:
-        """Append the values, and return the index of the first, which starts a quartet."""
+        """Append the values, and return the index of the first."""
         part = np.asarray(values, self._dtype).ravel()
-        padding = np.zeros(-part.size % QUARTET, self._dtype)
+        padding = np.zeros(-part.size % self._alignment, self._dtype)
         start, self._size = self._size, self._size + part.size + padding.size
         if self._size > _MOST_ELEMENTS:
             raise SceneError(f"the scene's {self._contents} take more than 8 GiB")

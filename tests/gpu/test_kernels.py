@@ -19,7 +19,7 @@ def test_the_checked_scenes_set_every_flag():
         on_device(tr.Scene(**tables)).features for tables in (everything(), staged(), misty())
     ]
     flags = [field.name for field in dataclasses.fields(Features) if field.type is bool]
-    of_integrators = ["learning", "radiance_cache", "caustic_photons"]
+    of_integrators = ["learning", "radiance_cache", "caustic_photons", "in_lanes"]
     assert [flag for flag in flags if not any(getattr(f, flag) for f in features)] == of_integrators
 
 

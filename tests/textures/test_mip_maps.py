@@ -47,16 +47,20 @@ def test_rounding_does_not_add_up_from_level_to_level():
     assert last[0, 0].tolist() == np.abs(levels[:, None] - means).argmin(axis=0).tolist()
 
 
+def in_whole_quartets(words):
+    return words + -words % 4
+
+
 def test_a_mip_map_of_bytes_adds_a_third_and_is_stored_once():
     pixels, images = np.zeros((256, 256, 3), np.uint8), ImagePacker()
     images.add(pixels, srgb=False)
     assert images.add_mip_map(pixels, srgb=True) == images.add_mip_map(pixels, srgb=True) == (1, 9)
     assert (images.records()["encoding"][1:] == Encoding.SRGB_BYTES).all()
-    assert len(images.texels.joined()) == 256 * 256 * 4 // 3
+    assert len(images.texels.joined()) == in_whole_quartets(256 * 256 * 4 // 3)
 
 
 @pytest.mark.parametrize("channels", [1, 3, 4])
 def test_a_summed_area_table_takes_a_word_a_channel_and_one_more(channels):
     pixels, images = np.zeros((30, 40, channels), np.uint8), ImagePacker()
     assert images.add_summed_area(pixels, srgb=True) is images.add_summed_area(pixels, srgb=True)
-    assert len(images.texels.joined()) == 31 * 41 * (channels + 1)
+    assert len(images.texels.joined()) == in_whole_quartets(31 * 41 * (channels + 1))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from taichi_render.imaging.color import srgb_to_linear
 from taichi_render.kernels import layouts
+from taichi_render.kernels.lang.compiler import QUARTET
 from taichi_render.kernels.layouts import NONE, MaterialFlag
 from taichi_render.kernels.materials.albedo import ENTRY_SIZE
 from taichi_render.kernels.materials.common import SMOOTH_ALPHA
@@ -183,7 +184,7 @@ def pack_materials(
 class _RowPacker:
     def __init__(self, kinds: tuple[str, ...], textures: dict[str, Texture]) -> None:
         self.kinds, self.binder = kinds, Binder(textures)
-        self.tables = Pool("tables", np.float32)
+        self.tables = Pool("tables", np.float32, QUARTET)
         self.tables.add(srgb_to_linear(np.arange(256) / 255))  # at SRGB_TABLE
         self._albedo_tables: dict[int, tuple[int, NDArray[Any]]] = {}
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.imaging.texels import has_alpha, linear_channels
+from taichi_render.kernels.lang.compiler import QUARTET
 from taichi_render.kernels.layouts import Encoding, Image
 from taichi_render.pack.pool import Pool
 from taichi_render.pack.textures.mip_map import smaller_levels
@@ -29,7 +30,7 @@ class ImagePacker:
     """Takes pixels with row 0 on top. What is made from the same array is stored once."""
 
     def __init__(self) -> None:
-        self.texels = Pool("textures", np.int32)
+        self.texels = Pool("textures", np.int32, QUARTET)
         self._images: list[dict[str, int]] = []
         self._held: dict[int, NDArray[Any]] = {}  # so that an array's id is not given to another
         self._first_words: dict[tuple[int, bool], int] = {}

@@ -150,7 +150,7 @@ def _one_lane(value: Any, lane: Expression) -> Any:
 
 def _store_lane(variables: Any, lane: Expression, value: Any) -> None:
     if isinstance(variables, Value):
-        scalars.assign(scalars.element(variables.expression, lane), value)
+        variables.overwrite_lane(lane, value)
     elif isinstance(variables, Vector | Struct | tuple):
         own = variables.values() if isinstance(variables, Struct) else variables
         parts = value.values() if isinstance(value, Struct) else value

@@ -69,6 +69,9 @@ class Value(Arithmetic):
     def overwrite(self, expression: Expression) -> None:
         scalars.assign(self.expression, expression)
 
+    def overwrite_lane(self, lane: Expression, scalar: Expression) -> None:
+        scalars.assign(scalars.element(self.expression, lane), scalar)
+
     def settled(self) -> "Value":
         """The same, but worked out once however often it is used."""
         if is_variable(self.expression):
