@@ -63,7 +63,7 @@ def intersect_all(scene: Ref, ray: Ref) -> Hit:
                 _intersect_quad(scene.quads[index], ray, prepared, hit, corners)
     places = ti.Vector([hit.triangle >> 2, hit.triangle]) & 3
     of_first, of_second, of_third = edge_functions(*_in_pairs(corners))
-    u, v = vec2(of_second, of_third) / (of_first + of_second + of_third)
+    u, v = vec2(of_second, of_third) * (1.0 / (of_first + of_second + of_third))
     hit.barycentric = ti.select(places == 0, 1.0 - u - v, ti.select(places == 1, u, v))
     hit.triangle >>= 4
     if ti.static(scene.features.analytic_shapes):
