@@ -23,7 +23,7 @@ from taichi_render.kernels.textures.lookup import look_up
 
 _OUTLINED = draw, bilinear, albedo_at, shading.evaluate
 _OUTLINED_IF_DETAILED = apply_textures, catch_shadow, visit, hybrid.visit
-"""This costs a few per cent of speed, and saves a third of the time to compile."""
+"""This costs a few per cent of speed, and saves about a quarter of the time to compile."""
 _REPLACEMENTS = {
     sobol_by_bytes: sobol_by_bits,
     srgb_by_table: srgb_by_series,

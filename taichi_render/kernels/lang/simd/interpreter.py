@@ -66,6 +66,12 @@ def _by_value(value: Operand, kind: Any, is_changed: bool) -> Operand:
     return flow.declare(as_type(value, kind))
 
 
+def source_of(function: Any) -> Callable[..., Any]:
+    """The Python function behind a `ti.func`."""
+    source: Callable[..., Any] = function.__wrapped__
+    return source
+
+
 def interpret(function: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
     """Compile one call of the Python function behind a `ti.func`."""
     given = inspect.signature(function).bind(*arguments, **named).arguments

@@ -14,7 +14,7 @@ from taichi_render.kernels.lang.compiler import CompileTimeObject, Expression, s
 from taichi_render.kernels.lang.parameters import ArrayParameter, reference
 from taichi_render.kernels.lang.routine import Routine, once_a_kernel
 from taichi_render.kernels.lang.simd import flow
-from taichi_render.kernels.lang.simd.interpreter import interpret
+from taichi_render.kernels.lang.simd.interpreter import interpret, source_of
 from taichi_render.kernels.lang.simd.routines import lanes_of
 from taichi_render.kernels.lang.simd.values import Value, Vector, blank
 
@@ -127,7 +127,7 @@ class _Outlined:
 
 def outlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Code for `replacing`. It suits a long function that is called from several places."""
-    source = function.__wrapped__  # type: ignore[attr-defined]  # as any `ti.func` has
+    source = source_of(function)
 
     def call(*arguments: Any) -> Any:
         walk, given = _Walk(lambda value, _: value), (flow.masks[-1], *arguments)

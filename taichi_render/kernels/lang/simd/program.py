@@ -12,7 +12,7 @@ from taichi_render.kernels.lang import compiler
 from taichi_render.kernels.lang.compiler import Expression, scalars
 from taichi_render.kernels.lang.records import Record
 from taichi_render.kernels.lang.simd import flow, functions, memory
-from taichi_render.kernels.lang.simd.interpreter import as_type, interpret
+from taichi_render.kernels.lang.simd.interpreter import as_type, interpret, source_of
 from taichi_render.kernels.lang.simd.routines import WIDTH
 from taichi_render.kernels.lang.simd.values import (
     Operand,
@@ -55,7 +55,7 @@ class _LaneBuilder(compiler.Builder):
         return Vector(list(values))
 
     def components(self, value: Vector) -> list[Operand]:
-        return [item.settled() if isinstance(item, Value) else item for item in value.items]
+        return [settled(item) for item in value.items]
 
     def words(self, row: Any, first: int, count: int, kinds: Sequence[Any]) -> list[Operand]:
         if isinstance(row, memory.Row | memory.SpreadRow):
@@ -113,7 +113,7 @@ def run_in_lanes(
     All lanes get the same `arguments`. `replacing` gives other code for some functions. `room`
     is for `Record.local_copy`, of which there is one at a time.
     """
-    replacements = {_source_of(old): new for old, new in (replacing or {}).items()}
+    replacements = {source_of(old): new for old, new in (replacing or {}).items()}
 
     def call(source: Function, *given: Any, **named: Any) -> Any:
         if source in replacements:
@@ -126,11 +126,6 @@ def run_in_lanes(
             function(*map(memory.wrapped, arguments))
         except TypeError as error:  # Taichi would keep only its message, without the place
             raise RuntimeError(str(error)) from error
-
-
-def _source_of(function: Any) -> Function:
-    source: Function = function.__wrapped__
-    return source
 
 
 def _one_lane(value: Any, lane: Expression) -> Any:
@@ -165,7 +160,7 @@ def lane_by_lane(function: Function, changing: tuple[str, ...] = ()) -> Function
     That suits a function in which lanes seldom agree, or which is wide already. It may return
     scalars, and change the `Ref` parameters named in `changing`.
     """
-    kinds = dict(_source_of(function).__annotations__)
+    kinds = dict(source_of(function).__annotations__)
     returned = kinds.pop("return")
 
     def call(*arguments: Any) -> Any:
@@ -197,7 +192,7 @@ def value_by_value(function: Function, name: str) -> Function:
 
     So it may use that parameter where all lanes must agree. It returns nothing.
     """
-    place = list(_source_of(function).__annotations__).index(name)
+    place = list(source_of(function).__annotations__).index(name)
 
     def call(*arguments: Any) -> None:
         values = flow.declare(arguments[place])
@@ -206,7 +201,7 @@ def value_by_value(function: Function, name: str) -> Function:
             shared = flow.of_first_lane(values)
             with flow.where(values == shared, skippable=False):
                 given = *arguments[:place], shared, *arguments[place + 1 :]
-                interpret(_source_of(function), *given)
+                interpret(source_of(function), *given)
                 flow.leave_loop()
 
     return call

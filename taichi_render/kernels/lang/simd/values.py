@@ -102,15 +102,16 @@ def each(function: Callable[..., Operand], *operands: Operand) -> Operand:
     if not vectors:
         return function(*operands)
     count = len(vectors[0].items)
-    columns = [
-        o.items if isinstance(o, Vector) else [o.settled() if isinstance(o, Value) else o] * count
-        for o in operands
-    ]
+    columns = [o.items if isinstance(o, Vector) else [_settled_scalar(o)] * count for o in operands]
     return Vector([function(*row) for row in zip(*columns, strict=True)], vectors[0].shape)
 
 
+def _settled_scalar(scalar: Operand) -> Operand:
+    return scalar.settled() if isinstance(scalar, Value) else scalar
+
+
 def settled(value: Operand) -> Operand:
-    return each(lambda scalar: scalar.settled() if isinstance(scalar, Value) else scalar, value)
+    return each(_settled_scalar, value)
 
 
 def kind_of(scalar: Operand) -> Any:
@@ -153,7 +154,7 @@ def broadcast(scalar: Operand, kind: Any, uniform: bool = False) -> Expression:
 
 
 def blank(kind: Any, uniform: bool = False) -> Value:
-    """A variable for a routine to fill."""
+    """A variable that is yet to be filled."""
     return Value(scalars.variable(broadcast(0, kind, uniform)), kind, uniform)
 
 
@@ -172,9 +173,9 @@ def convert(scalar: Operand, kind: Any) -> Operand:
         return Value(cast(scalar.expression, kind), kind, uniform=True)
     if scalar.kind == u1:
         return Value(select(scalar.expression, broadcast(1, kind), broadcast(0, kind)), kind)
-    converted = scalars.variable(broadcast(0, kind))
-    scalars.assign(converted, scalar.expression)  # Taichi converts a whole vector only this way
-    return Value(converted, kind)
+    converted = blank(kind)
+    converted.overwrite(scalar.expression)  # Taichi converts a whole vector only this way
+    return converted
 
 
 def reinterpret(scalar: Operand, kind: Any) -> Value:
