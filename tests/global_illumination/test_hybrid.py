@@ -10,6 +10,7 @@ from support.rendering import begin_job, render
 
 import taichi_render as tr
 from taichi_render.runtime.hard_light import firefly_share
+from taichi_render.runtime.learning.aim import Aim
 from taichi_render.runtime.learning.lessons import cache_lessons
 
 slow = pytest.mark.slow
@@ -83,6 +84,38 @@ def test_it_has_much_less_noise_than_path():
         return np.median((render(scene, spp=32, seed=0) - render(scene, spp=32, seed=1)) ** 2)
 
     assert noise(hybrid(cornell_box())) < noise(cornell_box()) / 3
+
+
+def test_the_cache_keeps_the_light_of_a_small_bright_patch():
+    """Few paths meet the patch, so a clamp against fireflies would take half of the light."""
+    scene = tr.Scene(
+        objects=[tr.Box(material=tr.Diffuse(color=0.7), scale=2)],
+        lights=[tr.SpotLight(position=(0, 0, 1), direction=(0, -1, 0), cutoff=4)],
+        camera=tr.Camera(position=(0, 0, 0.8), look_at=(0, 0, -2), fov=60),
+        film=tr.Film(width=32, height=32),
+    )
+    truth = render(changed(scene, render__integrator="light"), spp=512)
+    assert render(hybrid(scene), spp=256).mean() == pytest.approx(truth.mean(), rel=0.05)
+
+
+def aim_after_two_trials(chance_of_landing):
+    aim, random = Aim(sources=1), np.random.default_rng(0)
+    for _ in range(2):
+        bins = random.choice(len(aim.pmfs), 1 << 15, p=aim.pmfs)
+        lands = random.random(len(bins)) < chance_of_landing[bins]
+        aim.learn(bins, lands / (len(bins) * len(aim.pmfs) * aim.pmfs[bins]))
+    return aim
+
+
+def test_photons_are_aimed_sharply_only_where_trials_bear_it_out():
+    target = np.zeros((64, 64))
+    target[20:24, 30:34] = 1
+    sharp = aim_after_two_trials(target.ravel())
+    assert sharp.pmfs.reshape(64, 64)[19:25, 29:35].sum() > 0.85
+    assert sharp.flux == pytest.approx(target.mean(), rel=0.15)
+    # Few land, but anywhere: no bin is to be starved by chance.
+    even = aim_after_two_trials(np.full(4096, 0.002))
+    assert even.pmfs.min() > 0.3 / 4096
 
 
 def under_a_pane(light, ground=1):

@@ -70,7 +70,7 @@ def _kind(hint: Any) -> str:
 
 def _bounded(noun: str, field: FieldInfo) -> str:
     bounds = [
-        f"{sign} {getattr(rule, key):,}"
+        f"{sign} {getattr(rule, key):,.15g}"
         for key, sign in _BOUNDS.items()
         for rule in field.metadata
         if abs(getattr(rule, key, MAX_COORDINATE)) < MAX_COORDINATE

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taichi_render.imaging.color import luminance
-from taichi_render.imaging.windows import window_mean
 from taichi_render.kernels.integrators.photon.caustics import trace_caustics
 from taichi_render.kernels.integrators.photon.grid import (
     BUCKETS_AT_ONCE,
@@ -28,6 +27,7 @@ from taichi_render.runtime.integrators.photon_maps import (
     filling,
     radius_of_pass,
 )
+from taichi_render.runtime.learning.aim import Aim
 
 CAUSTIC_JOBS = (*GRID_JOBS, sort_buckets, trace_caustics)
 
@@ -39,9 +39,6 @@ _CEILING = 8.0
 _AIMING_PATHS, _AIMING_ROUNDS = 1 << 15, 2
 _TRIAL_SAMPLE = 1 << 25
 """Beyond those of any picture."""
-_AIM_BINS, _AIM_LAYERS = 1 << 12, 4
-_UNAIMED = 0.1
-"""The part of the photons that go evenly, for what aiming has missed."""
 _OUT_OF_VIEW = 0.1
 """What a photon there is worth, by way of mirrors and bounces."""
 _PATHS_PER_BALANCE = 0.45
@@ -86,8 +83,7 @@ class Caustics:
         self._device = device
         casters = _bounds_of_casters(device.packed)
         self._are_essential = casters is not None and device.features.lamps
-        layers = _AIM_LAYERS if send_emission(device, casters).count > 1 else 1
-        self._aim_shape = (layers, *[math.isqrt(_AIM_BINS // layers)] * 2)
+        self._sources = send_emission(device, casters).count
 
     def forget(self) -> None:
         self.is_aimed = self.are_used = False
@@ -98,23 +94,17 @@ class Caustics:
         device, self._ceiling = self._device, _CEILING * brightness
         self._maps = PhotonMaps(device, _MOST_PATHS, slots=1)
         device.write_zeros("aim_bins", (_MOST_PATHS,), np.int32)
-        squares, pmfs, flux = np.zeros(_AIM_BINS), np.full(_AIM_BINS, 1 / _AIM_BINS), 0.0
+        self._aim = aim = Aim(self._sources)
         for trial in range(_AIMING_ROUNDS):
-            device.write("aim_cdf", exact_cdf(pmfs).astype(np.float32))
+            device.write("aim_cdf", exact_cdf(aim.pmfs).astype(np.float32))
             numbers = self._numbers(_TRIAL_SAMPLE + trial, _AIMING_PATHS, view / math.sqrt(pixels))
             yield from self._filling(1, numbers)
-            bins, fluxes = self._trial_photons()
-            squares += np.bincount(bins, fluxes**2 * pmfs[bins], _AIM_BINS)
-            flux += fluxes.sum() / _AIMING_ROUNDS
-            if squares.any():
-                layers = squares.reshape(self._aim_shape)
-                density = np.sqrt([window_mean(layer, 1) for layer in layers]).ravel()
-                pmfs = (1 - _UNAIMED) * density / density.sum() + _UNAIMED / _AIM_BINS
-        device.write("aim_cdf", exact_cdf(pmfs).astype(np.float32))
+            aim.learn(device.read("aim_bins", _AIMING_PATHS), self._trial_fluxes())
+        device.write("aim_cdf", exact_cdf(aim.pmfs).astype(np.float32))
 
-        self.are_used = bool(flux or self._are_essential)
+        self.are_used = bool(aim.flux or self._are_essential)
         # The view holds about half its squared diagonal, of an albedo of a half.
-        self._share = flux / (math.pi * brightness * view**2)
+        self._share = aim.flux / (math.pi * brightness * view**2)
         self._view, self._pixels, self.is_aimed = view, pixels, True
 
     def balance(self, variance: float) -> None:
@@ -125,16 +115,17 @@ class Caustics:
         given = self._device.packed.scene.render.photon_radius
         self._first_radius = given or _RADIUS_IN_PIXELS * self._view / math.sqrt(2 * served)
 
-    def _trial_photons(self) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The bin of the aim, and the worth in luminous flux, of each that has landed."""
-        device = self._device
+    def _trial_fluxes(self) -> NDArray[Any]:
+        """The worth of each path's photon, in luminous flux; 0 if none has landed."""
+        device, worths = self._device, np.zeros(_AIMING_PATHS)
         landed = np.flatnonzero(device.read("photon_counts", _AIMING_PATHS))
         photons = device.read("photons", _AIMING_PATHS * CausticPhoton.size).view(
             CausticPhoton.dtype
         )
         fluxes = luminance(photons["flux"][landed].astype(np.float64))
         fluxes *= np.where(is_in_view(device.packed, photons["position"][landed]), 1, _OUT_OF_VIEW)
-        return device.read("aim_bins", _AIMING_PATHS)[landed], np.nan_to_num(fluxes, posinf=0)
+        worths[landed] = np.nan_to_num(fluxes, posinf=0)
+        return worths
 
     def batch(self, pixels: int, first: int, stop: int, for_cache: bool) -> Batch:
         """For as many samples from `first` on as there is room for, and as share a radius."""
@@ -155,5 +146,5 @@ class Caustics:
         return self._maps.numbers(first, paths, radius) | {"ceiling": self._ceiling}
 
     def _filling(self, maps: int, numbers: dict[str, float]) -> Iterator[Launch]:
-        layers, side, _ = self._aim_shape
+        layers, side, _ = self._aim.shape
         return filling(trace_caustics, maps, numbers, aim_layers=layers, aim_side=side)
