@@ -14,6 +14,7 @@ from taichi_render.runtime.device.backends import choose_backend, usable_cores
 BENCHMARKS = {
     "clean": "time to a clean picture of path and hybrid, beside Mitsuba 3",
     "converge": "the error and the mean of hybrid, at 256 and at 4,096 spp",
+    "short": "16 spp, and lone models in the grey studio, beside --checkout",
     "paths": "without guiding, paths per second and time to equal error, beside Mitsuba 3",
     "media": "time to equal error in fog and smoke, beside Mitsuba 3's volpath",
     "threads": "all cores beside one",
@@ -52,7 +53,10 @@ def main() -> None:
         "--cycles", type=Path, metavar="PYTHON", help="one that has bpy, for Cycles"
     )
     parser.add_argument(
-        "--checkout", type=Path, metavar="FOLDER", help="another version, for models"
+        "--checkout",
+        type=Path,
+        metavar="FOLDER",
+        help="another version, for models, short and update",
     )
     given = parser.parse_args()
     if unknown := set(given.names) - BENCHMARKS.keys():

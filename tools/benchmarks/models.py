@@ -52,7 +52,7 @@ def _figures(options: Options, model: Path) -> list[float]:
     return figures
 
 
-def _file(options: Options, name: str) -> Path:
+def model_file(options: Options, name: str) -> Path:
     return (
         Path(name)
         if Path(name).suffix
@@ -65,6 +65,6 @@ def run(options: Options) -> None:
     titles += ["Cold first pass, of the plain kernel's", "Whole command, cold", "Warm"]
     print_header(*titles, *["Paths a second, beside the checkout"] * bool(options.checkout))
     for name in chosen(options, _MODELS):
-        runs = [_figures(options, _file(options, name)) for _ in range(options.runs)]
+        runs = [_figures(options, model_file(options, name)) for _ in range(options.runs)]
         figures = [statistics.median(column) for column in zip(*runs, strict=True)]
         print_row(Path(name).stem, *figures[:3], *map(times, figures[3:]))

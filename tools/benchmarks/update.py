@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import taichi_render as tr
+from benchmarks.checkout import THIS_CHECKOUT, running
 from benchmarks.common import Options, print_header, print_row, times
 from benchmarks.mitsuba_process import VARIANTS, Mitsuba
 from benchmarks.scale import memory_bytes
@@ -155,22 +156,10 @@ def _points(options: Options, count: int, speed: float) -> tuple[float, float]:
     return _median_seconds(move, 3), (memory_bytes("VmHWM") - empty) / count
 
 
-def _small_meshes(options: Options, count: int) -> float:
-    random, faces = np.random.default_rng(0), np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])
-    began = time.perf_counter()
-    meshes = [
-        tr.Mesh(vertices=np.eye(4, 3, -1) * size, faces=faces.copy(), translate=place)
-        for size, place in zip(
-            random.uniform(0.5, 1, count), random.uniform(-40, 40, (count, 3)), strict=True
-        )
-    ]
-    options.render(tr.Scene(objects=meshes, film={"width": 64, "height": 64}), spp=1)
-    return time.perf_counter() - began
-
-
-def _many_meshes(options: Options) -> float:
-    _small_meshes(options, 100)
-    return _small_meshes(options, 100_000)
+def _many_meshes(options: Options, folder: Path) -> float:
+    with running(options, folder) as checkout:
+        checkout.small_meshes(100)
+        return checkout.small_meshes(100_000)
 
 
 def _growth(options: Options) -> float:
@@ -201,7 +190,10 @@ def run(options: Options) -> None:
         for name, speed in ("a little: refit", 0.01), ("far: rebuild", 3.0):
             seconds, memory = _in_new_process(_points, options, count, speed)
             print_row(f"{count:,}", name, seconds, round(memory))
-    print(
-        f"\n100,000 small meshes, made and rendered: {_in_new_process(_many_meshes, options):.1f} s"
-    )
+    seconds = _many_meshes(options, THIS_CHECKOUT)
+    print(f"\n100,000 small meshes, made and rendered: {seconds:.1f} s")
+    if options.checkout:
+        print(
+            f"Sooner than the checkout: {times(_many_meshes(options, options.checkout) / seconds)}"
+        )
     print(f"Growth over 1,000 updates: {_in_new_process(_growth, options):.1f} MB")
