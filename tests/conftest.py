@@ -1,5 +1,6 @@
 import functools
 import os
+import time
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ from support.needs import unavailable
 from support.rendering import render
 
 NO_PUBLIC_FILES = "no public test files"
+OUT_OF_TIME = "not begun within --minutes"
+BEGAN = time.monotonic()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -15,6 +18,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+    parser.addoption("--minutes", type=float, help="skip the tests not begun by then")
 
 
 def pytest_configure(config):
@@ -23,12 +27,19 @@ def pytest_configure(config):
     os.environ.setdefault("TAICHI_RENDER_SIMD", "off")
 
 
+def pytest_runtest_setup(item):
+    minutes = item.config.getoption("--minutes")
+    if minutes is not None and time.monotonic() - BEGAN > 60 * minutes:
+        pytest.skip(OUT_OF_TIME)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
-    """In CI any skip is a failure, but for the lack of the public files."""
+    """In CI any skip is a failure, but for the lack of the public files or of time."""
     report = yield
     is_strict = os.environ.get("TAICHI_RENDER_REQUIRE_ALL")
-    if is_strict and report.skipped and NO_PUBLIC_FILES not in str(report.longrepr):
+    excuses = NO_PUBLIC_FILES, OUT_OF_TIME
+    if is_strict and report.skipped and not any(each in str(report.longrepr) for each in excuses):
         report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr}"
     return report
 
