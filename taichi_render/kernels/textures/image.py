@@ -45,10 +45,10 @@ def srgb_by_series(scene: Ref, byte: i32) -> f32:
 
 
 @ti.func
-def _decoded(scene: Ref, image: Ref, word: i32) -> vec4:
+def _decoded(scene: Ref, word: i32, is_srgb: Ref) -> vec4:
     stored = (word >> ti.Vector([0, 8, 16, 24])) & 255
     value = ti.cast(stored, f32) * (1 / 255)
-    if image.encoding == Encoding.SRGB_BYTES:
+    if ti.static(is_srgb):
         red, green, blue = [srgb_by_table(scene, stored[i]) for i in ti.static(range(3))]
         value = vec4(red, green, blue, value.w)
     return value
@@ -60,8 +60,10 @@ def texel(scene: Ref, image: Ref, column: i32, row: i32) -> vec4:
     index, value = row * image.width + column, vec4(0.0)
     if image.encoding == Encoding.FLOATS:
         value = _floats_at(scene, image, index)
+    elif image.encoding == Encoding.SRGB_BYTES:
+        value = _decoded(scene, scene.texels[image.first_word + index], True)
     else:
-        value = _decoded(scene, image, scene.texels[image.first_word + index])
+        value = _decoded(scene, scene.texels[image.first_word + index], False)
     return value
 
 
@@ -72,10 +74,17 @@ def _blend(corners: list[Expression], weight: Expression) -> Expression:
 
 @ti.func
 def _blend_bytes(scene: Ref, image: Ref, indices: Ref, weight: vec2) -> vec4:
-    """All four are fetched before any is decoded, so that the waits for memory overlap."""
+    """All four are fetched before any is decoded, so that the waits for memory overlap.
+
+    With a branch for each texel, LLVM would move each fetch down to its own.
+    """
     words = vector([scene.texels[image.first_word + indices[i]] for i in ti.static(range(4))])
-    corners = [_decoded(scene, image, words[i]) for i in ti.static(range(4))]
-    return _blend(corners, weight)
+    value = vec4(0.0)
+    if image.encoding == Encoding.SRGB_BYTES:
+        value = _blend([_decoded(scene, words[i], True) for i in ti.static(range(4))], weight)
+    else:
+        value = _blend([_decoded(scene, words[i], False) for i in ti.static(range(4))], weight)
+    return value
 
 
 @ti.func
