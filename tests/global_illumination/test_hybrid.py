@@ -232,7 +232,8 @@ def test_vulkan_agrees_with_the_cpu(kernel, monkeypatch):
 def test_moving_glass_casts_the_mean_of_its_caustics():
     scene = SCENES["glass"]()
     scene.objects[-1].end = tr.Pose(translate=(0.4, 0, 0))
-    assert_same_regions(render(hybrid(scene), spp=256), render(scene, spp=1024), 0.03)
+    # At 256 spp the caustic's region strays by 3% between seeds, and at 1,024 by 1.5%.
+    assert_same_regions(render(hybrid(scene), spp=4096), render(scene, spp=8192), 0.03)
 
 
 def warnings_of(scene, spp):
