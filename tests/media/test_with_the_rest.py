@@ -94,7 +94,8 @@ def test_hybrid_finds_a_beam_through_glass_as_path_does():
             tr.Box(scale=(1, 0.2, 1), translate=(0, -1.5, 0), material=tr.Principled(subsurface=1)),
         ],
     )
-    path, hybrid = render(scene, spp=4096), render(scene, spp=1024, integrator="hybrid")
+    # The beam is noisy: at 4,096 spp its mean strays by 3% between seeds.
+    path, hybrid = render(scene, spp=65_536), render(scene, spp=32_768, integrator="hybrid")
     for part in np.s_[4:12, 9:15], np.s_[17:, :], np.s_[:, :]:
         assert hybrid[part].mean() == pytest.approx(path[part].mean(), rel=0.03)
 
