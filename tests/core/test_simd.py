@@ -1,10 +1,13 @@
 """The path tracer in SIMD lanes against the same source compiled by Taichi alone."""
 
+import itertools
+
 import numpy as np
 import pytest
 import taichi as ti
 from support.rendering import on_device, render, run_job
 from support.scenes import everything, staged
+from support.texturing import AREA_FILTERS
 
 import taichi_render as tr
 from taichi_render.imaging.color import srgb_to_linear
@@ -33,9 +36,37 @@ def crowd():
     )
 
 
+def patchwork():
+    """Tiles so small that lanes differ in filter, wrap, encoding, mip level and use."""
+    random = np.random.default_rng(0)
+    sources = [
+        {"pixels": random.integers(0, 256, (13, 22, 4), np.uint8), "wrap": ("mirror", "clamp")},
+        {"pixels": random.random((31, 9, 3), np.float32)},
+        {"type": "checker"},
+    ]
+    textures = [{"type": "noise"}]
+    for name, source in itertools.product(("nearest", "bilinear", *AREA_FILTERS), sources):
+        textures.append(source | {"filter": name})
+    tiles, tables = [], {}
+    for i, (use, texture) in enumerate(itertools.product(("color", "bump", "opacity"), textures)):
+        tables[f"t{i}"] = texture | {"scale": 2.0 ** random.uniform(-2, 4), "rotation": 7 * i}
+        keys = {use: {"texture": f"t{i}"}} | ({"opacity_cutoff": 0.5} if use == "opacity" else {})
+        place = i % 10 - 4.5, i // 10 - 2.5, 0
+        tiles.append(tr.Rectangle(material=tr.Diffuse(**keys), scale=0.5, translate=place))
+    return tr.Scene(
+        film=tr.Film(width=37, height=23),
+        camera={"position": (0, -4, 8), "look_at": (0, 0, 0)},
+        environment=tr.Environment(color=0.1),
+        lights=[tr.DirectionalLight(direction=(1, 0.5, -1), intensity=3)],
+        textures=tables,
+        objects=tiles,
+    )
+
+
 SCENES = {
     "cornell-box": lambda: tr.load("cornell-box", SIZE),
     "crowd": crowd,
+    "patchwork": patchwork,
     "staged": lambda: tr.Scene(**staged()),
     "everything": lambda: tr.Scene(**everything()),
     **{

@@ -156,11 +156,16 @@ def calls_in_a_branch(table: Ref, a: i32, b: i32) -> i32:
     return total * 1000 + doubled
 
 
-@pytest.mark.parametrize("replacing", [{}, {add_to: lane_by_lane(add_to, changing=("total",))}])
-def test_a_call_changes_only_the_lanes_that_make_it(replacing):
+def test_a_call_changes_only_the_lanes_that_make_it():
     a, b = INPUTS
     expected = np.where(a < b, (a + b) * 1000 + 2 * b, a * 1000)
-    assert in_lanes(calls_in_a_branch, replacing) == expected.tolist()
+    assert in_lanes(calls_in_a_branch) == expected.tolist()
+
+
+def test_a_call_lane_by_lane_returns_to_the_lanes_that_make_it():
+    a, b = INPUTS
+    found = in_lanes(calls_in_a_branch, {add_to: lane_by_lane(add_to)})
+    assert found == (a * 1000 + 2 * b * (a < b)).tolist()
 
 
 class Pair(Struct):

@@ -19,7 +19,6 @@ from taichi_render.kernels.materials.albedo import albedo_at
 from taichi_render.kernels.sampling.sampler import draw, sobol_by_bits, sobol_by_bytes
 from taichi_render.kernels.textures.bindings import apply_textures, multiply_words
 from taichi_render.kernels.textures.image import bilinear, srgb_by_series, srgb_by_table
-from taichi_render.kernels.textures.lookup import look_up
 
 _OUTLINED = draw, bilinear, albedo_at, shading.evaluate
 _OUTLINED_IF_DETAILED = apply_textures, catch_shadow, visit, hybrid.visit
@@ -43,6 +42,4 @@ def replacements_for(features: Features) -> dict[Any, Any]:
     replacements = _REPLACEMENTS | (FOR_FEW_LIGHTS if features.few_lights else FOR_MANY_LIGHTS)
     if features.detailed:
         replacements |= {each: outlined(each) for each in _OUTLINED_IF_DETAILED}
-    if features.footprints:
-        replacements[look_up] = lane_by_lane(look_up, changing=("random_state",))
     return replacements

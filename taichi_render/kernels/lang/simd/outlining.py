@@ -80,11 +80,6 @@ class _Parameter(Value):
         self.is_changed = True
         super().overwrite(expression)
 
-    def overwrite_lane(self, lane: Expression, scalar: Expression) -> None:
-        copy = Value(scalars.variable(self.expression), self.kind)
-        copy.overwrite_lane(lane, scalar)
-        self.overwrite(copy.expression)
-
 
 class _Outlined:
     """One function, for arguments of one shape. The first of them is the mask."""

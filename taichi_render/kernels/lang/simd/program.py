@@ -154,34 +154,29 @@ def _store_lane(variables: Any, lane: Expression, value: Any) -> None:
             _store_lane(variable, lane, part)
 
 
-def lane_by_lane(function: Function, changing: tuple[str, ...] = ()) -> Function:
+def lane_by_lane(function: Function) -> Function:
     """Code for `replacing` that calls a function once for each present lane.
 
     That suits a function in which lanes seldom agree, or which is wide already. It may return
-    scalars, and change the `Ref` parameters named in `changing`.
+    scalars, but its `Ref` parameters are copies.
     """
     kinds = dict(source_of(function).__annotations__)
     returned = kinds.pop("return")
 
     def call(*arguments: Any) -> Any:
-        given = {
-            name: value
-            if name in changing or isinstance(value, Struct)
-            else flow.declare(as_type(value, kind))
-            for (name, kind), value in zip(kinds.items(), arguments, strict=True)
-        }
+        given = [
+            value if isinstance(value, Struct) else flow.declare(as_type(value, kind))
+            for kind, value in zip(kinds.values(), arguments, strict=True)
+        ]
         results = tuple(
             flow.declare(as_type(0, kind) if compiler.is_scalar_type(kind) else kind(0))
             for kind in typing.get_args(returned) or [returned]
             if kind
         )
         with flow.each_present_lane() as lane:
-            own = {name: compiler.variable(_one_lane(value, lane)) for name, value in given.items()}
-            result = function(*own.values())
+            result = function(*[compiler.variable(_one_lane(value, lane)) for value in given])
             if results:
                 _store_lane(results, lane, result if len(results) > 1 else (result,))
-            for name in changing:
-                _store_lane(given[name], lane, own[name])
         return results[0] if len(results) == 1 else results
 
     return call
