@@ -19,7 +19,7 @@ BENCHMARKS = {
     "media": "time to equal error in fog and smoke, beside Mitsuba 3's volpath",
     "threads": "all cores beside one",
     "startup": "time to the first pass, from a cold and a warm kernel cache",
-    "models": "the default command on glTF models, beside the plain kernel",
+    "models": "the default command on models, beside the plain kernel",
     "scale": "time and memory to load and build a million triangles, and ten million",
     "update": "new views, moved objects and moving points, through Renderer.update",
     "formats": "time to load each file format, beside trimesh and Mitsuba 3",
@@ -47,7 +47,7 @@ def main() -> None:
     parser.add_argument("--backend", default="cpu", choices=["cpu", "cuda", "vulkan", "metal"])
     parser.add_argument("--threads", type=int, default=usable_cores())
     parser.add_argument("--spp", type=int, default=64, help="a power of 4, for Mitsuba's samplers")
-    parser.add_argument("--runs", type=int, default=5, help="each figure is their median")
+    parser.add_argument("--runs", type=int, default=5, help="most figures are their median")
     parser.add_argument("--reference-spp", type=int, default=4096, help="for clean and converge")
     parser.add_argument(
         "--cycles", type=Path, metavar="PYTHON", help="one that has bpy, for Cycles"
